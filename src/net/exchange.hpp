@@ -1,0 +1,70 @@
+// HTTP as the rest of the extension sees it. The network worker owns the sockets; the local channel
+// implements these interfaces. Their calls block, honour cancel and shutdown, and throw Error.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace peersync::net {
+
+/// A peer's request that has arrived whole.
+struct Request {
+    std::string method;
+    /// What follows `/sync/`, without the query: `api/status`.
+    std::string route;
+    std::string query;
+    std::string body;
+    /// The peer's address, after trusted proxies; IPv4 is never mapped into IPv6.
+    std::string client_address;
+};
+
+struct ReplyHead {
+    int status = 200;
+    std::string content_type = "application/json";
+    std::optional<std::chrono::seconds> retry_after = std::nullopt;
+};
+
+/// Answers one request. Throws `connection_lost` once the peer has gone or stalled.
+class Responder {
+public:
+    virtual ~Responder() = default;
+
+    /// The whole answer at once.
+    virtual void reply(const ReplyHead& head, std::string_view body) = 0;
+
+    /// An answer in pieces: begin, write, end. `write` waits while the peer is behind.
+    virtual void begin(const ReplyHead& head) = 0;
+    virtual void write(std::string_view bytes) = 0;
+    virtual void end() = 0;
+};
+
+/// A request to a peer: a GET, or a POST if it has a JSON body.
+struct Call {
+    std::string url;
+    std::optional<std::string> body;
+    /// The pin of the peer's certificate. Without one, a CA must vouch for the peer.
+    std::optional<std::string> pin;
+};
+
+/// A peer's answer as it arrives. Destroying it hangs up.
+class Reply {
+public:
+    virtual ~Reply() = default;
+
+    [[nodiscard]] virtual const ReplyHead& head() const = 0;
+    /// The next bytes of the body, valid until the next call; empty at its end. Throws `connection_lost`.
+    virtual std::string_view read() = 0;
+};
+
+class Client {
+public:
+    virtual ~Client() = default;
+
+    /// Returns when the head has arrived, whatever its status. Throws `peer_unreachable`.
+    virtual std::unique_ptr<Reply> fetch(const Call& call) = 0;
+};
+
+} // namespace peersync::net

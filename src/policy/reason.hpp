@@ -1,0 +1,71 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+namespace peersync {
+
+// Every reason for a refusal: its code, its SQLSTATE, and the HTTP status that carries it to a peer.
+// clang-format off
+#define PEERSYNC_REASONS(X)                          \
+    /* The site */                                   \
+    X(not_preloaded,            "55000", 503)        \
+    X(sync_disabled,            "55000", 503)        \
+    X(worker_unavailable,       "53000", 503)        \
+    X(internal_error,           "XX000", 500)        \
+    /* The call */                                   \
+    X(invalid_argument,         "22023", 400)        \
+    X(permission_denied,        "42501", 403)        \
+    X(cancelled,                "57014", 409)        \
+    X(lock_timeout,             "55P03", 503)        \
+    /* Connections */                                \
+    X(connection_not_found,     "42704", 404)        \
+    X(invalid_token,            "28000", 401)        \
+    X(connection_not_active,    "55000", 403)        \
+    X(connection_expired,       "55000", 403)        \
+    X(download_limit_reached,   "53400", 403)        \
+    X(record_limit_reached,     "53400", 403)        \
+    X(ip_not_allowed,           "28000", 403)        \
+    X(outside_allowed_hours,    "55000", 403)        \
+    X(invalid_password,         "28P01", 403)        \
+    X(rate_limited,             "53400", 429)        \
+    X(approval_required,        "55000", 403)        \
+    X(approval_denied,          "42501", 403)        \
+    /* The link */                                   \
+    X(peer_unreachable,         "08001", 502)        \
+    X(connection_lost,          "08006", 502)        \
+    X(protocol_violation,       "08P01", 400)        \
+    X(peer_failed,              "58000", 500)        \
+    /* Tables */                                     \
+    X(table_not_allowed,        "42501", 403)        \
+    X(table_not_found,          "42P01", 404)        \
+    X(ambiguous_table,          "42P09", 400)        \
+    X(missing_table,            "42P01", 404)        \
+    X(missing_column,           "42703", 400)        \
+    X(schema_changed,           "55000", 409)        \
+    X(invalid_filter,           "22023", 400)        \
+    X(unsupported_target,       "42809", 400)        \
+    /* Rows */                                       \
+    X(type_mismatch,            "42804", 400)        \
+    X(inexact_value,            "22000", 400)        \
+    X(invalid_record,           "22023", 400)        \
+    X(no_primary_key,           "42P10", 400)        \
+    X(ambiguous_match,          "21000", 400)        \
+    X(constraint_violation,     "23000", 400)        \
+    X(reference_violation,      "23503", 400)        \
+    X(too_many_deletes,         "54000", 400)        \
+    X(scope_required,           "22023", 400)
+// clang-format on
+
+enum class Reason {
+#define PEERSYNC_ENUMERATOR(code, sqlstate, http_status) code,
+    PEERSYNC_REASONS(PEERSYNC_ENUMERATOR)
+#undef PEERSYNC_ENUMERATOR
+};
+
+std::string_view code_of(Reason reason);
+std::string_view sqlstate_of(Reason reason);
+int http_status_of(Reason reason);
+std::optional<Reason> reason_with_code(std::string_view code);
+
+} // namespace peersync

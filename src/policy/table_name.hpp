@@ -1,0 +1,69 @@
+// Table names, and the patterns that people type for them.
+#pragma once
+
+#include <compare>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace peersync::policy {
+
+struct TableName {
+    std::string schema;
+    std::string name;
+
+    auto operator<=>(const TableName&) const = default;
+};
+
+/// How closely a typed name must resemble a real one, from strict to lenient.
+enum class Likeness { exact, sql_folded, any_case };
+
+/// One part of a dotted name. `*` is a wildcard unless it stood in double quotes.
+class NamePattern {
+public:
+    /// `pieces` are the texts between the wildcards; `folded` are the same as SQL would read them.
+    NamePattern(std::vector<std::string> pieces, std::vector<std::string> folded, bool quoted);
+
+    [[nodiscard]] bool matches(std::string_view name, Likeness likeness) const;
+    [[nodiscard]] bool has_wildcard() const { return pieces_.size() > 1; }
+    [[nodiscard]] bool is_only_wildcard() const;
+    [[nodiscard]] bool is_quoted() const { return quoted_; }
+    /// The name as SQL would read it. Only for a pattern without a wildcard.
+    [[nodiscard]] const std::string& folded() const { return folded_.front(); }
+
+private:
+    std::vector<std::string> pieces_;
+    std::vector<std::string> folded_;
+    bool quoted_;
+};
+
+/// Splits `a."b.c".d*` at its dots. Throws `invalid_argument` for an empty part or an open quote.
+std::vector<NamePattern> parse_dotted_name(std::string_view text);
+
+/// `users`, `"Users"`, `sales.orders`, `film*`, `sales.*` or `*`.
+struct TablePattern {
+    static TablePattern parse(std::string_view text);
+
+    [[nodiscard]] bool has_wildcard() const;
+    /// True for `*` alone, which spans every schema.
+    [[nodiscard]] bool is_everything() const { return !schema && table.is_only_wildcard(); }
+    /// A pattern without a schema matches in any schema.
+    [[nodiscard]] bool matches(const TableName& name, Likeness likeness) const;
+
+    std::string text;
+    std::optional<NamePattern> schema;
+    NamePattern table;
+};
+
+/// The entries of `a, "b,c"` or `{a,b}`, trimmed, with their quotes still on.
+std::vector<std::string> split_name_list(std::string_view list);
+
+/// The patterns in some lists: each element of an array may be a list itself.
+std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& lists);
+
+/// The positions of the tables that `pattern` means. The strictest likeness that finds any wins, and a
+/// bare name prefers `public`. Throws `ambiguous_table` if a name without a wildcard leaves several.
+std::vector<std::size_t> find_tables(const TablePattern& pattern, const std::vector<TableName>& tables);
+
+} // namespace peersync::policy
