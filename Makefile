@@ -1,0 +1,77 @@
+# make && make install   build with PGXS and install; PG_CONFIG and DESTDIR are honoured
+#
+# OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
+
+PG_CONFIG ?= pg_config
+OPTIMIZE ?= -O2
+WERROR ?= $(CI)
+
+PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
+ifeq ($(wildcard $(PGXS)),)
+$(error PostgreSQL's server headers are missing: install postgresql-server-dev-15 or later, or set PG_CONFIG)
+endif
+
+empty :=
+flavour := $(subst $(empty) ,,$(filter-out -O2,$(OPTIMIZE)))
+postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
+BUILD := build/$(postgres_major)$(flavour)
+# These folders never see PostgreSQL's headers, so one build of them serves every server version.
+PURE_FOLDERS := policy wire net
+PURE_BUILD := build/pure$(flavour)
+
+sources := $(sort $(wildcard src/*/*.cpp))
+pure_sources := $(filter $(PURE_FOLDERS:%=src/%/%),$(sources))
+pure_objects := $(pure_sources:src/%.cpp=$(PURE_BUILD)/%.o)
+server_objects := $(patsubst src/%.cpp,$(BUILD)/%.o,$(filter-out $(pure_sources),$(sources)))
+
+control_file := $(wildcard control/pg_peersync.control)
+extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)
+install_parts := $(sort $(wildcard control/install/*.sql))
+
+MODULES = $(BUILD)/pg_peersync
+MODULEDIR = extension
+DATA = $(control_file) $(wildcard control/*--*.sql)
+DATA_built = $(BUILD)/pg_peersync--$(extension_version).sql
+REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS_OPTS = --outputdir=$(BUILD)/regress
+EXTRA_CLEAN = build
+override with_llvm = no
+include $(PGXS)
+
+compile := $(shell command -v ccache) $(CXX) -std=c++20 -g1 $(OPTIMIZE) -fPIC -pthread -MMD -MP \
+	-fno-strict-aliasing -fwrapv -fstack-protector-strong -fvisibility-inlines-hidden \
+	-fno-semantic-interposition -ffile-prefix-map=$(CURDIR)=. \
+	-Wall -Wextra $(if $(filter-out 0 false,$(WERROR)),-Werror) -iquote src $(PG_CXXFLAGS)
+server_includes := $(addprefix -isystem ,$(includedir_server) \
+	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
+libraries := -lcurl -lssl -lcrypto -lsodium -ljansson -lzstd -lxxhash -lfmt
+
+$(PURE_BUILD)/%.o: src/%.cpp | build/libraries-found
+	@mkdir -p $(@D)
+	$(compile) -c $< -o $@
+
+$(BUILD)/%.o: src/%.cpp | build/libraries-found
+	@mkdir -p $(@D)
+	$(compile) $(server_includes) -c $< -o $@
+
+# Folders are prerequisites too, so that removing a file from one counts as a change.
+$(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(wildcard src/*/.)
+	@mkdir -p $(@D)
+	$(CXX) -shared -pthread $(OPTIMIZE) $(LDFLAGS) -Wl,--version-script=src/exports.map \
+		-o $@ $(filter %.o,$^) $(libraries)
+
+$(DATA_built): $(install_parts) $(wildcard control/install/.)
+	@mkdir -p $(@D)
+	cat $(install_parts) </dev/null >$@
+
+build/libraries-found: scripts/libraries.txt
+	@scripts/check-libraries $(CXX) $(PG_CXXFLAGS)
+	@mkdir -p $(@D) && touch $@
+
+# PGXS would look for the module under its build folder's name.
+.PHONY: uninstall-module
+uninstall: uninstall-module
+uninstall-module:
+	rm -f '$(DESTDIR)$(pkglibdir)/pg_peersync$(DLSUFFIX)'
+
+-include $(pure_objects:.o=.d) $(server_objects:.o=.d)
