@@ -1,0 +1,41 @@
+// What backends and the network worker tell each other through shared memory.
+#pragma once
+
+#include "pg/shared_memory.hpp"
+#include "wire/url.hpp"
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace peersync::pg {
+
+struct ListenerState {
+    /// Where the listener is or would be, with no database, and with the pin if no CA vouches for its
+    /// certificate. Unset if there is to be no listener.
+    std::optional<wire::SiteUrl> url;
+    /// Why nothing is served, as a lower-case clause. Unset while listening.
+    std::optional<std::string> problem;
+};
+
+/// Works without shared_preload_libraries too, which is then the problem. Just after the server has started
+/// it waits a moment for the network worker.
+ListenerState listener_state();
+
+/// Has this database's chores done soon after the current transaction commits. Does nothing unless preloaded.
+void request_chores_at_commit();
+
+// The network worker's side.
+
+/// Also makes this process the one that requests for chores wake, with SIGUSR1, until it exits.
+void publish_listener_state(const ListenerState& state);
+
+struct ChoreRequests {
+    std::vector<unsigned> databases;
+    /// More databases asked than could be noted.
+    bool everywhere = false;
+};
+
+ChoreRequests take_chore_requests();
+
+} // namespace peersync::pg

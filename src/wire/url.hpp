@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace peersync::wire {
+
+/// What PhoenixKit sites put between their URL and `/sync/`.
+constexpr std::string_view phoenix_kit_prefix = "/phoenix_kit";
+
+/// Where a site is. Every way to type one address gives the same `text()`.
+struct SiteUrl {
+    bool tls = true;
+    /// In lower case; an IPv6 address has no brackets.
+    std::string host;
+    std::uint16_t port = 443;
+    /// Empty, or percent-encoded segments that each start with a slash.
+    std::string path;
+    /// The SHA-256 of the public key of the site's certificate, in base64url.
+    std::optional<std::string> pin;
+
+    /// Reads `[scheme://]host[:port][/path][#pin=...]`. Without a scheme it is http on loopback, else https.
+    /// PhoenixKit's prefix and a route at the end are dropped. Throws `invalid_argument`.
+    static SiteUrl parse(std::string_view typed);
+
+    /// This URL with one more segment, which may be any text.
+    [[nodiscard]] SiteUrl with_database(std::string_view name) const;
+
+    /// The host, with the port unless it is the scheme's default.
+    [[nodiscard]] std::string authority() const;
+    /// The form to store, compare and show. It leaves out the pin.
+    [[nodiscard]] std::string text() const;
+    [[nodiscard]] std::string text_with_pin() const;
+    /// The URL of a route such as `api/status`.
+    [[nodiscard]] std::string route(std::string_view name, std::string_view prefix = {}) const;
+
+    bool operator==(const SiteUrl&) const = default;
+};
+
+/// Escapes all but letters, digits and `-._~`.
+std::string percent_encoded(std::string_view text);
+
+/// A percent sign that starts no escape stands for itself.
+std::string percent_decoded(std::string_view text);
+
+/// The decoded value of the first `name=value` in a query string.
+std::optional<std::string> query_parameter(std::string_view query, std::string_view name);
+
+} // namespace peersync::wire
