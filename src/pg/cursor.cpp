@@ -1,0 +1,117 @@
+#include "pg/cursor.hpp"
+
+#include "pg/encoding.hpp"
+#include "pg/identity.hpp"
+
+extern "C" {
+#include <access/xact.h>
+#include <executor/executor.h>
+#include <tcop/tcopprot.h>
+#include <utils/queryenvironment.h>
+#include <utils/snapmgr.h>
+}
+
+namespace peersync::pg {
+namespace {
+
+QueryEnvironment* environment_with(const std::vector<NamedRows>& stores) {
+    QueryEnvironment* environment = call(create_queryEnv);
+    for (const auto& [name, rows] : stores) {
+        auto* relation =
+            static_cast<EphemeralNamedRelation>(call(palloc0, sizeof(EphemeralNamedRelationData)));
+        relation->md.name = to_server(name);
+        relation->md.tupdesc = rows->shape();
+        relation->md.enrtype = ENR_NAMED_TUPLESTORE;
+        relation->md.enrtuples = static_cast<double>(rows->size());
+        relation->reldata = rows->get();
+        call(register_ENR, environment, relation);
+    }
+    return environment;
+}
+
+ParamListInfo bound(const std::vector<Value>& parameters) {
+    ParamListInfo list = call(makeParamList, static_cast<int>(parameters.size()));
+    ParamExternData* slot = list->params;
+    for (const Value& parameter : parameters) {
+        *slot++ = {parameter.datum, parameter.is_null, PARAM_FLAG_CONST, parameter.type};
+    }
+    return list;
+}
+
+Query* analyzed(const char* sql, const std::vector<Value>& parameters, QueryEnvironment* environment) {
+    std::vector<Oid> types;
+    types.reserve(parameters.size());
+    for (const Value& parameter : parameters) {
+        types.push_back(parameter.type);
+    }
+    const LocalSettings settings;
+    settings.pin_search_path();
+    const List* queries = call([&] {
+        return pg_analyze_and_rewrite_fixedparams(linitial_node(RawStmt, pg_parse_query(sql)), sql,
+                                                  types.data(), static_cast<int>(types.size()), environment);
+    });
+    return linitial_node(Query, queries);
+}
+
+} // namespace
+
+Cursor::Cursor(const Select& select) {
+    const UsingMemory scope{memory_};
+    const char* sql = to_server(select.sql);
+    QueryEnvironment* environment = environment_with(select.stores);
+    ParamListInfo parameters = bound(select.parameters);
+    Query* query = analyzed(sql, select.parameters, environment);
+    // Our queries are simple, and a store's lack of statistics makes them look costly enough to compile.
+    const LocalSettings settings;
+    settings.set("jit", "off");
+    query_ = call([&] {
+        CommandCounterIncrement();
+        PushCopiedSnapshot(select.sees == Sees::latest ? GetLatestSnapshot() : GetTransactionSnapshot());
+        QueryDesc* started =
+            CreateQueryDesc(pg_plan_query(query, sql, 0, parameters), sql, GetActiveSnapshot(),
+                            InvalidSnapshot, None_Receiver, parameters, environment, 0);
+        ExecutorStart(started, EXEC_FLAG_SKIP_TRIGGERS);
+        started->estate->es_direction = ForwardScanDirection;
+        PopActiveSnapshot();
+        return started;
+    });
+}
+
+Cursor::~Cursor() {
+    release([&] {
+        ExecutorFinish(query_);
+        ExecutorEnd(query_);
+        FreeQueryDesc(query_);
+    });
+}
+
+std::optional<RowView> Cursor::next() {
+    const UsingMemory scope{query_->estate->es_query_cxt};
+    TupleTableSlot* row = call([&]() -> TupleTableSlot* {
+        CHECK_FOR_INTERRUPTS();
+        ResetPerTupleExprContext(query_->estate);
+        TupleTableSlot* slot = ExecProcNode(query_->planstate);
+        if (TupIsNull(slot)) {
+            return nullptr;
+        }
+        slot_getallattrs(slot);
+        return slot;
+    });
+    return row == nullptr ? std::nullopt : std::optional{RowView::of(row)};
+}
+
+void Cursor::rewind() {
+    call(ExecutorRewind, query_);
+}
+
+void Cursor::drain_into(RowStore& store) {
+    while (const auto row = next()) {
+        store.add(*row);
+    }
+}
+
+TupleDesc Cursor::shape() const {
+    return query_->tupDesc;
+}
+
+} // namespace peersync::pg

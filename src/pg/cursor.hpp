@@ -1,0 +1,45 @@
+#pragma once
+
+#include "pg/query.hpp"
+#include "pg/row_store.hpp"
+
+struct QueryDesc;
+
+namespace peersync::pg {
+
+/// A store that a query reads like a table of this name.
+struct NamedRows {
+    std::string name;
+    const RowStore* rows;
+};
+
+struct Select {
+    std::string sql;
+    std::vector<Value> parameters = {};
+    std::vector<NamedRows> stores = {};
+    Sees sees = Sees::own_snapshot;
+};
+
+/// A SELECT whose rows are pulled one by one, so that a result of any size needs no memory and no copy.
+///
+/// Unqualified names in the SQL mean PostgreSQL's own objects, while functions that the query runs, in views
+/// and policies, see the ordinary search path.
+class Cursor : Pinned {
+public:
+    explicit Cursor(const Select& select);
+    ~Cursor();
+
+    /// The row stays valid until the next call.
+    std::optional<RowView> next();
+    /// Runs the query again, over what its stores hold now.
+    void rewind();
+    /// Adds all further rows to `store`.
+    void drain_into(RowStore& store);
+    [[nodiscard]] TupleDesc shape() const;
+
+private:
+    Memory memory_;
+    QueryDesc* query_ = nullptr;
+};
+
+} // namespace peersync::pg

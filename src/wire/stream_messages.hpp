@@ -1,0 +1,88 @@
+// The requests and answers of the stream protocol; docs/stream.md describes them. Each request also carries
+// `auth_token_hash` and perhaps `password`, like those of the JSON routes.
+#pragma once
+
+#include "policy/strategy.hpp"
+#include "wire/condition.hpp"
+#include "wire/table_description.hpp"
+
+namespace peersync::wire {
+
+constexpr std::int64_t stream_version = 1;
+constexpr std::string_view tables_route = "api/stream/tables";
+constexpr std::string_view rows_route = "api/stream/rows";
+constexpr std::string_view stream_content_type = "application/vnd.peersync.stream";
+
+enum class Depth {
+    /// Row counts and sizes, but no columns.
+    summary,
+    /// Columns, and only an estimate of the rows.
+    columns,
+    /// The same, with what it takes to create the table.
+    definition,
+};
+
+constexpr auto keywords(Depth /*unused*/) {
+    return std::array{"summary", "columns", "definition"};
+}
+
+struct TablesRequest {
+    /// Names and patterns, one each, as the user typed them.
+    std::vector<std::string> patterns;
+    Depth depth = Depth::columns;
+
+    static TablesRequest from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+struct TablesAnswer {
+    /// Of the sender's database.
+    std::string encoding;
+    std::vector<TableDescription> tables;
+
+    static TablesAnswer from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+struct ColumnRequest {
+    std::string name;
+    /// As described. The sender refuses if it has changed since.
+    std::string type;
+    bool is_binary = false;
+};
+
+/// A part of a table in key order. Each row is then one text value: the record as JSON.
+struct Page {
+    std::optional<std::int64_t> limit;
+    std::int64_t offset = 0;
+};
+
+struct TableRequest {
+    policy::TableName name;
+    std::vector<ColumnRequest> columns;
+    std::optional<Condition> filter = {};
+    /// As typed. It only tells requests apart; the sender neither runs nor shows it.
+    std::string filter_text = {};
+    std::optional<Page> page = {};
+};
+
+/// Only a pull may spend a connection's last download.
+enum class Purpose { pull, dry_run, preview };
+
+constexpr auto keywords(Purpose /*unused*/) {
+    return std::array{"pull", "dry_run", "preview"};
+}
+
+struct RowsRequest {
+    /// Of all text in the rows.
+    std::string encoding;
+    Purpose purpose = Purpose::pull;
+    policy::Strategy strategy = policy::Strategy::skip;
+    /// The stream has them in this order.
+    std::vector<TableRequest> tables = {};
+
+    static RowsRequest from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+} // namespace peersync::wire
