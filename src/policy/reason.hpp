@@ -15,11 +15,16 @@ namespace peersync {
     X(internal_error,           "XX000", 500)        \
     /* The call */                                   \
     X(invalid_argument,         "22023", 400)        \
+    X(not_supported,            "0A000", 400)        \
     X(permission_denied,        "42501", 403)        \
+    X(unknown_route,            "08P01", 404)        \
     X(cancelled,                "57014", 409)        \
     X(lock_timeout,             "55P03", 503)        \
     /* Connections */                                \
     X(connection_not_found,     "42704", 404)        \
+    X(connection_exists,        "42710", 409)        \
+    X(wrong_direction,          "42809", 400)        \
+    X(illegal_status_change,    "55000", 409)        \
     X(invalid_token,            "28000", 401)        \
     X(connection_not_active,    "55000", 403)        \
     X(connection_expired,       "55000", 403)        \
@@ -31,6 +36,9 @@ namespace peersync {
     X(rate_limited,             "53400", 429)        \
     X(approval_required,        "55000", 403)        \
     X(approval_denied,          "42501", 403)        \
+    X(too_many_pending,         "53400", 403)        \
+    X(transfer_not_found,       "42704", 404)        \
+    X(policy_changed,           "55000", 409)        \
     /* The link */                                   \
     X(peer_unreachable,         "08001", 502)        \
     X(connection_lost,          "08006", 502)        \

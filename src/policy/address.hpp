@@ -1,0 +1,39 @@
+// IP addresses and ranges. An IPv4 address and its form mapped into IPv6 are the same address.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace peersync::policy {
+
+struct Address {
+    /// Ignores the zone of an IPv6 address, as in `fe80::1%eth0`.
+    static std::optional<Address> parse(std::string_view text);
+
+    [[nodiscard]] bool is_ipv4() const;
+    /// With all but the first `bits` of the 128 cleared.
+    [[nodiscard]] Address prefix(int bits) const;
+
+    bool operator==(const Address&) const = default;
+
+    std::array<std::uint8_t, 16> bytes{};
+};
+
+class AddressRange {
+public:
+    /// Reads `10.0.0.0/8`, `2001:db8::/32` or one address.
+    static std::optional<AddressRange> parse(std::string_view text);
+
+    /// A range of one family holds no address of the other, not even `::/0`.
+    [[nodiscard]] bool contains(const Address& address) const;
+
+private:
+    AddressRange(const Address& any_member, int bits) : first_{any_member.prefix(bits)}, bits_{bits} {}
+
+    Address first_;
+    int bits_;
+};
+
+} // namespace peersync::policy

@@ -1,0 +1,41 @@
+// Rates, by the generic cell rate algorithm: the whole state is the time by which all past events are paid
+// for.
+#pragma once
+
+#include "policy/clock.hpp"
+
+#include <array>
+#include <optional>
+#include <string_view>
+
+namespace peersync::policy {
+
+/// Lets `per_minute` events through at once, and then one in each such part of a minute.
+struct Rate {
+    int per_minute = 1;
+
+    /// How long the next event has to wait, if at all.
+    [[nodiscard]] std::optional<std::chrono::seconds> wait(Time paid_until, Time now) const;
+    /// The state after one more event.
+    [[nodiscard]] Time after_event(Time paid_until, Time now) const;
+};
+
+/// Slows down whoever keeps giving wrong secrets. Its size is fixed, so that it can live in shared memory and
+/// no number of addresses makes it forget one; addresses that fall into one slot share their allowance.
+class Throttle {
+public:
+    static constexpr Rate allowed_failures{.per_minute = 10};
+
+    /// All addresses of an IPv6 /64 are one guesser. `scope` keeps guesses at different secrets apart.
+    static std::size_t slot_of(std::string_view scope, std::string_view address);
+
+    [[nodiscard]] std::optional<std::chrono::seconds> wait(std::size_t slot, Time now) const;
+    void note_failure(std::size_t slot, Time now);
+
+private:
+    static constexpr std::size_t slot_count = 4096;
+
+    std::array<Time, slot_count> paid_until_{};
+};
+
+} // namespace peersync::policy

@@ -1,0 +1,75 @@
+#include "policy/table_rules.hpp"
+
+#include <algorithm>
+
+namespace peersync::policy {
+namespace {
+
+template <class Predicate>
+std::set<RelationId> relations_where(const Catalog& catalog, Predicate holds) {
+    std::set<RelationId> found;
+    for (const auto& [id, relation] : catalog) {
+        if (holds(relation)) {
+            found.insert(id);
+        }
+    }
+    return found;
+}
+
+std::set<RelationId> with_descendants(const std::set<RelationId>& tables, const Catalog& catalog) {
+    const auto is_listed = [&](RelationId id) { return tables.contains(id); };
+    return relations_where(catalog, [&](const Relation& relation) {
+        return is_listed(relation.id) || std::ranges::any_of(relation.ancestors, is_listed);
+    });
+}
+
+std::set<RelationId> meant_by(const std::vector<std::string>& entries, const Catalog& catalog,
+                              decltype(opened_by) meaning) {
+    std::set<RelationId> found;
+    for (const std::string& entry : entries) {
+        found.merge(meaning(TablePattern::parse(entry), catalog));
+    }
+    return found;
+}
+
+} // namespace
+
+std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog) {
+    const auto matching = [&](Likeness likeness) {
+        return relations_where(catalog, [&](const Relation& relation) {
+            const bool in_reach = entry.schema || entry.is_everything() || relation.name.schema == "public";
+            return in_reach && !(relation.only_by_name && entry.has_wildcard()) &&
+                   entry.matches(relation.name, likeness);
+        });
+    };
+    std::set<RelationId> found = matching(Likeness::exact);
+    return found.empty() ? matching(Likeness::sql_folded) : found;
+}
+
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog) {
+    const auto matches = [&](const Relation& relation) {
+        return entry.matches(relation.name, Likeness::any_case);
+    };
+    return with_descendants(relations_where(catalog, matches), catalog);
+}
+
+TableRules::TableRules(const TableLists& lists, const Catalog& catalog, const std::set<RelationId>& pinned)
+    : allowed_{meant_by(lists.allowed, catalog, opened_by)}, excluded_{meant_by(lists.excluded, catalog,
+                                                                                hidden_by)},
+      auto_approved_{meant_by(lists.auto_approved, catalog, opened_by)}, approval_mode_{lists.approval_mode} {
+    excluded_.merge(with_descendants(pinned, catalog));
+}
+
+bool TableRules::needs_approval(RelationId table) const {
+    return approval_mode_ == ApprovalMode::require_approval ||
+           (approval_mode_ == ApprovalMode::per_table && !auto_approved_.contains(table));
+}
+
+Prospect prospect_of(const TableName& name, const TableLists& lists) {
+    Relation table;
+    table.name = name;
+    const TableRules rules{lists, {{table.id, table}}, {}};
+    return {.allowed = rules.allows(table.id), .needs_approval = rules.needs_approval(table.id)};
+}
+
+} // namespace peersync::policy

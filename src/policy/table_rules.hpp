@@ -1,0 +1,74 @@
+// Which tables a connection serves. Its lists lean to the safe side: an entry that opens a table is read
+// narrowly, and one that hides a table broadly.
+#pragma once
+
+#include "policy/keyword.hpp"
+#include "policy/table_name.hpp"
+
+#include <map>
+#include <set>
+
+namespace peersync::policy {
+
+using RelationId = unsigned;
+
+/// A table, view or the like that belongs to users: no catalog, and no part of an extension.
+struct Relation {
+    RelationId id = 0;
+    TableName name;
+    /// Views, materialized views and foreign tables, which no wildcard opens.
+    bool only_by_name = false;
+    bool is_partition = false;
+    /// The tables that it is a partition or a child of, at any depth.
+    std::vector<RelationId> ancestors;
+};
+
+using Catalog = std::map<RelationId, Relation>;
+
+enum class ApprovalMode { auto_approve, require_approval, per_table };
+
+constexpr auto keywords(ApprovalMode /*unused*/) {
+    return std::array{"auto_approve", "require_approval", "per_table"};
+}
+
+/// A connection's settings about tables, one pattern an entry.
+struct TableLists {
+    std::vector<std::string> allowed;
+    std::vector<std::string> excluded;
+    ApprovalMode approval_mode = ApprovalMode::auto_approve;
+    std::vector<std::string> auto_approved;
+
+    bool operator==(const TableLists&) const = default;
+};
+
+/// What an entry of allowed_tables or auto_approve_tables means. A bare name is one in `public`.
+std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog);
+
+/// What an entry of excluded_tables means: any schema, any letter case, with partitions and children.
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog);
+
+class TableRules {
+public:
+    /// `pinned` are the tables that an exclusion meant before they were renamed or moved.
+    TableRules(const TableLists& lists, const Catalog& catalog, const std::set<RelationId>& pinned);
+
+    [[nodiscard]] bool allows(RelationId table) const { return allowed_.contains(table) && !excludes(table); }
+    [[nodiscard]] bool excludes(RelationId table) const { return excluded_.contains(table); }
+    [[nodiscard]] bool needs_approval(RelationId table) const;
+
+private:
+    std::set<RelationId> allowed_;
+    std::set<RelationId> excluded_;
+    std::set<RelationId> auto_approved_;
+    ApprovalMode approval_mode_;
+};
+
+/// The rules as they would be for a table that is yet to be created under this name.
+struct Prospect {
+    bool allowed = false;
+    bool needs_approval = false;
+};
+
+Prospect prospect_of(const TableName& name, const TableLists& lists);
+
+} // namespace peersync::policy
