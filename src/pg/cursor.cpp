@@ -114,4 +114,8 @@ TupleDesc Cursor::shape() const {
     return query_->tupDesc;
 }
 
+std::int64_t Cursor::estimated_rows() const {
+    return static_cast<std::int64_t>(std::min(query_->plannedstmt->planTree->plan_rows, 1e18));
+}
+
 } // namespace peersync::pg

@@ -36,6 +36,7 @@ public:
     /// Adds all further rows to `store`.
     void drain_into(RowStore& store);
     [[nodiscard]] TupleDesc shape() const;
+    [[nodiscard]] std::int64_t estimated_rows() const;
 
 private:
     Memory memory_;

@@ -1,0 +1,111 @@
+#include "tables/describe.hpp"
+
+#include "pg/encoding.hpp"
+#include "pg/identity.hpp"
+#include "pg/names.hpp"
+#include "pg/text_forms.hpp"
+#include "tables/keys.hpp"
+#include "tables/types.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <storage/bufmgr.h>
+#include <utils/ruleutils.h>
+}
+
+namespace peersync::tables {
+namespace {
+
+/// Up to here a summary counts the rows; beyond it a list of tables would be slow.
+constexpr std::int64_t max_counted_bytes = std::int64_t{64} << 20U;
+
+std::optional<std::string> default_text(const pg::OpenRelation& table, const Column& column) {
+    Node* expression = column.has_default ? default_of(table, column) : nullptr;
+    if (expression == nullptr) {
+        return std::nullopt;
+    }
+    const pg::CanonicalText canonical;
+    const pg::LocalSettings settings;
+    settings.pin_search_path();
+    return pg::from_server(pg::call(deparse_expression, expression, NIL, false, false));
+}
+
+wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Column& column) {
+    const pg::ColumnType base = base_of(column.type);
+    return {.name = column.name,
+            .type = pg::type_name(column.type.type, column.type.modifier),
+            .portable_type = portable_name(base.type),
+            .modifier = base.modifier,
+            .fields = field_names(base.type),
+            .nullable = !column.not_null,
+            .default_expression = default_text(table, column)};
+}
+
+std::int64_t stored_bytes(const pg::OpenRelation& table) {
+    if (!RELKIND_HAS_STORAGE(table.kind())) {
+        return 0;
+    }
+    const std::int64_t blocks = pg::call(RelationGetNumberOfBlocksInFork, table.get(), MAIN_FORKNUM);
+    const Oid toast = table->rd_rel->reltoastrelid;
+    return blocks * BLCKSZ +
+           (toast == InvalidOid ? 0 : stored_bytes(pg::OpenRelation{toast, AccessShareLock}));
+}
+
+std::int64_t size_of(const pg::OpenRelation& table) {
+    if (table.kind() != RELKIND_PARTITIONED_TABLE) {
+        return stored_bytes(table);
+    }
+    std::int64_t bytes = 0;
+    for (const Oid part : pg::with_descendants(table.id(), AccessShareLock)) {
+        bytes += stored_bytes(pg::OpenRelation{part, NoLock});
+    }
+    return bytes;
+}
+
+wire::Json definition_of(const Source& source, const KnownTables& known) {
+    std::vector<Oid> referable;
+    for (const auto& [id, name] : known) {
+        referable.push_back(id);
+    }
+    const pg::CanonicalText canonical;
+    const pg::AsExtensionOwner owner;
+    return pg::query_value<wire::Json>("SELECT peersync.table_definition($1, $2, $3)", source.table,
+                                       source.hidden_partitions, referable);
+}
+
+} // namespace
+
+wire::TableDescription describe(const ListedTable& listed, const Source& source, wire::Depth depth,
+                                const KnownTables& known) {
+    const pg::OpenRelation table{source.table, AccessShareLock};
+    wire::TableDescription description{.name = listed.name, .rows_hidden = hides_rows(source)};
+    for (const Oid parent : listed.depends_on) {
+        if (const auto found = known.find(parent); found != known.end()) {
+            description.depends_on.push_back(found->second);
+        }
+    }
+    std::ranges::sort(description.depends_on);
+
+    // The size and the statistics of a table would tell how much is hidden.
+    const std::int64_t size = size_of(table);
+    description.size_bytes = description.rows_hidden ? 0 : size;
+    if (depth == wire::Depth::summary) {
+        const bool counted = description.rows_hidden || (size <= max_counted_bytes && listed.is_table);
+        description.row_count = counted ? count_rows(source) : estimate_rows(source);
+        return description;
+    }
+    description.row_count = description.rows_hidden ? 0 : estimate_rows(source);
+    for (const Column& column : columns_of(table)) {
+        description.columns.push_back(describe_column(table, column));
+    }
+    if (const std::vector<Key> keys = keys_of(table); !keys.empty() && keys.front().is_primary) {
+        description.primary_key = names_of(keys.front().columns);
+    }
+    if (depth == wire::Depth::definition) {
+        description.definition = definition_of(source, known);
+    }
+    return description;
+}
+
+} // namespace peersync::tables

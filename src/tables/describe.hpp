@@ -1,0 +1,18 @@
+#pragma once
+
+#include "tables/listing.hpp"
+#include "tables/source.hpp"
+#include "wire/stream_messages.hpp"
+
+#include <map>
+
+namespace peersync::tables {
+
+/// The names of all tables that the reader may learn of.
+using KnownTables = std::map<Oid, policy::TableName>;
+
+/// With the current user's rights. References to tables that are not `known` stay out of it.
+wire::TableDescription describe(const ListedTable& listed, const Source& source, wire::Depth depth,
+                                const KnownTables& known);
+
+} // namespace peersync::tables
