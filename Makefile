@@ -60,6 +60,20 @@ $(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(wildc
 	$(CXX) -shared -pthread $(OPTIMIZE) $(LDFLAGS) -Wl,--version-script=src/exports.map \
 		-o $@ $(filter %.o,$^) $(libraries)
 
+unit_objects := $(patsubst test/%.cpp,$(PURE_BUILD)/%.o,$(sort $(wildcard test/unit/*.cpp)))
+
+# Optimising the tests themselves would only triple the time they take to compile.
+$(PURE_BUILD)/unit/%.o: test/unit/%.cpp | build/libraries-found
+	@mkdir -p $(@D)
+	$(compile) -O0 -c $< -o $@
+
+$(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) $(wildcard test/unit/. src/*/.)
+	$(CXX) -pthread $(OPTIMIZE) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)
+
+.PHONY: unit-tests
+unit-tests: $(PURE_BUILD)/unit_tests
+	ln -sf $(<:build/%=%) build/unit_tests
+
 $(DATA_built): $(install_parts) $(wildcard control/install/.)
 	@mkdir -p $(@D)
 	cat $(install_parts) </dev/null >$@
@@ -74,4 +88,4 @@ uninstall: uninstall-module
 uninstall-module:
 	rm -f '$(DESTDIR)$(pkglibdir)/pg_peersync$(DLSUFFIX)'
 
--include $(pure_objects:.o=.d) $(server_objects:.o=.d)
+-include $(pure_objects:.o=.d) $(server_objects:.o=.d) $(unit_objects:.o=.d)

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/transam.h>
 #include <catalog/catalog.h>
 #include <catalog/dependency.h>
 #include <catalog/namespace.h>

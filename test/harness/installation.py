@@ -1,0 +1,119 @@
+"""A private copy of PostgreSQL with the extension installed into it.
+
+PostgreSQL finds its libraries and extensions relative to its own executable, so a copy that keeps the
+folders' relative places needs nothing from, and writes nothing to, the system's PostgreSQL folders.
+"""
+
+import os
+import pwd
+import shutil
+import stat
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+PROJECT = Path(__file__).resolve().parents[2]
+SUPERUSER = "postgres"
+
+
+def pg_config(option: str) -> str:
+    return subprocess.check_output([os.environ.get("PG_CONFIG", "pg_config"), option], text=True).strip()
+
+
+def make(*arguments: str) -> None:
+    """Runs our Makefile, which takes PG_CONFIG, OPTIMIZE and WERROR from the environment."""
+    environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "DESTDIR")}
+    subprocess.run(["make", "--silent", f"--jobs={len(os.sched_getaffinity(0))}", *arguments],
+                   cwd=PROJECT, env=environment, umask=0o022, check=True)
+
+
+def clean_environment() -> dict[str, str]:
+    """The environment without PGHOST and its like, which could lead a program to someone's real cluster."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("PG")} | {"LC_ALL": "C"}
+
+
+def _server_account() -> pwd.struct_passwd | None:
+    """PostgreSQL refuses to run as root, so root's servers run as an account that owns nothing else."""
+    return pwd.getpwnam("nobody") if os.geteuid() == 0 else None
+
+
+def _scratch_folder() -> Path:
+    """A new folder that the servers' account can reach, wherever the checkout and TMPDIR are."""
+    parent = Path(tempfile.gettempdir()).resolve()
+    if not all(folder.stat().st_mode & stat.S_IXOTH for folder in (parent, *parent.parents)):
+        parent = Path("/tmp")
+    folder = Path(tempfile.mkdtemp(prefix="peersync-", dir=parent))
+    folder.chmod(0o755)
+    return folder
+
+
+@dataclass(frozen=True)
+class Installation:
+    root: Path
+
+    @classmethod
+    def create(cls) -> "Installation":
+        """Builds the extension if it is out of date, and installs it into a new copy of PostgreSQL."""
+        make("all")
+        installation = cls(_scratch_folder())
+        try:
+            installation._copy_postgres()
+            make("install", f"DESTDIR={installation.root}")
+            installation._initdb()
+        except BaseException:
+            installation.remove()
+            raise
+        return installation
+
+    def remove(self) -> None:
+        shutil.rmtree(self.root)
+
+    def __enter__(self) -> "Installation":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.remove()
+
+    def program(self, name: str) -> Path:
+        return self.root / "bin" / name
+
+    def new_folder(self, name: str) -> Path:
+        """An empty folder that belongs to the servers' account."""
+        folder = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=self.root))
+        if account := _server_account():
+            os.chown(folder, account.pw_uid, account.pw_gid)
+        return folder
+
+    def new_data_directory(self, name: str) -> Path:
+        folder = self.new_folder(name)
+        self.run_as_server("cp", "-a", f"{self.root}/template/.", folder)
+        return folder
+
+    def run_as_server(self, *command: str | Path) -> None:
+        if self.start_as_server(*command, stdout=subprocess.DEVNULL).wait() != 0:
+            raise RuntimeError(f"failed: {' '.join(map(str, command))}")
+
+    def start_as_server(self, *command: str | Path, **options: Any) -> "subprocess.Popen[bytes]":
+        if account := _server_account():
+            options |= {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
+        return subprocess.Popen(command, cwd=self.root, env=clean_environment(), **options)
+
+    def _copy_postgres(self) -> None:
+        unwanted = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "*.a")
+        for option in ("--bindir", "--pkglibdir", "--sharedir"):
+            shutil.copytree(pg_config(option), self._relocated(option), ignore=unwanted, dirs_exist_ok=True,
+                            ignore_dangling_symlinks=True)
+        (self.root / "bin").symlink_to(self._relocated("--bindir"))
+        regress = Path(pg_config("--pgxs")).parents[1] / "test/regress/pg_regress"
+        shutil.copy(regress, self.program("pg_regress"))
+        subprocess.run(["chmod", "-R", "a+rX", self.root], check=True)
+
+    def _relocated(self, option: str) -> Path:
+        return self.root / pg_config(option).lstrip("/")
+
+    def _initdb(self) -> None:
+        template = self.new_folder("template").rename(self.root / "template")
+        self.run_as_server(self.program("initdb"), "--no-sync", "--auth=trust", f"--username={SUPERUSER}",
+                           "--encoding=UTF8", "--locale=C", template)

@@ -1,0 +1,64 @@
+"""A sender and a receiver database, and the connection between them."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from .database import Database, Row
+
+# Under these settings a value has one text form, which loses nothing.
+_EXACT_OUTPUT = """
+    SET LOCAL DateStyle = 'ISO, MDY'; SET LOCAL IntervalStyle = postgres; SET LOCAL TimeZone = UTC;
+    SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET LOCAL client_encoding = UTF8;
+"""
+
+
+def counts(result: list[Row]) -> dict[str, tuple[int, ...]]:
+    """A pull's result as (created, updated, skipped, deleted) by table, without the prefix "public."."""
+    return {row.table_name.removeprefix("public."): (row.created, row.updated, row.skipped, row.deleted)
+            for row in result}
+
+
+def rows_as_text(database: Database, query: str) -> Counter[str]:
+    return Counter(database.column(f"{_EXACT_OUTPUT} SELECT ROW(whole.*)::text FROM ({query}) whole"))
+
+
+@dataclass
+class Pair:
+    """The sender knows the connection as 'dst', the receiver as 'src'."""
+
+    sender: Database
+    receiver: Database
+    token: str = ""
+    invite: str = ""
+
+    def connect(self, **settings: object) -> "Pair":
+        """Makes the connection; `settings` are further arguments of sync_create_connection."""
+        self.sender.server.wait_until_serving()
+        self.receiver.server.wait_until_serving()
+        (created,) = self.sender.call("sync_create_connection", "dst", approve=True, **settings)
+        self.token, self.invite = created.token, created.invite
+        self.receiver.call("sync_connect", "src", self.invite)
+        return self
+
+    def both(self, query: str, *arguments: object) -> None:
+        self.sender.run(query, *arguments)
+        self.receiver.run(query, *arguments)
+
+    def pull(self, tables: str | list[str] = "*", strategy: str | None = None,
+             **options: object) -> list[Row]:
+        return self.receiver.call("sync_pull", "src", tables, strategy, **options)
+
+    def assert_same(self, *tables: str) -> None:
+        for table in tables:
+            self.assert_same_rows(f"TABLE {table}")
+
+    def assert_same_rows(self, query: str) -> None:
+        """The query gives the same rows on both sides, in any order, with duplicates counted."""
+        theirs, ours = rows_as_text(self.sender, query), rows_as_text(self.receiver, query)
+        if theirs != ours:
+            raise AssertionError(f"{query}\n  only on the sender:   {_some(theirs - ours)}"
+                                 f"\n  only on the receiver: {_some(ours - theirs)}")
+
+
+def _some(rows: Counter[str]) -> str:
+    return f"{rows.total()} rows {[row[:200] for row in sorted(rows.elements())[:5]]}"
