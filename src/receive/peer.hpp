@@ -1,0 +1,53 @@
+// A sender as the receiver sees it, whichever protocol it speaks.
+#pragma once
+
+#include "net/exchange.hpp"
+#include "tables/value_decoder.hpp"
+#include "wire/stream_messages.hpp"
+#include "wire/url.hpp"
+
+namespace peersync::receive {
+
+struct PeerAccess {
+    /// The connection's name, for messages.
+    std::string name;
+    wire::SiteUrl url;
+    /// The token's SHA-256 in hex.
+    std::string credential;
+    std::optional<std::string> password = {};
+};
+
+/// The rows of some tables, one table after the other, in the batches of wire/row_batch.hpp.
+class RowFeed {
+public:
+    virtual ~RowFeed() = default;
+
+    /// Returns the filter that is in force for the table.
+    virtual std::optional<wire::Condition> start_table() = 0;
+    /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
+    virtual bool read_rows(std::string& batch, std::int64_t rows_so_far) = 0;
+    /// Throws unless everything has arrived.
+    virtual void end() = 0;
+};
+
+class Peer {
+public:
+    virtual ~Peer() = default;
+
+    virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
+
+    /// The form that a column's values will have, and the encoding of text in them. Valid after tables().
+    [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
+    [[nodiscard]] virtual std::string encoding() const = 0;
+
+    /// Waits up to `patience` for an approval. The feed must not outlive the peer.
+    virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                          std::chrono::microseconds patience) = 0;
+
+    /// Both ways, so far.
+    [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;
+};
+
+std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access);
+
+} // namespace peersync::receive

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "receive/peer.hpp"
+
+namespace peersync::receive {
+
+/// Requests to one peer: adds the credentials, waits out its rate limit, and turns refusals into errors.
+class PeerLink {
+public:
+    PeerLink(net::Client& client, PeerAccess access) : client_{client}, access_{std::move(access)} {}
+
+    /// A GET of a route that needs no credential.
+    wire::Json get(std::string_view route);
+    wire::Json post(std::string_view route, const wire::Json& body);
+    /// Returns once the peer has accepted; the caller reads the answer and counts its bytes.
+    std::unique_ptr<net::Reply> open(std::string_view route, wire::Json body);
+
+    /// The peer's error as ours, which says who raised it.
+    [[nodiscard]] Error attributed(Error error) const;
+
+    void count_bytes(std::size_t bytes) { bytes_ += static_cast<std::int64_t>(bytes); }
+    [[nodiscard]] std::int64_t bytes_transferred() const { return bytes_; }
+    [[nodiscard]] const PeerAccess& access() const { return access_; }
+
+private:
+    std::unique_ptr<net::Reply> send(std::string_view route, const std::optional<std::string>& body);
+    std::string read_whole(net::Reply& reply, std::size_t max_bytes);
+    wire::Json read_json(net::Reply& reply);
+    Error refusal_in(net::Reply& reply);
+    [[nodiscard]] Error not_a_site(int status) const;
+
+    net::Client& client_;
+    PeerAccess access_;
+    std::int64_t bytes_ = 0;
+};
+
+} // namespace peersync::receive

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "receive/peer_link.hpp"
+
+namespace peersync::receive {
+
+/// Another pg_peersync site.
+class StreamPeer final : public Peer {
+public:
+    explicit StreamPeer(PeerLink link) : link_{std::move(link)} {}
+
+    std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
+    [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
+    [[nodiscard]] std::string encoding() const override { return encoding_; }
+    std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                  std::chrono::microseconds patience) override;
+    [[nodiscard]] std::int64_t bytes_transferred() const override;
+
+private:
+    class Feed;
+
+    std::unique_ptr<net::Reply> open_when_approved(const wire::RowsRequest& request,
+                                                   std::chrono::microseconds patience);
+
+    PeerLink link_;
+    std::string encoding_ = "UTF8";
+};
+
+} // namespace peersync::receive
