@@ -1,14 +1,45 @@
 # make && make install   build with PGXS and install; PG_CONFIG and DESTDIR are honoured
+# make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
+# make test              GoogleTest, pg_regress and pytest; test/run runs a part of them
+# make bench             the benchmark
+# make lint              formatting, static analysis and the order of the folders
 #
 # OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
+
+# These first install the Debian packages that they lack, so they must not depend on PGXS.
+self_contained := demo test bench lint
+ifneq ($(filter $(self_contained),$(MAKECMDGOALS)),)
+
+.NOTPARALLEL:
+.PHONY: $(self_contained)
+demo:
+	@scripts/install-packages demo
+	@scripts/demo $(if $(filter-out 0,$(KEEP)),--keep)
+test:
+	@scripts/install-packages test
+	@test/run
+bench:
+	@scripts/install-packages bench
+	@test/bench/run
+lint:
+	@scripts/install-packages lint
+	@scripts/lint
+
+# Any other goal on the same command line, as in `make clean test`.
+other_goals := $(filter-out $(self_contained),$(MAKECMDGOALS))
+.PHONY: $(other_goals)
+$(other_goals):
+	@$(MAKE) --no-print-directory $@
+
+else
 
 PG_CONFIG ?= pg_config
 OPTIMIZE ?= -O2
 WERROR ?= $(CI)
 
 PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
-ifeq ($(wildcard $(PGXS)),)
-$(error PostgreSQL's server headers are missing: install postgresql-server-dev-15 or later, or set PG_CONFIG)
+ifeq ($(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h),)
+$(error pg_peersync needs PostgreSQL's server headers: install postgresql-server-dev-15 or later, or set PG_CONFIG)
 endif
 
 empty :=
@@ -33,7 +64,7 @@ MODULEDIR = extension
 DATA = $(control_file) $(wildcard control/*--*.sql)
 DATA_built = $(BUILD)/pg_peersync--$(extension_version).sql
 REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
-REGRESS_OPTS = --outputdir=$(BUILD)/regress
+REGRESS_OPTS = --outputdir=$(BUILD) --encoding=UTF8
 EXTRA_CLEAN = build
 override with_llvm = no
 include $(PGXS)
@@ -89,3 +120,5 @@ uninstall-module:
 	rm -f '$(DESTDIR)$(pkglibdir)/pg_peersync$(DLSUFFIX)'
 
 -include $(pure_objects:.o=.d) $(server_objects:.o=.d) $(unit_objects:.o=.d)
+
+endif

@@ -1,6 +1,7 @@
 """One throwaway server, on loopback ports of its own."""
 
 import itertools
+import os
 import re
 import shutil
 import signal
@@ -75,6 +76,11 @@ class Server:
     def url(self) -> str:
         return f"http://{HOST}:{self.sync_port}"
 
+    @property
+    def pid(self) -> int:
+        assert self._process is not None, f"{self.name} is not running"
+        return self._process.pid
+
     def start(self, settings: Settings | None = None) -> None:
         self._write_settings(settings or {})
         with self.log_file.open("ab") as log:
@@ -102,9 +108,8 @@ class Server:
 
     def reload(self, settings: Settings) -> None:
         """Changes settings and tells the server, whose processes take them up soon after."""
-        assert self._process is not None
         self._write_settings(settings)
-        self._process.send_signal(signal.SIGHUP)
+        os.kill(self.pid, signal.SIGHUP)
 
     def close(self) -> None:
         self.stop("immediate")

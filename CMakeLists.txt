@@ -1,0 +1,54 @@
+# The same sources as the Makefile, for editors, unit tests and sanitizers. Installing is the Makefile's job.
+#
+#   cmake -B build/cmake -DPEERSYNC_SANITIZE=address,undefined && cmake --build build/cmake
+#   ctest --test-dir build/cmake
+cmake_minimum_required(VERSION 3.22)
+project(pg_peersync LANGUAGES CXX)
+
+set(PEERSYNC_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+option(PEERSYNC_WERROR "Make warnings errors" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_options(-Wall -Wextra -fno-strict-aliasing -fwrapv $<$<BOOL:${PEERSYNC_WERROR}>:-Werror>)
+if(PEERSYNC_SANITIZE)
+  add_compile_options(-fsanitize=${PEERSYNC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${PEERSYNC_SANITIZE})
+endif()
+
+execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-libraries ${CMAKE_CXX_COMPILER}
+                COMMAND_ERROR_IS_FATAL ANY)
+find_package(Threads REQUIRED)
+find_program(PG_CONFIG pg_config REQUIRED)
+execute_process(COMMAND ${PG_CONFIG} --includedir-server OUTPUT_VARIABLE server_headers
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+
+file(GLOB pure_sources CONFIGURE_DEPENDS src/policy/*.cpp src/wire/*.cpp src/net/*.cpp)
+file(GLOB server_sources CONFIGURE_DEPENDS src/*/*.cpp)
+list(REMOVE_ITEM server_sources ${pure_sources})
+
+# The folders that never see PostgreSQL's headers.
+add_library(peersync_pure OBJECT ${pure_sources})
+target_include_directories(peersync_pure PUBLIC src)
+target_link_libraries(peersync_pure PUBLIC curl ssl crypto sodium jansson zstd xxhash fmt Threads::Threads)
+
+add_library(pg_peersync MODULE ${server_sources})
+set_target_properties(pg_peersync PROPERTIES PREFIX "")
+target_include_directories(pg_peersync SYSTEM PRIVATE ${server_headers})
+target_link_libraries(pg_peersync PRIVATE peersync_pure)
+target_link_options(pg_peersync PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/src/exports.map)
+
+include(CTest)
+if(BUILD_TESTING)
+  find_package(GTest REQUIRED)
+  include(GoogleTest)
+  file(GLOB unit_sources CONFIGURE_DEPENDS test/unit/*.cpp)
+  add_executable(unit_tests ${unit_sources})
+  target_link_libraries(unit_tests PRIVATE peersync_pure GTest::gmock GTest::gtest_main)
+  gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST)
+endif()
