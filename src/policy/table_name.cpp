@@ -14,13 +14,17 @@ Error malformed(std::string_view text, std::string_view why) {
         .with_hint("Write names like orders, sales.orders, \"Odd Name\" or film*.");
 }
 
-std::vector<std::string_view> split_outside_quotes(std::string_view text, char separator) {
+/// Inside the quotes of an array's element, a backslash takes the meaning from the next character.
+std::vector<std::string_view> split_outside_quotes(std::string_view text, char separator,
+                                                   bool is_array = false) {
     std::vector<std::string_view> parts;
     bool in_quotes = false;
     std::size_t start = 0;
     for (std::size_t i = 0; i < text.size(); ++i) {
         in_quotes = in_quotes != (text[i] == '"');
-        if (text[i] == separator && !in_quotes) {
+        if (is_array && in_quotes && text[i] == '\\') {
+            ++i;
+        } else if (text[i] == separator && !in_quotes) {
             parts.push_back(trimmed(text.substr(start, i - start)));
             start = i + 1;
         }
@@ -162,7 +166,7 @@ std::vector<std::string> split_name_list(std::string_view list) {
     const bool is_array = list.starts_with('{') && list.ends_with('}');
     std::vector<std::string> entries;
     for (const std::string_view entry :
-         split_outside_quotes(is_array ? list.substr(1, list.size() - 2) : list, ',')) {
+         split_outside_quotes(is_array ? list.substr(1, list.size() - 2) : list, ',', is_array)) {
         if (!entry.empty()) {
             entries.push_back(is_array ? array_element(entry) : std::string{entry});
         }
