@@ -64,6 +64,14 @@ void Call::require_not_null(std::string_view name, const Value& argument) {
     }
 }
 
+bool Call::has_secret_argument() const {
+    return std::ranges::any_of(names_, [&](const std::string& name) {
+        const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||
+                               name == "invite" || name == "code";
+        return is_secret && !value(name).is_null;
+    });
+}
+
 void Call::add_values(const std::vector<Value>& values) {
     if (result_shape_ == nullptr) {
         result_ = values.at(0).converted_to(result_type_);
@@ -95,7 +103,12 @@ void Call::add_values(const std::vector<Value>& values) {
 Datum Call::run(FunctionCallInfo info, void (*body)(Call&)) {
     return boundary([&] {
         Call current{info};
-        body(current);
+        try {
+            body(current);
+        } catch (Error& error) {
+            error.hides_statement = current.has_secret_argument();
+            throw;
+        }
         info->isnull = current.result_.is_null && current.result_type_ != VOIDOID && !info->flinfo->fn_retset;
         return current.result_.datum;
     });

@@ -43,6 +43,7 @@ public:
 
 private:
     static void require_not_null(std::string_view name, const Value& argument);
+    [[nodiscard]] bool has_secret_argument() const;
     void add_values(const std::vector<Value>& values);
 
     FunctionCallInfo info_;

@@ -54,6 +54,11 @@ char* field(const std::string& text) {
     return text.empty() ? nullptr : message_to_server(text);
 }
 
+void hide_statement(void* /*unused*/) {
+    errhidestmt(true);
+    errhidecontext(true);
+}
+
 int packed_sqlstate(const std::string& code) {
     return code.size() == 5 ? MAKE_SQLSTATE(code[0], code[1], code[2], code[3], code[4])
                             : ERRCODE_INTERNAL_ERROR;
@@ -81,6 +86,7 @@ ErrorData* current_error_data() noexcept {
         auto* data = static_cast<ErrorData*>(call(palloc0, sizeof(ErrorData)));
         data->elevel = ERROR;
         data->sqlerrcode = packed_sqlstate(error.sqlstate);
+        data->hide_stmt = error.hides_statement;
         data->message = field(error.message);
         data->detail = field(error.full_detail());
         data->hint = field(error.hint);
@@ -102,6 +108,11 @@ void raise(ErrorData* error) {
     if (error->context != nullptr) {
         // The callers' lines are in it already, from when PostgreSQL first raised it.
         error_context_stack = nullptr;
+    }
+    // ThrowErrorData() does not pass hide_stmt on.
+    ErrorContextCallback hider{.previous = error_context_stack, .callback = hide_statement, .arg = nullptr};
+    if (error->hide_stmt) {
+        error_context_stack = &hider;
     }
     ThrowErrorData(error);
     pg_unreachable();

@@ -55,6 +55,8 @@ struct Error : std::exception {
     std::string column_name;
     std::string constraint_name;
     std::optional<std::chrono::seconds> retry_after;
+    /// The statement may hold a secret, so the server's log must not quote it.
+    bool hides_statement = false;
 };
 
 /// The exception that is being handled, as an Error. Call it only inside a catch block.

@@ -29,18 +29,18 @@ Time Rate::after_event(Time paid_until, Time now) const {
 std::size_t Throttle::slot_of(std::string_view scope, std::string_view address) {
     constexpr int ipv6_subnet_bits = 64;
     const Address whole = Address::parse(address).value_or(Address{});
-    const Address guesser = whole.is_ipv4() ? whole : whole.prefix(ipv6_subnet_bits);
+    const Address network = whole.is_ipv4() ? whole : whole.prefix(ipv6_subnet_bits);
     std::string key{scope};
-    key.append(guesser.bytes.begin(), guesser.bytes.end());
+    key.append(network.bytes.begin(), network.bytes.end());
     return std::hash<std::string>{}(key) % slot_count;
 }
 
-std::optional<std::chrono::seconds> Throttle::wait(std::size_t slot, Time now) const {
-    return allowed_failures.wait(paid_until_.at(slot), now);
+std::optional<std::chrono::seconds> Throttle::wait(std::size_t slot, Rate rate, Time now) const {
+    return rate.wait(paid_until_.at(slot), now);
 }
 
-void Throttle::note_failure(std::size_t slot, Time now) {
-    paid_until_.at(slot) = allowed_failures.after_event(paid_until_.at(slot), now);
+void Throttle::count(std::size_t slot, Rate rate, Time now) {
+    paid_until_.at(slot) = rate.after_event(paid_until_.at(slot), now);
 }
 
 } // namespace peersync::policy

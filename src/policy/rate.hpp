@@ -20,17 +20,15 @@ struct Rate {
     [[nodiscard]] Time after_event(Time paid_until, Time now) const;
 };
 
-/// Slows down whoever keeps giving wrong secrets. Its size is fixed, so that it can live in shared memory and
+/// A rate for each address. Its size is fixed, so that it can live in shared memory and
 /// no number of addresses makes it forget one; addresses that fall into one slot share their allowance.
 class Throttle {
 public:
-    static constexpr Rate allowed_failures{.per_minute = 10};
-
-    /// All addresses of an IPv6 /64 are one guesser. `scope` keeps guesses at different secrets apart.
+    /// All addresses of an IPv6 /64 count as one. `scope` keeps different kinds of events apart.
     static std::size_t slot_of(std::string_view scope, std::string_view address);
 
-    [[nodiscard]] std::optional<std::chrono::seconds> wait(std::size_t slot, Time now) const;
-    void note_failure(std::size_t slot, Time now);
+    [[nodiscard]] std::optional<std::chrono::seconds> wait(std::size_t slot, Rate rate, Time now) const;
+    void count(std::size_t slot, Rate rate, Time now);
 
 private:
     static constexpr std::size_t slot_count = 4096;

@@ -18,6 +18,8 @@ namespace peersync {
     X(not_supported,            "0A000", 400)        \
     X(permission_denied,        "42501", 403)        \
     X(unknown_route,            "08P01", 404)        \
+    X(wrong_method,             "08P01", 405)        \
+    X(role_not_found,           "42704", 400)        \
     X(cancelled,                "57014", 409)        \
     X(lock_timeout,             "55P03", 503)        \
     /* Connections */                                \

@@ -23,11 +23,10 @@ std::set<RelationId> with_descendants(const std::set<RelationId>& tables, const 
     });
 }
 
-std::set<RelationId> meant_by(const std::vector<std::string>& entries, const Catalog& catalog,
-                              decltype(opened_by) meaning) {
+std::set<RelationId> opened_by_any(const std::vector<std::string>& entries, const Catalog& catalog) {
     std::set<RelationId> found;
     for (const std::string& entry : entries) {
-        found.merge(meaning(TablePattern::parse(entry), catalog));
+        found.merge(opened_by(TablePattern::parse(entry), catalog));
     }
     return found;
 }
@@ -46,18 +45,21 @@ std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog
     return found.empty() ? matching(Likeness::sql_folded) : found;
 }
 
-std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog) {
-    const auto matches = [&](const Relation& relation) {
-        return entry.matches(relation.name, Likeness::any_case);
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog, const Pins& pins) {
+    const auto pinned = pins.find(entry.text);
+    const auto is_meant = [&](const Relation& relation) {
+        return entry.matches(relation.name, Likeness::any_case) ||
+               (pinned != pins.end() && pinned->second.contains(relation.id));
     };
-    return with_descendants(relations_where(catalog, matches), catalog);
+    return with_descendants(relations_where(catalog, is_meant), catalog);
 }
 
-TableRules::TableRules(const TableLists& lists, const Catalog& catalog, const std::set<RelationId>& pinned)
-    : allowed_{meant_by(lists.allowed, catalog, opened_by)}, excluded_{meant_by(lists.excluded, catalog,
-                                                                                hidden_by)},
-      auto_approved_{meant_by(lists.auto_approved, catalog, opened_by)}, approval_mode_{lists.approval_mode} {
-    excluded_.merge(with_descendants(pinned, catalog));
+TableRules::TableRules(const TableLists& lists, const Catalog& catalog, const Pins& exclusion_pins)
+    : allowed_{opened_by_any(lists.allowed, catalog)},
+      auto_approved_{opened_by_any(lists.auto_approved, catalog)}, approval_mode_{lists.approval_mode} {
+    for (const std::string& entry : lists.excluded) {
+        excluded_.merge(hidden_by(TablePattern::parse(entry), catalog, exclusion_pins));
+    }
 }
 
 bool TableRules::needs_approval(RelationId table) const {

@@ -44,16 +44,20 @@ struct TableLists {
 /// What an entry of allowed_tables or auto_approve_tables means. A bare name is one in `public`.
 std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog);
 
+/// The tables that each entry of a setting meant before they were renamed, moved or detached.
+using Pins = std::map<std::string, std::set<RelationId>>;
+
 /// What an entry of excluded_tables means: any schema, any letter case, with partitions and children.
-std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog);
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog, const Pins& pins);
 
 class TableRules {
 public:
-    /// `pinned` are the tables that an exclusion meant before they were renamed or moved.
-    TableRules(const TableLists& lists, const Catalog& catalog, const std::set<RelationId>& pinned);
+    TableRules(const TableLists& lists, const Catalog& catalog, const Pins& exclusion_pins);
 
-    [[nodiscard]] bool allows(RelationId table) const { return allowed_.contains(table) && !excludes(table); }
-    [[nodiscard]] bool excludes(RelationId table) const { return excluded_.contains(table); }
+    [[nodiscard]] bool allows(RelationId table) const {
+        return allowed_.contains(table) && !excluded_.contains(table);
+    }
+    [[nodiscard]] const std::set<RelationId>& excluded() const { return excluded_; }
     [[nodiscard]] bool needs_approval(RelationId table) const;
 
 private:

@@ -10,6 +10,8 @@ struct Source {
     Oid table = InvalidOid;
     /// Partitions whose rows are left out, with all partitions below them.
     std::vector<Oid> hidden_partitions = {};
+
+    bool operator==(const Source&) const = default;
 };
 
 /// `SELECT <select_list>` from the rows of the source that pass the filter. Columns go by their own names.

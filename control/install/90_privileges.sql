@@ -1,0 +1,72 @@
+CREATE FUNCTION sync_grant(role name, access text, connection text DEFAULT NULL) RETURNS void
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_grant IS 'set what a role may do: admin, pull, monitor or none';
+
+CREATE VIEW peersync.member AS
+SELECT o.type, o.schema, o.identity, coalesce(p.proname, c.relname) AS name, coalesce(p.proacl, c.relacl, n.nspacl) AS acl,
+       CASE o.type WHEN 'view' THEN 'table' ELSE o.type END AS grant_kind
+FROM pg_depend AS d
+JOIN pg_extension AS e ON e.oid = d.refobjid AND e.extname = 'pg_peersync'
+CROSS JOIN pg_identify_object(d.classid, d.objid, 0) AS o
+LEFT JOIN pg_proc AS p ON d.classid = 'pg_proc'::regclass AND p.oid = d.objid
+LEFT JOIN pg_class AS c ON d.classid = 'pg_class'::regclass AND c.oid = d.objid
+LEFT JOIN pg_namespace AS n ON d.classid = 'pg_namespace'::regclass AND n.oid = d.objid
+WHERE d.refclassid = 'pg_extension'::regclass AND d.deptype = 'e'
+  AND o.type IN ('function', 'view', 'table', 'sequence', 'schema');
+
+-- What each kind of access may call and read. The functions check peersync.access as well.
+CREATE VIEW peersync.privilege AS
+SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' END AS privilege,
+       CASE
+           WHEN name IN ('role_of', 'abandoned_pulls', -- The views call these two.
+                         'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
+                         'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
+                         'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',
+                         'sync_connection_stats')
+               THEN ARRAY['admin', 'monitor', 'pull']
+           WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
+                         'sync_remaining_records')
+               THEN ARRAY['admin', 'monitor']
+           WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
+                         'sync_import_records', 'sync_rejected_rows')
+               THEN ARRAY['admin', 'pull']
+           WHEN schema <> 'peersync' AND name <> 'sync_grant'
+               THEN ARRAY['admin']
+       END AS accesses
+FROM peersync.member;
+
+-- The statements that bring a role's privileges into line with its access.
+CREATE FUNCTION peersync.privilege_statements(role oid, access text) RETURNS SETOF text
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT format(CASE WHEN access = ANY (accesses) THEN 'GRANT %s ON %s %s TO %I' ELSE 'REVOKE %s ON %s %s FROM %I' END,
+                  privilege, grant_kind, identity, pg_get_userbyid(role))
+    FROM peersync.privilege
+    WHERE accesses IS NOT NULL;
+END;
+
+-- Privileges do not stop a member of pg_write_all_data, who could otherwise set run_as or edit the audit trail.
+CREATE FUNCTION peersync.refuse_direct_write() RETURNS trigger
+LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_refuse_direct_write';
+
+-- Last of all: nobody but the owner has any privilege, whatever the database's default privileges give.
+DO $$
+DECLARE
+    statement text;
+BEGIN
+    FOR statement IN
+        SELECT format('CREATE TRIGGER refuse_direct_write BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON %s '
+                      'EXECUTE FUNCTION peersync.refuse_direct_write()', identity)
+        FROM peersync.member WHERE type = 'table'
+        UNION ALL
+        SELECT format('REVOKE ALL ON %s %s FROM PUBLIC', grant_kind, identity)
+        FROM peersync.member
+        UNION ALL
+        SELECT format('REVOKE ALL ON %s %s FROM %I', grant_kind, identity, pg_get_userbyid(grantee))
+        FROM peersync.member, aclexplode(acl)
+        WHERE grantee NOT IN (0, grantor)
+    LOOP
+        EXECUTE statement;
+    END LOOP;
+END
+$$;

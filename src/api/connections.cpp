@@ -1,0 +1,199 @@
+// Making and changing connections.
+#include "api/rule_review.hpp"
+#include "api/view_rows.hpp"
+#include "pg/report.hpp"
+#include "pg/shared_state.hpp"
+#include "policy/secret.hpp"
+#include "store/access.hpp"
+#include "store/lifecycle.hpp"
+#include "store/site.hpp"
+#include "store/usage.hpp"
+#include "wire/invite.hpp"
+
+namespace peersync::api {
+namespace {
+
+using policy::Direction;
+using policy::Step;
+using store::Connection;
+using Text = std::optional<std::string>;
+using wire::Json;
+
+store::SettingChanges settings_in(const pg::Call& call) {
+    store::SettingChanges changes;
+    for (const std::string& name : call.argument_names()) {
+        if (store::is_setting(name) && !call.value(name).is_null) {
+            changes.values.emplace(name, call.value(name));
+        }
+    }
+    return changes;
+}
+
+store::SettingChanges initial_settings(const pg::Call& call, Direction direction) {
+    if (call.value("allowed_tables").is_null) {
+        throw Error{Reason::invalid_argument, "allowed_tables must not be null"}.with_hint(
+            "Use '{{*}}' for every table, or '{{}}' for none.");
+    }
+    store::SettingChanges changes = settings_in(call);
+    if (direction == Direction::receiver && call.get<std::string>("allowed_tables") == "{*}") {
+        changes.values.erase("allowed_tables");
+    }
+    return changes;
+}
+
+std::string token_in(const pg::Call& call) {
+    const auto typed = call.get<Text>("token");
+    if (!typed) {
+        return policy::new_token();
+    }
+    constexpr std::size_t safe_bytes = 20;
+    std::string token = store::checked_token(*typed);
+    if (token.size() < safe_bytes) {
+        pg::report(pg::Level::warning, "the token is short enough to be guessed", {},
+                   "Leave it out, and a random one is made.");
+    }
+    return token;
+}
+
+store::NewConnection wanted_by(const pg::Call& call) {
+    const auto site_url = call.get<Text>("site_url");
+    store::NewConnection wanted{
+        .name = call.get<std::string>("name"),
+        .direction = parse_keyword<Direction>(call.get<std::string>("direction"), "direction"),
+        .site_url = site_url ? std::optional{wire::SiteUrl::parse(*site_url)} : std::nullopt,
+        .token = token_in(call)};
+    if (wanted.direction == Direction::receiver && !site_url) {
+        throw Error{Reason::invalid_argument, "a receiver connection needs a site_url"}.with_hint(
+            "sync_connect() makes one from the sender's invite.");
+    }
+    if (!call.value("remote_password").is_null && (wanted.direction == Direction::receiver || !site_url)) {
+        throw Error{Reason::invalid_argument,
+                    "remote_password is only for registering a sender connection at a site_url"}
+            .with_hint("The password that a peer gives when it pulls is download_password.");
+    }
+    return wanted;
+}
+
+Text invite_for(const Connection& connection, const std::string& token) {
+    if (connection.direction != Direction::sender) {
+        return std::nullopt;
+    }
+    const store::Site site = store::this_site();
+    const std::optional<wire::SiteUrl> url = url_of(site);
+    if (!url) {
+        pg::report(pg::Level::warning, "there is no invite, since this site has no URL", {},
+                   "Set peersync.listen_addresses, then call sync_regenerate_token().");
+        return std::nullopt;
+    }
+    if (!site.enabled) {
+        pg::report(pg::Level::notice, "the invite will work once sync is enabled", {},
+                   "Run SELECT sync_enable().");
+    }
+    return wire::Invite{.url = *url, .secret = token}.text();
+}
+
+Text registration_of(const Connection& connection) {
+    if (connection.direction != Direction::sender || !connection.site_url) {
+        return std::nullopt;
+    }
+    const std::string why = "registration is not supported by this version";
+    pg::report(pg::Level::warning,
+               fmt::format("{} was not told of the connection: {}", connection.site_url->text(), why), {},
+               "Give the invite to sync_connect() there.");
+    return "failed: " + why;
+}
+
+Connection connection_to_change(const pg::Call& call) {
+    return store::connection_to_change(call.get<std::string>("connection"));
+}
+
+void take_step(pg::Call& call, Step step, const Text& reason = {}) {
+    const Connection connection = connection_to_change(call);
+    store::take_step(connection, step, reason);
+    return_connection(call, connection);
+}
+
+} // namespace
+
+PEERSYNC_FUNCTION(sync_create_connection) {
+    store::require_access(store::Access::admin);
+    const store::NewConnection wanted = wanted_by(call);
+    const store::SettingChanges settings = initial_settings(call, wanted.direction);
+    const bool approve = call.get<bool>("approve");
+
+    const auto [connection, differences] = change_settings(store::insert_connection(wanted), settings);
+    review_table_rules(connection, settings);
+    store::audit_creation(connection, differences);
+    if (approve) {
+        store::take_step(connection, Step::approve);
+    }
+    const Text invite = invite_for(connection, wanted.token);
+    call.add_row(connection.uuid, connection.name,
+                 keyword_of(approve ? policy::Status::active : policy::Status::pending), wanted.token, invite,
+                 registration_of(connection));
+}
+
+PEERSYNC_FUNCTION(sync_update_connection) {
+    store::SettingChanges changes = settings_in(call);
+    changes.reset =
+        call.get<std::optional<std::vector<std::string>>>("reset").value_or(std::vector<std::string>{});
+    const auto [connection, differences] = change_settings(connection_to_change(call), changes);
+    review_table_rules(connection, changes);
+    store::audit_update(connection, differences);
+    return_connection(call, connection);
+}
+
+PEERSYNC_FUNCTION(sync_approve_connection) {
+    take_step(call, Step::approve);
+}
+
+PEERSYNC_FUNCTION(sync_suspend_connection) {
+    take_step(call, Step::suspend, call.get<Text>("reason"));
+}
+
+PEERSYNC_FUNCTION(sync_reactivate_connection) {
+    take_step(call, Step::reactivate);
+}
+
+PEERSYNC_FUNCTION(sync_revoke_connection) {
+    take_step(call, Step::revoke, call.get<Text>("reason"));
+}
+
+PEERSYNC_FUNCTION(sync_delete_connection) {
+    const Connection connection = connection_to_change(call);
+    return_connection(call, connection);
+    store::delete_connection(connection);
+}
+
+PEERSYNC_FUNCTION(sync_regenerate_token) {
+    const Connection connection = connection_to_change(call);
+    require_direction(connection, Direction::sender);
+    const std::string token = policy::new_token();
+    store::replace_token(connection, token);
+    call.add_row(token, invite_for(connection, token));
+}
+
+PEERSYNC_FUNCTION(sync_touch_connected) {
+    const Connection connection = connection_to_change(call);
+    store::touch_connected(connection);
+    return_connection(call, connection);
+}
+
+PEERSYNC_FUNCTION(sync_record_transfer) {
+    const Connection connection = connection_to_change(call);
+    const std::int64_t records = amount_argument(call, "records_count");
+    const std::int64_t bytes = amount_argument(call, "bytes_count");
+    store::count_other_transfer(connection, records, bytes);
+    store::audit({.action = "usage_recorded",
+                  .connection = &connection,
+                  .details = Json::object({{"records", records}, {"bytes", bytes}})});
+    pg::request_chores_at_commit();
+    return_connection(call, connection);
+}
+
+PEERSYNC_FUNCTION(sync_expire_connections) {
+    store::require_access(store::Access::admin);
+    call.set_result(expire_due_connections(store::Actor::caller));
+}
+
+} // namespace peersync::api

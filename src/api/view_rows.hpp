@@ -1,0 +1,44 @@
+// Functions that return rows of a `sync_*` view. They read it as the caller, who so gets what the view shows
+// them.
+#pragma once
+
+#include "pg/function.hpp"
+#include "pg/identity.hpp"
+#include "store/connections.hpp"
+#include "store/own_tables.hpp"
+
+namespace peersync::api {
+
+/// `clauses` is what follows WHERE.
+template <class... Args>
+pg::Rows view_rows(std::string_view columns, std::string_view view, std::string_view clauses,
+                   const Args&... args) {
+    const pg::LocalSettings settings;
+    settings.pin_search_path();
+    return pg::query(fmt::format("SELECT {} FROM {} WHERE {}", columns, store::public_view(view), clauses),
+                     args...);
+}
+
+template <class... Args>
+void return_view_rows(pg::Call& call, std::string_view view, std::string_view clauses, const Args&... args) {
+    for (const pg::Row& row : view_rows("*", view, clauses, args...)) {
+        call.add_row(row);
+    }
+}
+
+void return_connection(pg::Call& call, const store::Connection& connection);
+
+/// An argument that narrows a list, in its stored spelling. Unset if it is NULL.
+template <Keyword Enum>
+std::optional<std::string> keyword_argument(const pg::Call& call, std::string_view name) {
+    const auto typed = call.get<std::optional<std::string>>(name);
+    return typed ? std::optional{keyword_of(parse_keyword<Enum>(*typed, name))} : std::nullopt;
+}
+
+/// Throws if it is negative or NULL.
+std::int64_t amount_argument(const pg::Call& call, std::string_view name);
+
+/// `LIMIT` and `OFFSET` for the arguments `row_limit` and `row_offset`.
+std::string page_clauses(const pg::Call& call);
+
+} // namespace peersync::api

@@ -1,0 +1,169 @@
+#include "send/download.hpp"
+
+#include "send/approval.hpp"
+#include "send/reading.hpp"
+#include "send/ticket.hpp"
+#include "tables/table_export.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+constexpr int max_snapshots = 8;
+
+Error tables_changed() {
+    return Error{Reason::schema_changed, "the tables changed while the sender was preparing to read them"}
+        .with_hint("Pull again.");
+}
+
+Error rules_changed(const store::Connection& connection) {
+    return Error{Reason::policy_changed, "the table rules of connection \"{}\" changed during the transfer",
+                 connection.name}
+        .with_hint("Pull again.");
+}
+
+class Download {
+public:
+    Download(Gate& gate, wire::RowsRequest request, RowSink& sink)
+        : gate_{gate}, request_{std::move(request)}, sink_{sink} {}
+
+    void run() {
+        store::PullEntry entry = prepare();
+        const bool is_page =
+            std::ranges::all_of(request_.tables, [](const auto& table) { return table.page.has_value(); });
+        Ticket ticket{gate_, std::move(entry), is_approved_, count_if_limited(), is_page};
+        try {
+            send_from_one_snapshot(ticket);
+            ticket.settle(std::nullopt);
+        } catch (...) {
+            settle_failure(ticket, current_error());
+            throw;
+        }
+    }
+
+private:
+    /// Finds every fault that the request itself has, before it costs a download or an admin's time.
+    store::PullEntry prepare() {
+        const bool needs_approval = reading_as(gate_.connection(), [&] {
+            const Reading reading{gate_.connection(), request_};
+            for (const RequestedTable& table : reading.tables()) {
+                const tables::TableExport trial{table.source, *table.request, request_.encoding};
+            }
+            return reading.needs_approval();
+        });
+        store::PullEntry entry = entry_for(gate_, request_);
+        if (needs_approval) {
+            entry.uuid = obtain_approval(gate_, request_);
+            is_approved_ = true;
+        }
+        return entry;
+    }
+
+    [[nodiscard]] std::optional<std::int64_t> count_if_limited() const {
+        if (!gate_.connection().policy.records.limit) {
+            return std::nullopt;
+        }
+        return reading_as(gate_.connection(), [&] { return Reading{gate_.connection(), request_}.count(); });
+    }
+
+    /// A reservation has to be committed, so it cannot be made from inside the snapshot that it is for. If
+    /// the tables have grown past it, this reserves more, with room for further growth, and takes a new
+    /// snapshot.
+    void send_from_one_snapshot(Ticket& ticket) {
+        for (int attempt = 0; attempt < max_snapshots; ++attempt) {
+            std::int64_t records = 0;
+            const bool sent = reading_as(gate_.connection(), [&] {
+                const Reading reading{gate_.connection(), request_};
+                records = gate_.connection().policy.records.limit ? reading.count() : 0;
+                const bool can_send = reading.is_in_snapshot() && ticket.covers(records);
+                if (can_send) {
+                    send_tables(reading, ticket);
+                }
+                return can_send;
+            });
+            if (sent) {
+                return;
+            }
+            if (!ticket.covers(records)) {
+                ticket.extend(records, (records / 100 + 100) << (2 * attempt));
+            }
+        }
+        throw tables_changed();
+    }
+
+    void send_tables(const Reading& reading, Ticket& ticket) {
+        require_approved(reading);
+        for (std::size_t i = 0; i < reading.tables().size(); ++i) {
+            const RequestedTable& table = reading.tables()[i];
+            tables::TableExport rows{table.source, *table.request, request_.encoding};
+            if (!reading.has_known_partitions(table)) {
+                throw tables_changed();
+            }
+            sink_.start_table(*table.request);
+            while (const std::int64_t count = next_batch(rows, reading)) {
+                ticket.count_rows(i, count);
+                sink_.write_rows(batch_, count);
+                ticket.count_bytes(i, new_bytes());
+            }
+            sink_.end_table();
+            ticket.count_bytes(i, new_bytes());
+        }
+    }
+
+    /// The check comes after the read, which may have taken long.
+    std::int64_t next_batch(tables::TableExport& rows, const Reading& reading) {
+        const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
+        const pg::Memory memory;
+        const pg::UsingMemory scope{memory};
+        if (gate_.recheck()) {
+            const Reading by_new_rules{gate_.connection(), request_};
+            require_approved(by_new_rules);
+            if (!by_new_rules.same_as(reading)) {
+                throw rules_changed(gate_.connection());
+            }
+        }
+        return count;
+    }
+
+    void require_approved(const Reading& reading) const {
+        if (reading.needs_approval() && !is_approved_) {
+            throw rules_changed(gate_.connection());
+        }
+    }
+
+    std::int64_t new_bytes() {
+        const std::int64_t total = sink_.bytes_written();
+        return total - std::exchange(bytes_counted_, total);
+    }
+
+    static void settle_failure(Ticket& ticket, const Error& failure) {
+        try {
+            ticket.settle(failure);
+        } catch (const Error& error) {
+            // A peer that hangs up causes one cancel, which may come this late.
+            if (!error.is_cancel()) {
+                throw;
+            }
+            ticket.settle(failure);
+        }
+    }
+
+    Gate& gate_;
+    wire::RowsRequest request_;
+    RowSink& sink_;
+    bool is_approved_ = false;
+    std::string batch_;
+    std::int64_t bytes_counted_ = 0;
+};
+
+} // namespace
+
+void download(Gate& gate, wire::RowsRequest request, RowSink& sink) {
+    if (request.tables.empty()) {
+        throw Error{Reason::invalid_argument, "the request names no table"};
+    }
+    Download{gate, std::move(request), sink}.run();
+}
+
+} // namespace peersync::send

@@ -1,0 +1,24 @@
+// How rows leave, whatever protocol carries them: approval, quota, one snapshot, history.
+#pragma once
+
+#include "send/gate.hpp"
+#include "wire/stream_messages.hpp"
+
+namespace peersync::send {
+
+/// Puts a download into a protocol's form.
+class RowSink {
+public:
+    virtual ~RowSink() = default;
+
+    virtual void start_table(const wire::TableRequest& table) = 0;
+    virtual void write_rows(std::string_view batch, std::int64_t rows) = 0;
+    virtual void end_table() = 0;
+    [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
+};
+
+/// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the
+/// counters are settled, so the peer finds them right once it has been told the outcome.
+void download(Gate& gate, wire::RowsRequest request, RowSink& sink);
+
+} // namespace peersync::send

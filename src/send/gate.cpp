@@ -1,0 +1,185 @@
+#include "send/gate.hpp"
+
+#include "pg/shared_memory.hpp"
+#include "policy/secret.hpp"
+#include "store/audit.hpp"
+#include "store/site.hpp"
+#include "store/usage.hpp"
+
+namespace peersync::send {
+namespace {
+
+constexpr policy::Rate wrong_guesses{.per_minute = 10};
+/// Refusals share a row of the audit trail, but each update of it still costs WAL and a dead row.
+constexpr policy::Rate audited_refusals{.per_minute = 600};
+
+const pg::Shared<policy::Throttle> throttle{"pg_peersync throttle"};
+
+/// How often something may happen in this database, by address.
+class Allowance {
+public:
+    Allowance(std::string_view event, std::string_view address, policy::Rate rate)
+        : slot_{policy::Throttle::slot_of(fmt::format("{} {}", MyDatabaseId, event), address)}, rate_{rate} {}
+
+    [[nodiscard]] std::optional<std::chrono::seconds> wait() const {
+        return throttle.with([&](const policy::Throttle& shared) { return shared.wait(slot_, rate_, now_); });
+    }
+    void use() const {
+        throttle.with([&](policy::Throttle& shared) { shared.count(slot_, rate_, now_); });
+    }
+
+private:
+    std::size_t slot_;
+    policy::Rate rate_;
+    policy::Time now_ = pg::now();
+};
+
+Error too_many_guesses(std::string_view secrets, std::string_view address, std::chrono::seconds wait) {
+    Error error =
+        Error{Reason::rate_limited, "too many wrong {} from address {}", secrets, address}.with_hint(
+            "Wait {} s, then try again with the right one.", wait.count());
+    error.retry_after = wait;
+    return error;
+}
+
+Error invalid_token() {
+    return Error{Reason::invalid_token, "the token is not valid"}.with_hint(
+        "Get a new invite from the sender's admin, and give it to sync_connect().");
+}
+
+} // namespace
+
+// The type inet has no place for the zone of an IPv6 address.
+Gate::Gate(std::string_view client_address) : address_{client_address.substr(0, client_address.find('%'))} {}
+
+void Gate::admit(const Credentials& credentials) {
+    enter(credentials, policy::check_access);
+    verify_password(credentials.password);
+}
+
+void Gate::identify(const Credentials& credentials) {
+    enter(credentials, policy::check_address);
+    if (credentials.password) {
+        verify_password(credentials.password);
+    }
+}
+
+bool Gate::recheck() {
+    const bool changed = !store::is_unchanged(connection());
+    if (changed) {
+        adopt(store::latest_connection(connection().id));
+    }
+    enforce(policy::check_access, true);
+    return changed;
+}
+
+void Gate::recheck_in_turn(bool holds_download) {
+    adopt(store::with_usage_locked(connection().id));
+    enforce(policy::check_access, holds_download);
+}
+
+void Gate::record_refusal(const Error& refusal) const {
+    const Allowance entries{
+        fmt::format("refusal {} {}", connection_ ? connection_->id : 0, code_of(refusal.reason.value())), "",
+        audited_refusals};
+    if (!entries.wait()) {
+        entries.use();
+        keeping_books(
+            [&] { store::audit_refusal(connection_ ? &*connection_ : nullptr, refusal, address_); });
+    }
+}
+
+void Gate::enter(const Credentials& credentials, Check check) {
+    keeping_books([&] {
+        store::require_enabled();
+        authenticate(credentials.credential);
+        adopt(store::with_usage_locked(connection().id));
+        // First, so that a stolen token cannot use up the peer's rate from an address that is not allowed.
+        enforce(check, false);
+        count_request();
+    });
+}
+
+void Gate::authenticate(const std::string& credential) {
+    const Allowance guesses{"token", address_, wrong_guesses};
+    std::optional<store::Connection> found = store::sender_with_credential(credential);
+    // A guesser behind the same proxy or NAT must not lock out a peer that has been there all along.
+    const bool is_known_here =
+        found && found->last_address &&
+        policy::Address::parse(*found->last_address) == policy::Address::parse(address_);
+    if (const auto wait = guesses.wait(); wait && !is_known_here) {
+        throw too_many_guesses("tokens", address_, *wait);
+    }
+    if (!found || !policy::same_secret(found->verifier, policy::verifier_of(credential))) {
+        guesses.use();
+        throw invalid_token();
+    }
+    connection_ = std::move(found);
+}
+
+void Gate::count_request() {
+    const policy::Time now = pg::now();
+    if (const auto wait = connection().rate.wait(connection().requests_paid_until, now)) {
+        Error error =
+            Error{Reason::rate_limited, "connection \"{}\" is over its limit of {} requests a minute",
+                  connection().name, connection().rate.per_minute}
+                .with_hint("Wait {} s, or have the sender's admin raise rate_limit_requests_per_minute.",
+                           wait->count());
+        error.retry_after = wait;
+        throw std::move(error);
+    }
+    store::count_request(connection(), address_, now);
+}
+
+// Argon2 is slow on purpose, so this runs with no lock held, and not at all for an address that keeps
+// guessing.
+void Gate::verify_password(const std::optional<std::string>& password) const {
+    if (!connection().download_password) {
+        return;
+    }
+    constexpr std::string_view advice =
+        "Give the download password as password => to sync_pull() or sync_connect().";
+    if (!password) {
+        throw Error{Reason::invalid_password, "connection \"{}\" needs a password", connection().name}
+            .with_hint("{}", advice);
+    }
+    const Allowance guesses{"password", address_, wrong_guesses};
+    if (const auto wait = guesses.wait()) {
+        throw too_many_guesses("passwords", address_, *wait);
+    }
+    if (!connection().accepts_password(password)) {
+        guesses.use();
+        throw Error{Reason::invalid_password, "wrong password for connection \"{}\"", connection().name}
+            .with_hint("{}", advice);
+    }
+}
+
+/// Goes on with a newer state of the connection, if what the peer has proved still holds for it.
+void Gate::adopt(std::optional<store::Connection> latest) {
+    store::require_enabled();
+    if (!latest || !policy::same_secret(latest->verifier, connection().verifier)) {
+        throw invalid_token().with_detail(
+            "It was replaced, or its connection was deleted, during the request.");
+    }
+    if (latest->download_password && latest->download_password != connection().download_password) {
+        throw Error{Reason::invalid_password, "the password of connection \"{}\" changed during the request",
+                    latest->name}
+            .with_hint("Pull again with the new password.");
+    }
+    if (latest->run_as != connection().run_as) {
+        throw Error{Reason::policy_changed, "the role of connection \"{}\" changed during the request",
+                    latest->name}
+            .with_hint("Pull again.");
+    }
+    connection_ = std::move(latest);
+}
+
+void Gate::enforce(Check check, bool holds_download) const {
+    const policy::Caller caller{
+        .now = connection().now(), .address = address_, .holds_download = holds_download};
+    if (std::optional<Error> refusal = check(connection().policy, caller)) {
+        throw std::move(*refusal);
+    }
+}
+
+} // namespace peersync::send

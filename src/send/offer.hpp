@@ -1,0 +1,46 @@
+#pragma once
+
+#include "store/connections.hpp"
+#include "tables/describe.hpp"
+
+namespace peersync::send {
+
+/// The tables that a sender connection serves at this moment: its rules, applied to the catalog and
+/// to the privileges of its `run_as` role.
+class Offer {
+public:
+    explicit Offer(const store::Connection& connection);
+
+    [[nodiscard]] const policy::Catalog& catalog() const { return catalog_; }
+    [[nodiscard]] bool includes(Oid table) const { return rules_.allows(table) && can_read(table); }
+    [[nodiscard]] bool can_read(Oid table) const { return listed_.at(table).is_readable; }
+    [[nodiscard]] bool needs_approval(Oid table) const { return rules_.needs_approval(table); }
+
+    /// What the peer may see of an offered table. Every row, count and description must come from here.
+    [[nodiscard]] tables::Source source(Oid table) const;
+    /// Call it with the rights of `run_as`.
+    [[nodiscard]] wire::TableDescription describe(Oid table, wire::Depth depth) const;
+
+    /// The offered tables that a peer's patterns mean, in name order. A partition goes as part of its parent
+    /// where both are meant. Throws for a pattern other than `*` that means none.
+    [[nodiscard]] std::vector<Oid> select(const std::vector<policy::TablePattern>& patterns) const;
+    /// Throws unless the table is offered.
+    [[nodiscard]] Oid table_named(const policy::TableName& name) const;
+
+    /// For the sender's own admin, who may also ask about a table that does not exist yet.
+    [[nodiscard]] policy::Prospect prospect_of(const policy::TablePattern& pattern) const;
+
+private:
+    [[nodiscard]] policy::Prospect prospect_of_new(const policy::TableName& name) const;
+    [[nodiscard]] Error not_offered(const policy::TableName& name, std::string_view as_typed) const;
+
+    std::string connection_name_;
+    policy::TableLists lists_;
+    std::map<Oid, tables::ListedTable> listed_;
+    policy::Catalog catalog_;
+    policy::TableRules rules_;
+    std::map<policy::TableName, Oid> offered_;
+    tables::KnownTables names_;
+};
+
+} // namespace peersync::send

@@ -1,0 +1,97 @@
+#include "send/reading.hpp"
+
+#include "pg/relation.hpp"
+#include "store/own_tables.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <catalog/pg_class.h>
+}
+
+namespace peersync::send {
+namespace {
+
+std::int64_t within_page(std::int64_t rows, const std::optional<wire::Page>& page) {
+    if (!page) {
+        return rows;
+    }
+    const std::int64_t after_offset = std::max<std::int64_t>(rows - page->offset, 0);
+    return std::min(after_offset, page->limit.value_or(after_offset));
+}
+
+/// The table and its partitions, locked.
+std::vector<Oid> parts_of(Oid table) {
+    const bool is_partitioned = pg::OpenRelation{table, AccessShareLock}.kind() == RELKIND_PARTITIONED_TABLE;
+    return is_partitioned ? pg::with_descendants(table, AccessShareLock) : std::vector{table};
+}
+
+/// pg_class is read from the snapshot, while pg_relation_filenode() tells what is there now.
+bool have_same_storage(const std::vector<Oid>& parts) {
+    return store::owner_value<std::int64_t>("SELECT count(*) FROM pg_class WHERE oid = ANY ($1)"
+                                            " AND relfilenode = coalesce(pg_relation_filenode(oid), 0)",
+                                            parts) == std::ssize(parts);
+}
+
+} // namespace
+
+std::int64_t RequestedTable::count() const {
+    return within_page(tables::count_rows(source, request->filter), request->page);
+}
+
+std::int64_t RequestedTable::rough_count() const {
+    constexpr std::int64_t max_counted_rows = 1'000'000;
+    return tables::estimate_rows(source) <= max_counted_rows
+               ? count()
+               : within_page(tables::estimate_rows(source, request->filter), request->page);
+}
+
+Reading::Reading(const store::Connection& connection, const wire::RowsRequest& request) : offer_{connection} {
+    std::set<Oid> seen;
+    for (const wire::TableRequest& table : request.tables) {
+        const Oid id = offer_.table_named(table.name);
+        if (!seen.insert(id).second) {
+            throw Error{Reason::protocol_violation, "the request names table \"{}\" twice", table.name.name};
+        }
+        parts_of(id);
+        tables_.push_back({.request = &table, .source = offer_.source(id)});
+    }
+}
+
+bool Reading::needs_approval() const {
+    return std::ranges::any_of(
+        tables_, [&](const RequestedTable& table) { return offer_.needs_approval(table.source.table); });
+}
+
+std::int64_t Reading::count() const {
+    std::int64_t rows = 0;
+    for (const RequestedTable& table : tables_) {
+        rows += table.count();
+    }
+    return rows;
+}
+
+bool Reading::has_known_partitions(const RequestedTable& table) const {
+    const Oid whole = table.source.table;
+    return std::ranges::all_of(parts_of(whole), [&](Oid part) {
+        const auto known = offer_.catalog().find(part);
+        return part == whole ||
+               (known != offer_.catalog().end() && std::ranges::count(known->second.ancestors, whole) > 0);
+    });
+}
+
+bool Reading::is_in_snapshot() const {
+    std::set<Oid> parts;
+    for (const RequestedTable& table : tables_) {
+        std::ranges::copy(parts_of(table.source.table), std::inserter(parts, parts.end()));
+    }
+    return std::ranges::all_of(tables_,
+                               [&](const RequestedTable& table) { return has_known_partitions(table); }) &&
+           have_same_storage({parts.begin(), parts.end()});
+}
+
+bool Reading::same_as(const Reading& other) const {
+    return std::ranges::equal(tables_, other.tables_, {}, &RequestedTable::source, &RequestedTable::source);
+}
+
+} // namespace peersync::send

@@ -1,0 +1,76 @@
+#include "send/routes.hpp"
+
+#include "send/stream_routes.hpp"
+#include "store/site.hpp"
+#include "wire/failure.hpp"
+#include "wire/stream_messages.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+using wire::Json;
+
+void serve_status(Exchange& exchange) {
+    const store::Site site = keeping_books(store::this_site);
+    exchange.reply(
+        Json::object({{"success", true},
+                      {"enabled", site.enabled},
+                      {"incoming_mode", keyword_of(site.incoming_mode)},
+                      {"password_required", site.incoming_mode == store::IncomingMode::require_password},
+                      {"stream_versions", std::vector{wire::stream_version}}}));
+}
+
+void serve_connection_status(Exchange& exchange) {
+    exchange.gate.identify(exchange.credentials());
+    const store::Connection& connection = exchange.gate.connection();
+    exchange.reply(Json::object(
+        {{"success", true}, {"status", keyword_of(connection.policy.status)}, {"name", connection.name}}));
+}
+
+struct Route {
+    std::string_view method;
+    std::string_view path;
+    void (*serve)(Exchange&);
+};
+
+constexpr std::array routes{
+    Route{"GET", "api/status", serve_status},
+    Route{"POST", "api/get-connection-status", serve_connection_status},
+    Route{"POST", wire::tables_route, serve_stream_tables},
+    Route{"POST", wire::rows_route, serve_stream_rows},
+};
+
+const Route& route_for(const net::Request& request) {
+    const auto* route = std::ranges::find(routes, request.route, &Route::path);
+    if (route == routes.end()) {
+        throw Error{Reason::unknown_route, "there is no route \"{}\"", printable(request.route)};
+    }
+    if (route->method != request.method) {
+        throw Error{Reason::wrong_method, "route \"{}\" takes {} requests", route->path, route->method};
+    }
+    return *route;
+}
+
+} // namespace
+
+void serve(const net::Request& request, net::Responder& responder) {
+    Exchange exchange{.responder = responder, .gate = Gate{request.client_address}};
+    try {
+        const Route& route = route_for(request);
+        if (request.method == "POST") {
+            exchange.body = Json::parse(request.body);
+        }
+        route.serve(exchange);
+    } catch (...) {
+        if (exchange.has_begun) {
+            throw;
+        }
+        const Error error = exchange.account_for(current_error());
+        responder.reply({.status = http_status_of(error.reason.value()), .retry_after = error.retry_after},
+                        wire::failure_to_json(error).dump());
+    }
+}
+
+} // namespace peersync::send

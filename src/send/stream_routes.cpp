@@ -1,0 +1,74 @@
+#include "send/stream_routes.hpp"
+
+#include "pg/text_forms.hpp"
+#include "send/download.hpp"
+#include "send/offer.hpp"
+#include "wire/row_stream.hpp"
+
+namespace peersync::send {
+namespace {
+
+/// The answer begins with its first bytes, so that a failure before them can still have its HTTP status.
+class StreamSink : public RowSink {
+public:
+    explicit StreamSink(Exchange& exchange)
+        : exchange_{exchange}, stream_{[this](std::string_view bytes) { send(bytes); }} {}
+
+    void start_table(const wire::TableRequest& table) override { stream_.start_table(table); }
+    void write_rows(std::string_view batch, std::int64_t rows) override { stream_.write_rows(batch, rows); }
+    void end_table() override { stream_.end_table(); }
+    [[nodiscard]] std::int64_t bytes_written() const override { return stream_.bytes_written(); }
+
+    void end() {
+        stream_.end();
+        exchange_.responder.end();
+    }
+    void fail(const Error& error) {
+        stream_.fail(error);
+        exchange_.responder.end();
+    }
+
+private:
+    void send(std::string_view bytes) {
+        if (!std::exchange(exchange_.has_begun, true)) {
+            exchange_.responder.begin({.content_type = std::string{wire::stream_content_type}});
+        }
+        exchange_.responder.write(bytes);
+    }
+
+    Exchange& exchange_;
+    wire::RowStreamWriter stream_;
+};
+
+} // namespace
+
+void serve_stream_tables(Exchange& exchange) {
+    Gate& gate = exchange.gate;
+    gate.admit(exchange.credentials());
+    const auto request = wire::TablesRequest::from_json(exchange.body);
+    exchange.reply(reading_as(gate.connection(), [&] {
+        const Offer offer{gate.connection()};
+        wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}};
+        for (const Oid table : offer.select(policy::parse_table_patterns(request.patterns))) {
+            answer.tables.push_back(offer.describe(table, request.depth));
+        }
+        gate.recheck();
+        return answer.to_json();
+    }));
+}
+
+void serve_stream_rows(Exchange& exchange) {
+    exchange.gate.admit(exchange.credentials());
+    StreamSink sink{exchange};
+    try {
+        download(exchange.gate, wire::RowsRequest::from_json(exchange.body), sink);
+    } catch (const Error& error) {
+        if (!exchange.has_begun || error.reason == Reason::connection_lost) {
+            throw;
+        }
+        return sink.fail(exchange.account_for(error));
+    }
+    sink.end();
+}
+
+} // namespace peersync::send

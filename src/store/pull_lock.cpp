@@ -1,0 +1,90 @@
+#include "store/pull_lock.hpp"
+
+#include "store/own_tables.hpp"
+
+#include <set>
+
+extern "C" {
+#include <access/xlog.h>
+#include <storage/lock.h>
+}
+
+namespace peersync::store {
+namespace {
+
+/// The advisory locks that SQL can take have 1 or 2 here, so no user can hold or free one of ours.
+constexpr std::uint16_t lock_class = 0x7073;
+
+/// The random digits at both ends of a uuid.
+std::pair<Oid, Oid> lock_key(const std::string& uuid) {
+    const auto number_at = [&](std::size_t start) {
+        return static_cast<Oid>(std::stoul(uuid.substr(start, 8), nullptr, 16));
+    };
+    return {number_at(0), number_at(uuid.size() - 8)};
+}
+
+LOCKTAG lock_tag(const std::string& uuid) {
+    const auto [first, second] = lock_key(uuid);
+    LOCKTAG tag;
+    SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, first, second, lock_class);
+    return tag;
+}
+
+void acquire(const std::string& uuid, bool for_session) {
+    const LOCKTAG tag = lock_tag(uuid);
+    pg::call(LockAcquire, &tag, ShareLock, for_session, false);
+}
+
+std::set<std::pair<Oid, Oid>> held_keys() {
+    std::set<std::pair<Oid, Oid>> keys;
+    for (const pg::Row& lock : owner_query("SELECT classid, objid FROM pg_locks"
+                                           " WHERE locktype = 'advisory' AND database = $1 AND objsubid = $2",
+                                           MyDatabaseId, std::int32_t{lock_class})) {
+        keys.emplace(lock.get<Oid>("classid"), lock.get<Oid>("objid"));
+    }
+    return keys;
+}
+
+std::set<std::string> recorded_as_running() {
+    std::set<std::string> uuids;
+    for (const pg::Row& pull : owner_query_latest("SELECT uuid FROM peersync.running_pull")) {
+        uuids.insert(pull.get<std::string>());
+    }
+    return uuids;
+}
+
+} // namespace
+
+void lock_pull_for_transaction(const std::string& uuid) {
+    acquire(uuid, false);
+}
+
+PullLock::PullLock(std::string uuid) : uuid_{std::move(uuid)} {
+    acquire(uuid_, true);
+}
+
+PullLock::~PullLock() {
+    const LOCKTAG tag = lock_tag(uuid_);
+    pg::restore(LockRelease, &tag, ShareLock, true);
+}
+
+std::vector<std::string> abandoned_pulls() {
+    // A standby cannot see the primary's locks.
+    const std::set<std::string> before =
+        RecoveryInProgress() ? std::set<std::string>{} : recorded_as_running();
+    if (before.empty()) {
+        return {};
+    }
+    // A pull is locked before it is recorded, and settled before it is unlocked. So one that reads as running
+    // both before and after a moment when it had no lock has been abandoned.
+    const auto held = held_keys();
+    std::vector<std::string> abandoned;
+    for (const std::string& uuid : recorded_as_running()) {
+        if (before.contains(uuid) && !held.contains(lock_key(uuid))) {
+            abandoned.push_back(uuid);
+        }
+    }
+    return abandoned;
+}
+
+} // namespace peersync::store

@@ -1,0 +1,27 @@
+// A running pull holds a lock on its uuid. PostgreSQL frees it however the pull ends, so the history can tell
+// a pull that is in progress from one that was rolled back or has crashed.
+#pragma once
+
+#include "pg/guard.hpp"
+
+#include <vector>
+
+namespace peersync::store {
+
+/// For a receiver, whose pull counts once its transaction commits.
+void lock_pull_for_transaction(const std::string& uuid);
+
+/// For a sender, whose pull spans several transactions.
+class PullLock : pg::Pinned {
+public:
+    explicit PullLock(std::string uuid);
+    ~PullLock();
+
+private:
+    std::string uuid_;
+};
+
+/// The uuids of the pulls that are recorded as running, though nobody runs them.
+std::vector<std::string> abandoned_pulls();
+
+} // namespace peersync::store

@@ -1,0 +1,36 @@
+// This database as a site.
+#pragma once
+
+#include "policy/keyword.hpp"
+#include "wire/url.hpp"
+
+namespace peersync::store {
+
+/// What becomes of a peer's request to register a connection.
+enum class IncomingMode { auto_accept, require_approval, require_password, deny_all };
+
+constexpr auto keywords(IncomingMode /*unused*/) {
+    return std::array{"auto_accept", "require_approval", "require_password", "deny_all"};
+}
+
+struct Site {
+    bool enabled = false;
+    std::string name;
+    IncomingMode incoming_mode = IncomingMode::require_approval;
+    std::optional<wire::SiteUrl> chosen_url;
+};
+
+Site this_site();
+
+/// Where peers reach the site, with the pin that they need. Unset if it has no listener and no chosen URL.
+std::optional<wire::SiteUrl> url_of(const Site& site);
+
+/// Throws `sync_disabled`. Sees a sync_disable() as soon as it commits.
+void require_enabled();
+
+/// An unset argument stays as it was; an empty one goes back to its default.
+void enable_site(const std::optional<std::string>& url, const std::optional<std::string>& name);
+void disable_site();
+void set_incoming_mode(IncomingMode mode, const std::optional<std::string>& password);
+
+} // namespace peersync::store
