@@ -1,4 +1,4 @@
-// The server settings `peersync.*`. All but `actor` take effect on reload.
+// The server settings `peersync.*`. None of them needs a restart.
 #pragma once
 
 #include <chrono>

@@ -4,11 +4,15 @@
 #include "pg/shared_memory.hpp"
 #include "wire/url.hpp"
 
+#include <chrono>
 #include <optional>
 #include <string>
 #include <vector>
 
 namespace peersync::pg {
+
+/// How long to wait for the network worker, which may be just starting or restarting.
+constexpr std::chrono::seconds network_worker_start_time{5};
 
 struct ListenerState {
     /// Where the listener is or would be, with no database, and with the pin if no CA vouches for its

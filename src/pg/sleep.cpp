@@ -2,23 +2,43 @@
 
 #include "pg/guard.hpp"
 
+#include <algorithm>
+#include <climits>
+
 extern "C" {
 #include <storage/latch.h>
 #include <utils/wait_event.h>
 }
 
 namespace peersync::pg {
+namespace {
 
-void sleep(std::chrono::milliseconds duration) {
-    using Clock = std::chrono::steady_clock;
-    const auto end = Clock::now() + duration;
-    for (; duration.count() > 0;
-         duration = std::chrono::ceil<std::chrono::milliseconds>(end - Clock::now())) {
-        call(WaitLatch, MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, duration.count(),
-             PG_WAIT_EXTENSION);
-        ResetLatch(MyLatch);
+long milliseconds_until(Deadline deadline) {
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - Deadline::clock::now());
+    return std::clamp<long>(left.count(), 0, INT_MAX);
+}
+
+bool wait(int socket, int socket_events, std::optional<Deadline> deadline) {
+    const int events = WL_LATCH_SET | WL_EXIT_ON_PM_DEATH | socket_events | (deadline ? WL_TIMEOUT : 0);
+    for (;;) {
         check_for_interrupts();
+        const int happened = call(WaitLatchOrSocket, MyLatch, events, socket,
+                                  deadline ? milliseconds_until(*deadline) : -1, PG_WAIT_EXTENSION);
+        if ((happened & WL_LATCH_SET) == 0) {
+            return (happened & socket_events) != 0;
+        }
+        ResetLatch(MyLatch);
     }
+}
+
+} // namespace
+
+void sleep(std::chrono::milliseconds time) {
+    wait(PGINVALID_SOCKET, 0, Deadline::clock::now() + time);
+}
+
+bool wait_for_socket(int socket, SocketEvent event, std::optional<Deadline> deadline) {
+    return wait(socket, event == SocketEvent::readable ? WL_SOCKET_READABLE : WL_SOCKET_WRITEABLE, deadline);
 }
 
 } // namespace peersync::pg

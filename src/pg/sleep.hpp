@@ -1,10 +1,18 @@
+// Waits that honour cancel, statement_timeout, shutdown and the postmaster's death.
 #pragma once
 
 #include <chrono>
+#include <optional>
 
 namespace peersync::pg {
 
-/// Ends early, with an error, on a cancel or a shutdown.
-void sleep(std::chrono::milliseconds duration);
+using Deadline = std::chrono::steady_clock::time_point;
+
+void sleep(std::chrono::milliseconds time);
+
+enum class SocketEvent { readable, writable };
+
+/// False if the deadline came first.
+bool wait_for_socket(int socket, SocketEvent event, std::optional<Deadline> deadline = std::nullopt);
 
 } // namespace peersync::pg

@@ -43,6 +43,11 @@ namespace peersync {
     X(policy_changed,           "55000", 409)        \
     /* The link */                                   \
     X(peer_unreachable,         "08001", 502)        \
+    X(destination_refused,      "08001", 502)        \
+    X(certificate_refused,      "08001", 502)        \
+    X(tls_required,             "08004", 400)        \
+    X(site_not_found,           "08004", 404)        \
+    X(request_too_large,        "54000", 413)        \
     X(connection_lost,          "08006", 502)        \
     X(protocol_violation,       "08P01", 400)        \
     X(peer_failed,              "58000", 500)        \

@@ -6,8 +6,9 @@ from .pair import Pair, counts
 from .refusal import refused
 from .server import Server, reserve_port
 from .waiting import wait_until
+from .web import Answer, credential_of, fetch, send
 
 __all__ = [
-    "PROJECT", "Database", "Installation", "Pair", "Row", "Server",
-    "counts", "refused", "reserve_port", "wait_until",
+    "PROJECT", "Answer", "Database", "Installation", "Pair", "Row", "Server",
+    "counts", "credential_of", "fetch", "refused", "reserve_port", "send", "wait_until",
 ]

@@ -1,0 +1,35 @@
+#include "pg/guard.hpp"
+#include "pg/settings.hpp"
+#include "pg/shared_memory.hpp"
+#include "workers/databases.hpp"
+#include "workers/worker_process.hpp"
+
+extern "C" {
+PG_MODULE_MAGIC;
+}
+
+namespace peersync::api {
+namespace {
+
+void load() {
+    pg::settings::define();
+    if (!process_shared_preload_libraries_in_progress) {
+        return;
+    }
+    pg::request_shared_memory();
+    // pg_upgrade's servers must serve nobody and change nothing.
+    if (!IsBinaryUpgrade) {
+        workers::register_network_worker();
+        workers::watch_for_dropped_databases();
+    }
+}
+
+} // namespace
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming): the server calls it by this
+// name
+extern "C" PGDLLEXPORT void _PG_init() {
+    pg::boundary(load);
+}
+
+} // namespace peersync::api

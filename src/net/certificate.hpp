@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+struct ssl_ctx_st;
+struct x509_st;
+
+namespace peersync::net {
+
+/// A certificate and its key, ready to serve TLS 1.2 and later with.
+class Identity {
+public:
+    /// Reads PEM files. Throws `invalid_argument`, naming the file at fault.
+    static Identity load(const std::string& certificate_file, const std::string& key_file);
+
+    /// Reads a self-signed certificate and its key from one file, which is made if it is missing.
+    static Identity self_signed(const std::string& file);
+
+    /// Set if the certificate is self-signed, so that only its pin can vouch for it.
+    [[nodiscard]] std::optional<std::string> pin() const;
+
+    [[nodiscard]] ssl_ctx_st* context() const { return context_.get(); }
+
+private:
+    std::shared_ptr<ssl_ctx_st> context_;
+};
+
+/// The SHA-256 of the certificate's public key, in base64url.
+std::string pin_of(const x509_st& certificate);
+
+} // namespace peersync::net

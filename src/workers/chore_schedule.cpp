@@ -1,0 +1,75 @@
+#include "workers/chore_schedule.hpp"
+
+#include "workers/databases.hpp"
+
+#include <algorithm>
+
+namespace peersync::workers {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Peers go first, but not for ever.
+constexpr auto handicap = 1s;
+constexpr auto retry_delay = 10s;
+/// No process has this pid, so no errands are in the series.
+constexpr int chores_series = 0;
+
+} // namespace
+
+class ChoreSchedule::Visit final : public Task {
+public:
+    Visit(ChoreSchedule& schedule, DatabaseId database)
+        : Task{{.database = database, .since = net::Clock::now() + handicap, .series = chores_series}},
+          schedule_{schedule} {}
+
+    void start(Link& worker) override {
+        leave_queue();
+        worker.send(Kind::chores);
+    }
+
+    void finish(const Done& done) override { schedule_.plan(claim().database, done.again_in); }
+
+    void fail(const Error&) override {
+        leave_queue();
+        schedule_.plan(claim().database, retry_delay);
+    }
+
+private:
+    void leave_queue() { schedule_.queued_.erase(claim().database); }
+
+    ChoreSchedule& schedule_;
+};
+
+void ChoreSchedule::visit(DatabaseId database) {
+    if (std::ranges::count(list_databases(), database, &Database::id) > 0) {
+        enqueue(database);
+    }
+}
+
+void ChoreSchedule::visit_all() {
+    for (const Database& database : list_databases()) {
+        if (!database.is_template) {
+            enqueue(database.id);
+        }
+    }
+}
+
+void ChoreSchedule::enqueue(DatabaseId database) {
+    if (queued_.insert(database).second) {
+        dispatcher_.submit(std::make_unique<Visit>(*this, database));
+    }
+}
+
+void ChoreSchedule::plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay) {
+    planned_.erase(database);
+    if (delay) {
+        const auto when_due = [this, database] {
+            planned_.erase(database);
+            visit(database);
+        };
+        planned_.try_emplace(database, loop_, when_due).first->second.start(*delay);
+    }
+}
+
+} // namespace peersync::workers

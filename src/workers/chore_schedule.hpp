@@ -1,0 +1,32 @@
+#pragma once
+
+#include "workers/dispatcher.hpp"
+
+#include <map>
+#include <set>
+
+namespace peersync::workers {
+
+/// Has each database's chores done when asked, and again when they say that they are due. In between no
+/// process runs.
+class ChoreSchedule {
+public:
+    ChoreSchedule(net::Loop& loop, Dispatcher& dispatcher) : loop_{loop}, dispatcher_{dispatcher} {}
+
+    void visit(DatabaseId database);
+    void visit_all();
+
+private:
+    class Visit;
+
+    void enqueue(DatabaseId database);
+    void plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay);
+
+    net::Loop& loop_;
+    Dispatcher& dispatcher_;
+    std::map<DatabaseId, net::Timer> planned_;
+    /// A visit that has not begun will see whatever a second one would.
+    std::set<DatabaseId> queued_;
+};
+
+} // namespace peersync::workers

@@ -1,0 +1,154 @@
+// A database worker: does the tasks of one database, as the network worker hands them out, and exits when
+// that closes the channel.
+#include "net/http.hpp"
+#include "pg/memory.hpp"
+#include "pg/report.hpp"
+#include "pg/transaction.hpp"
+#include "pg/value.hpp"
+#include "policy/text.hpp"
+#include "send/routes.hpp"
+#include "store/chores.hpp"
+#include "store/clerk.hpp"
+#include "workers/channel_responder.hpp"
+#include "workers/request_task.hpp"
+#include "workers/worker_process.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <commands/extension.h>
+#include <pgstat.h>
+#include <postmaster/bgworker.h>
+#include <postmaster/interrupt.h>
+#include <tcop/tcopprot.h>
+#include <utils/guc.h>
+}
+
+namespace peersync::workers {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto chores_retry_delay = 10s;
+/// The delay is counted on a clock that a change of the date does not move.
+constexpr auto longest_chores_delay = 24h;
+
+void start_process(Oid database) {
+    pqsignal(SIGHUP, SignalHandlerForConfigReload);
+    pqsignal(SIGTERM, die);
+    BackgroundWorkerUnblockSignals();
+    BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
+    pgstat_report_appname("pg_peersync");
+}
+
+void set_option(const char* name, const char* value) {
+    if (pg::call(GetConfigOption, name, true, false) != nullptr) {
+        pg::call(SetConfigOption, name, value, PGC_SUSET, PGC_S_OVERRIDE);
+    }
+}
+
+/// A database's owner can set these for all its sessions, and ours is a superuser's.
+void override_database_defaults() {
+    set_option("search_path", "pg_catalog, pg_temp");
+    set_option("transaction_timeout", "0");
+}
+
+void show_activity(const std::string& what) {
+    pg::call(pgstat_report_activity, STATE_RUNNING, what.c_str());
+}
+
+bool extension_is_installed() {
+    return pg::in_transaction([] { return pg::call(get_extension_oid, "pg_peersync", true) != InvalidOid; });
+}
+
+void log_failure(std::string_view what, const Error& error) {
+    pg::report(pg::Level::warning, fmt::format("pg_peersync could not {}: {}", what, error.message),
+               error.full_detail(), error.hint);
+}
+
+void serve(const net::Request& request, Channel& channel) {
+    show_activity(fmt::format("serving {} for {}", printable(request.route, 100), request.client_address));
+    ChannelResponder responder{channel};
+    if (extension_is_installed()) {
+        send::serve(request, responder);
+    } else {
+        const net::Failure failure{no_such_site()};
+        responder.reply(failure.head, failure.body);
+    }
+}
+
+void run_errand(const Errand& errand) {
+    show_activity(fmt::format("writing history for process {}", errand.backend_pid));
+    try {
+        if (extension_is_installed()) {
+            pg::in_transaction([&] { store::run_errand(wire::Json::parse(errand.json)); });
+        }
+    } catch (const Error& error) {
+        log_failure("write history", error);
+    }
+}
+
+Done do_chores() {
+    show_activity("doing chores");
+    try {
+        const std::optional<pg::Timestamp> due =
+            extension_is_installed() ? pg::in_transaction(store::do_chores) : std::nullopt;
+        if (!due) {
+            return {};
+        }
+        const pg::Timestamp now = pg::now();
+        return {std::chrono::ceil<std::chrono::milliseconds>(
+            std::clamp<pg::Timestamp>(*due, now, now + longest_chores_delay) - now)};
+    } catch (const Error& error) {
+        log_failure("do its chores", error);
+        return {chores_retry_delay};
+    }
+}
+
+Done perform(const Message& task, Channel& channel) {
+    const pg::Memory memory;
+    const pg::UsingMemory scope{memory};
+    // A request waits for locks as long as its peer does. Nobody would end the wait of the others.
+    set_option("lock_timeout", task.kind == Kind::request ? "0" : "5s");
+    switch (task.kind) {
+    case Kind::request: serve(decode<net::Request>(task.payload), channel); return {};
+    case Kind::errand: run_errand(decode<Errand>(task.payload)); return {};
+    default: return do_chores();
+    }
+}
+
+void take_tasks(Channel& channel) {
+    channel.send(Kind::hello, encode(WorkerProcess::own_ticket()));
+    while (const std::optional<Message> task = channel.receive()) {
+        if (ConfigReloadPending != 0) {
+            ConfigReloadPending = 0;
+            pg::call(ProcessConfigFile, PGC_SIGHUP);
+        }
+        channel.send(Kind::done, encode(perform(*task, channel)));
+        pg::call(pgstat_report_stat, false);
+        pg::call(pgstat_report_activity, STATE_IDLE, nullptr);
+    }
+}
+
+void run() {
+    override_database_defaults();
+    try {
+        if (std::optional<Channel> channel = Channel::try_open()) {
+            take_tasks(*channel);
+        }
+    } catch (const Error& error) {
+        // A peer that hangs up is no fault of ours, and the history has it.
+        if (error.reason != Reason::connection_lost && !error.is_cancel()) {
+            throw;
+        }
+    }
+}
+
+} // namespace
+
+extern "C" PGDLLEXPORT void peersync_database_worker(Datum database) {
+    start_process(DatumGetObjectId(database));
+    pg::boundary(run);
+}
+
+} // namespace peersync::workers

@@ -1,0 +1,43 @@
+#include "workers/request_task.hpp"
+
+namespace peersync::workers {
+
+RequestTask::RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer)
+    : Task{{.database = database, .since = net::Clock::now()}}, request_{std::move(request)},
+      answer_{std::move(answer)} {
+    answer_->on_peer_gone = [this] { abandon(); };
+}
+
+void RequestTask::start(Link& worker) {
+    worker_ = &worker;
+    worker.send(Kind::request, encode(std::exchange(request_, {})));
+    answer_->on_drained = [&worker] { worker.stream().resume_reading(); };
+}
+
+void RequestTask::take(const Message& message) {
+    if (message.kind == Kind::head) {
+        const auto head = decode<Head>(message.payload);
+        answer_->begin(head.reply, head.length);
+    } else if (message.kind == Kind::data) {
+        answer_->write(message.payload);
+    } else {
+        answer_->end();
+    }
+    if (answer_->is_congested()) {
+        worker_->stream().pause_reading();
+    } else {
+        worker_->stream().resume_reading();
+    }
+}
+
+void RequestTask::fail(const Error& error) {
+    answer_->refuse(error);
+}
+
+Error no_such_site() {
+    return Error{Reason::site_not_found, "no database with pg_peersync is served at this URL"}.with_hint(
+        "End the URL with the database's name, and run CREATE EXTENSION pg_peersync there. "
+        "sync_enable() returns the right URL.");
+}
+
+} // namespace peersync::workers

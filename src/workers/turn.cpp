@@ -1,0 +1,25 @@
+#include "workers/turn.hpp"
+
+#include <algorithm>
+
+namespace peersync::workers {
+
+std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running) {
+    const auto can_run = [&](const Claim& claim) {
+        return !claim.series || std::ranges::none_of(running, [&](const Claim& other) {
+            return other.database == claim.database && other.series == claim.series;
+        });
+    };
+    const auto rank = [&](const Claim& claim) {
+        return std::pair{std::ranges::count(running, claim.database, &Claim::database), claim.since};
+    };
+    std::optional<std::size_t> best;
+    for (std::size_t i = 0; i < waiting.size(); ++i) {
+        if (can_run(waiting[i]) && (!best || rank(waiting[i]) < rank(waiting[*best]))) {
+            best = i;
+        }
+    }
+    return best;
+}
+
+} // namespace peersync::workers

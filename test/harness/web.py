@@ -1,0 +1,51 @@
+"""A plain HTTP client, for talking to a listener as any program could."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from email.message import Message
+from http.client import HTTPConnection
+from typing import Any, Mapping
+from urllib.parse import urlsplit
+
+
+@dataclass
+class Answer:
+    status: int
+    headers: Message
+    body: bytes
+
+    @classmethod
+    def read(cls, connection: HTTPConnection) -> "Answer":
+        """Waits for the whole answer, and closes the connection."""
+        try:
+            response = connection.getresponse()
+            return cls(response.status, response.headers, response.read())
+        finally:
+            connection.close()
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.body)
+
+    @property
+    def refusal(self) -> tuple[int, str | None]:
+        return self.status, self.json.get("error_code")
+
+
+def credential_of(token: str) -> str:
+    """What requests carry as auth_token_hash."""
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def send(url: str, body: Any = None, headers: Mapping[str, str] | None = None) -> HTTPConnection:
+    """Sends a GET, or a POST if there is a body, and reads nothing yet. A dict is sent as JSON."""
+    parts = urlsplit(url)
+    connection = HTTPConnection(parts.netloc, timeout=60)
+    connection.request("GET" if body is None else "POST", parts._replace(scheme="", netloc="").geturl(),
+                       json.dumps(body).encode() if isinstance(body, dict) else body, dict(headers or {}))
+    return connection
+
+
+def fetch(url: str, body: Any = None, headers: Mapping[str, str] | None = None) -> Answer:
+    return Answer.read(send(url, body, headers))
