@@ -7,6 +7,7 @@ extern "C" {
 #include <access/htup_details.h>
 #include <access/table.h>
 #include <catalog/pg_extension.h>
+#include <storage/lmgr.h>
 #include <utils/acl.h>
 #include <utils/builtins.h>
 #include <utils/fmgroids.h>
@@ -26,8 +27,18 @@ int security_flags(Confinement confinement) {
     return 0;
 }
 
-Oid extension_owner() {
+/// DROP EXTENSION takes this lock before those on the tables, so taking it first too rules out a deadlock.
+std::optional<Extension> locked_extension() {
     const std::optional<Extension> extension = installed_extension();
+    if (!extension) {
+        return std::nullopt;
+    }
+    call(LockDatabaseObject, ExtensionRelationId, extension->id, 0, AccessShareLock);
+    return installed_extension();
+}
+
+Oid extension_owner() {
+    const std::optional<Extension> extension = locked_extension();
     if (!extension) {
         throw Error{Reason::sync_disabled, "extension \"pg_peersync\" is not installed in this database"}
             .with_hint("Run CREATE EXTENSION pg_peersync and SELECT sync_enable() there.");
@@ -56,6 +67,7 @@ ActingAs::ActingAs(Oid role, Confinement confinement) {
 }
 
 std::optional<Extension> installed_extension() {
+    Oid id = InvalidOid;
     Oid owner = InvalidOid;
     Oid schema = InvalidOid;
     const char* version = nullptr;
@@ -68,6 +80,7 @@ std::optional<Extension> installed_extension() {
         if (HeapTuple tuple = systable_getnext(scan)) {
             const auto* row = reinterpret_cast<Form_pg_extension>(GETSTRUCT(tuple));
             bool is_null = false;
+            id = row->oid;
             owner = row->extowner;
             schema = row->extnamespace;
             version = TextDatumGetCString(
@@ -79,7 +92,7 @@ std::optional<Extension> installed_extension() {
     if (version == nullptr) {
         return std::nullopt;
     }
-    return Extension{.owner = owner, .schema = schema, .version = version};
+    return Extension{.id = id, .owner = owner, .schema = schema, .version = version};
 }
 
 AsExtensionOwner::AsExtensionOwner() : owner_{extension_owner(), Confinement::none} {

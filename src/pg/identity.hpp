@@ -42,6 +42,7 @@ private:
 };
 
 struct Extension {
+    Oid id;
     Oid owner;
     Oid schema;
     std::string version;
