@@ -36,6 +36,8 @@ def installation():
 @pytest.fixture(scope="session")
 def shared_servers(installation):
     with Server(installation, "sender") as sender, Server(installation, "receiver") as receiver:
+        sender.make_template()
+        receiver.make_template()
         yield sender, receiver
         for server in (sender, receiver):
             server.stop()
@@ -92,3 +94,16 @@ def receiver(receiver_server):
 def pair(sender, receiver):
     """`sender` and `receiver`, connected with the default settings."""
     return Pair(sender, receiver).connect()
+
+
+@pytest.fixture
+def owned(sender, receiver):
+    """Like `pair`, but the receiver's session is the role `app`: no superuser, owning what it creates."""
+    Pair(sender, receiver).connect(rate_limit_requests_per_minute=100_000)
+    receiver.run(f"""
+        CREATE ROLE app LOGIN;
+        GRANT CREATE ON DATABASE {receiver.name} TO app;
+        GRANT CREATE ON SCHEMA public TO app;
+        SELECT sync_grant('app', 'pull');
+    """)
+    return Pair(sender, receiver.session("app"))

@@ -22,6 +22,12 @@ def rows_as_text(database: Database, query: str) -> Counter[str]:
     return Counter(database.column(f"{_EXACT_OUTPUT} SELECT ROW(whole.*)::text FROM ({query}) whole"))
 
 
+def row_versions(database: Database, *tables: str) -> list[list[str]]:
+    """Equal before and after a statement only if it wrote no row of these tables."""
+    return [database.column(f"SELECT (tableoid, ctid, xmin)::text FROM {table} ORDER BY 1")
+            for table in tables]
+
+
 @dataclass
 class Pair:
     """The sender knows the connection as 'dst', the receiver as 'src'."""
@@ -43,6 +49,10 @@ class Pair:
     def both(self, query: str, *arguments: object) -> None:
         self.sender.run(query, *arguments)
         self.receiver.run(query, *arguments)
+
+    def set_up(self, both: str = "", sender: str = "", receiver: str = "") -> None:
+        self.sender.run(f"{both}; {sender}")
+        self.receiver.run(f"{both}; {receiver}")
 
     def pull(self, tables: str | list[str] = "*", strategy: str | None = None,
              **options: object) -> list[Row]:

@@ -62,6 +62,7 @@ class Server:
         self._log_checked = 0
         self._process: subprocess.Popen[bytes] | None = None
         self._sessions: list[Database] = []
+        self._template = "template0"
         self._database_numbers = itertools.count(1)
         self._write_settings({**_DEFAULTS, "port": self.port, "peersync.port": self.sync_port})
         self.start(settings)
@@ -135,22 +136,31 @@ class Server:
     def create_database(self, name: str | None = None, *, encoding: str = "UTF8", extension: bool = True,
                         enabled: bool = True) -> Database:
         name = name or f"{self.name}_{next(self._database_numbers)}"
+        template = self._template if extension and encoding == "UTF8" else "template0"
         with self.session() as admin:
-            admin.run(sql.SQL("CREATE DATABASE {} TEMPLATE template0 ENCODING {} STRATEGY file_copy")
-                      .format(sql.Identifier(name), encoding))
+            admin.run(sql.SQL("CREATE DATABASE {} TEMPLATE {} ENCODING {} STRATEGY file_copy")
+                      .format(sql.Identifier(name), sql.Identifier(template), encoding))
         database = self.session(name)
-        if extension:
+        if extension and template == "template0":
             database.run("CREATE EXTENSION pg_peersync")
-            if enabled:
-                database.run("SELECT sync_enable()")
+        if extension and enabled:
+            database.run("SELECT sync_enable()")
         return database
+
+    def make_template(self) -> None:
+        """Speeds up a server that will make many databases: they are copied with the extension in them."""
+        self.create_database("with_extension", enabled=False).close()
+        with self.session() as admin:
+            admin.run("ALTER DATABASE with_extension IS_TEMPLATE true ALLOW_CONNECTIONS false")
+        self._template = "with_extension"
 
     def reset(self) -> None:
         """Drops every database and role that was added, so that the next test can use the same names."""
         self._close_sessions()
         wait_until(self.accepts_sessions)
         with self.session() as admin:
-            for name in admin.column("SELECT quote_ident(datname) FROM pg_database WHERE oid >= 16384"):
+            for name in admin.column("SELECT quote_ident(datname) FROM pg_database"
+                                     " WHERE oid >= 16384 AND NOT datistemplate"):
                 admin.run(f"DROP DATABASE {name} WITH (FORCE)")
             if roles := ", ".join(admin.column("SELECT oid::regrole::text FROM pg_roles WHERE oid >= 16384")):
                 admin.run(f"DROP OWNED BY {roles}; DROP ROLE {roles}")
