@@ -27,6 +27,8 @@ const char* hint_for(CURLcode result) {
     switch (result) {
     case CURLE_COULDNT_RESOLVE_HOST: return "Check the host name in the connection's site_url.";
     case CURLE_COULDNT_RESOLVE_PROXY: return "Check http_proxy and https_proxy in the server's environment.";
+    case CURLE_OPERATION_TIMEDOUT:
+        return "Check that no firewall drops the packets, or raise peersync.connect_timeout.";
     case CURLE_SSL_CACERT_BADFILE: return "Check peersync.ca_file.";
     case CURLE_SSL_CONNECT_ERROR:
         return "Check that the peer speaks TLS there: on loopback, and with peersync.tls = off, it does not.";

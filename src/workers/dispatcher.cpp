@@ -76,7 +76,7 @@ std::optional<std::size_t> Dispatcher::next_task() const {
             running.push_back(worker.task()->claim());
         }
     }
-    return next_turn(waiting, running);
+    return policy::next_turn(waiting, running);
 }
 
 /// Null if the task has to wait. An idle worker then makes room, and we try again when it has stopped.

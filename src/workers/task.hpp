@@ -1,9 +1,11 @@
 #pragma once
 
+#include "policy/turn.hpp"
 #include "workers/link.hpp"
-#include "workers/turn.hpp"
 
 namespace peersync::workers {
+
+using policy::Claim;
 
 /// Work for a database worker, as the network worker sees it. It ends in either finish() or fail(), unless it
 /// is abandoned first.

@@ -55,7 +55,8 @@ def served(sender):
 def test_each_database_is_served_under_its_name(sender_server):
     sender_server.create_database("Größe und/mehr")
     sender_server.create_database("sync", enabled=False)
-    for path, enabled in [("/Gr%C3%B6%C3%9Fe%20und%2Fmehr", True), ("/sync", False), ("/sync/phoenix_kit", False)]:
+    for path, enabled in [("/Gr%C3%B6%C3%9Fe%20und%2Fmehr", True), ("/sync", False),
+                          ("/sync/phoenix_kit", False)]:
         assert fetch(f"{sender_server.url}{path}/sync/api/status").json["enabled"] is enabled
 
 
@@ -194,7 +195,8 @@ def test_only_a_trusted_proxy_may_name_the_client(new_server, receiver):
 
     def status_as(forwarded_for):
         return fetch(f"{server.url}/{pair.sender.name}/sync/api/get-connection-status",
-                     {"auth_token_hash": credential_of(pair.token)}, {"X-Forwarded-For": forwarded_for}).status
+                     {"auth_token_hash": credential_of(pair.token)},
+                     {"X-Forwarded-For": forwarded_for}).status
 
     assert status_as("192.0.2.7") == 403
     server.reload({"peersync.trusted_proxies": "127.0.0.0/8"})

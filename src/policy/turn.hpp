@@ -5,7 +5,7 @@
 #include <optional>
 #include <span>
 
-namespace peersync::workers {
+namespace peersync::policy {
 
 /// A task's claim to a worker.
 struct Claim {
@@ -20,4 +20,4 @@ struct Claim {
 /// workers. Unset if none can run.
 std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running);
 
-} // namespace peersync::workers
+} // namespace peersync::policy

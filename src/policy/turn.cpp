@@ -1,8 +1,8 @@
-#include "workers/turn.hpp"
+#include "policy/turn.hpp"
 
 #include <algorithm>
 
-namespace peersync::workers {
+namespace peersync::policy {
 
 std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running) {
     const auto can_run = [&](const Claim& claim) {
@@ -22,4 +22,4 @@ std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<c
     return best;
 }
 
-} // namespace peersync::workers
+} // namespace peersync::policy

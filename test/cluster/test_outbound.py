@@ -1,0 +1,106 @@
+"""Calls to peers: where they may go, by which way, and how long they wait."""
+
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from harness import fetch, refused, reserve_port
+
+
+@contextmanager
+def web_server(answer):
+    """Yields the URL of a server that calls answer(handler) for every request."""
+    class Handler(BaseHTTPRequestHandler):
+        do_GET = do_POST = answer
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def respond(handler, status, body=b"", **headers):
+    handler.send_response(status)
+    for name, value in {"Content_Length": len(body), **headers}.items():
+        handler.send_header(name.replace("_", "-"), value)
+    handler.end_headers()
+    handler.wfile.write(body)
+
+
+def not_loopback_by_name(sender):
+    """0.0.0.0 reaches this machine, so nothing is sent elsewhere even if a guard fails."""
+    return f"http://0.0.0.0:{sender.server.sync_port}/{sender.name}"
+
+
+def test_a_url_is_taken_as_people_type_it(pair):
+    port, name = pair.sender.server.sync_port, pair.sender.name
+    for typed in (f" HTTP://LocalHost:{port}/{name}/\n", f"localhost:{port}/{name}/phoenix_kit",
+                  f"http://localhost:{port}//{name}/sync/api/status"):
+        (connection,) = pair.receiver.call("sync_connect", "typed", typed, token=pair.token)
+        assert connection.site_url == f"http://localhost:{port}/{name}"
+
+
+def test_a_redirect_is_not_followed(pair):
+    target = f"{pair.sender.server.url}/{pair.sender.name}/sync/api/status"
+    with web_server(lambda handler: respond(handler, 307, Location=target)) as url:
+        with refused("protocol_violation", "307", "Redirects are not followed"):
+            pair.receiver.call("sync_connect", "moved", url, token=pair.token)
+
+
+def test_an_answer_that_is_cut_short_is_a_lost_connection(receiver):
+    with web_server(lambda handler: respond(handler, 200, b"{", Content_Length=100)) as url:
+        with refused("connection_lost", url):
+            receiver.call("sync_connect", "cut", url, token="any")
+
+
+def test_a_peer_that_says_nothing_is_given_up(new_server):
+    server = new_server({"peersync.stall_timeout": "1s", "peersync.connect_timeout": "200ms"})
+    receiver = server.create_database()
+    with reserve_port() as silent:
+        silent.listen()
+        place = f"127.0.0.1:{silent.getsockname()[1]}"
+        with refused("peer_unreachable", "peersync.stall_timeout"):
+            receiver.call("sync_connect", "silent", f"http://{place}", token="any")
+        with refused("peer_unreachable", "peersync.connect_timeout"):
+            receiver.call("sync_connect", "silent", f"https://{place}", token="any")
+
+
+def test_statement_timeout_ends_a_call_and_hangs_up(receiver):
+    with reserve_port() as silent:
+        silent.listen()
+        receiver.run("SET statement_timeout = '300ms'")
+        asked = time.monotonic()
+        with refused(None, "statement timeout"):
+            receiver.call("sync_connect", "silent", f"http://127.0.0.1:{silent.getsockname()[1]}",
+                          token="any")
+        with silent.accept()[0] as call:
+            assert call.makefile("rb").read().startswith(b"GET /sync/api/status")
+        assert time.monotonic() - asked < 3
+
+
+def test_plain_http_beyond_loopback_needs_the_setting(new_server, pair):
+    with refused("destination_refused", "peersync.allow_plain_http"):
+        pair.receiver.call("sync_connect", "plain", not_loopback_by_name(pair.sender), token=pair.token)
+    trusting = new_server({"peersync.allow_plain_http": "on"}).create_database()
+    trusting.call("sync_connect", "plain", not_loopback_by_name(pair.sender), token=pair.token)
+
+
+def test_the_proxy_variables_are_honoured_except_for_loopback(new_server, pair, monkeypatch):
+    seen = []
+
+    def forward(handler):
+        seen.append(handler.path)
+        answer = fetch(handler.path, handler.rfile.read(int(handler.headers["Content-Length"] or 0)) or None)
+        respond(handler, answer.status, answer.body)
+
+    with web_server(forward) as proxy:
+        monkeypatch.setenv("http_proxy", proxy)
+        monkeypatch.setenv("no_proxy", "")
+        receiver = new_server({"peersync.allow_plain_http": "on"}).create_database()
+        receiver.call("sync_connect", "direct", pair.invite)
+        assert seen == []
+        receiver.call("sync_connect", "proxied", not_loopback_by_name(pair.sender), token=pair.token)
+        assert seen[0] == f"{not_loopback_by_name(pair.sender)}/sync/api/status"

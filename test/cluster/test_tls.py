@@ -1,0 +1,123 @@
+"""TLS on the listener, and the client's checks of it."""
+
+import re
+
+import pytest
+
+from harness import Pair, fetch, refused, wait_until
+from harness.certificates import Certificate
+
+WRONG_PIN = "A" * 43
+
+
+@pytest.fixture
+def folder(installation):
+    return installation.new_folder("certificates")
+
+
+def serving(certificate, folder):
+    certificate_file, key_file = certificate.write(folder)
+    return {"peersync.tls": "on", "peersync.tls_cert_file": certificate_file,
+            "peersync.tls_key_file": key_file}
+
+
+def config(database):
+    return database.value("SELECT sync_get_config()")
+
+
+def url_and_token(sender):
+    (created,) = sender.call("sync_create_connection", "dst", approve=True)
+    return config(sender)["site_url"], created.token
+
+
+def test_an_invite_carries_the_pin_of_a_certificate_that_is_made_once(new_server, receiver):
+    server = new_server({"peersync.tls": "on"})
+    pair = Pair(server.create_database(), receiver).connect()
+    assert receiver.value("SELECT site_url FROM sync_connections").startswith("https://127.0.0.1:")
+    assert (server.data_directory / "pg_peersync.pem").stat().st_mode & 0o777 == 0o600
+    server.restart()
+    server.wait_until_serving()
+    assert receiver.call("sync_connect", "src", pair.invite)[0].status == "active"
+
+
+def test_beyond_loopback_the_default_is_tls(new_server, receiver):
+    server = new_server({"peersync.listen_addresses": "*"})
+    sender = server.create_database()
+    assert config(sender)["site_url"].startswith("https://") and config(sender)["certificate_pin"]
+    sender.call("sync_enable", f"https://127.0.0.1:{server.sync_port}/{sender.name}")
+    Pair(sender, receiver).connect()
+    assert fetch(f"{server.url}/{sender.name}/sync/api/status").status == 200
+
+
+def test_plain_http_is_told_to_use_tls(new_server):
+    sender = new_server({"peersync.tls": "on"}).create_database()
+    assert fetch(f"{sender.server.url}/{sender.name}/sync/api/status").refusal == (400, "tls_required")
+
+
+def test_tls_to_a_plain_listener_says_what_to_check(sender, receiver):
+    url, token = url_and_token(sender)
+    with refused("peer_unreachable", "speaks TLS"):
+        receiver.call("sync_connect", "src", url.replace("http:", "https:"), token=token)
+
+
+def test_a_failed_check_prints_how_to_pass_the_pin(new_server, receiver):
+    sender = new_server({"peersync.tls": "on"}).create_database()
+    url, token = url_and_token(sender)
+    with refused("certificate_refused", "not trusted") as refusal:
+        receiver.call("sync_connect", "src", url, token=token)
+    pinned = re.search(r"https://\S+", refusal.hint)[0]
+    assert pinned == f"{url}#pin={config(sender)['certificate_pin']}"
+    assert receiver.call("sync_connect", "src", pinned, token=token)[0].status == "active"
+
+    # The connection that the right pin opened is still there, and must not be lent to these.
+    with refused("certificate_refused", "does not match its pin"):
+        receiver.call("sync_connect", "other", f"{url}#pin={WRONG_PIN}", token=token)
+    with refused("certificate_refused", "not trusted"):
+        receiver.call("sync_connect", "other", url, token=token)
+
+
+def test_an_expired_certificate_is_refused_even_with_its_pin(new_server, receiver, folder):
+    sender = new_server(serving(Certificate.make("old", days_left=-1), folder)).create_database()
+    (created,) = sender.call("sync_create_connection", "dst", approve=True)
+    for _ in range(2):
+        with refused("certificate_refused", "has expired"):
+            receiver.call("sync_connect", "src", created.invite)
+
+
+def test_a_ca_vouches_for_a_certificate_that_a_reload_renews(new_server, folder):
+    authority = Certificate.make("authority")
+    receiver = new_server({"peersync.ca_file": authority.write(folder, "ca")[0]}).create_database()
+    server = new_server(serving(Certificate.make("old", authority, days_left=-1), folder))
+    sender = server.create_database()
+    url, token = url_and_token(sender)
+    assert config(sender)["certificate_pin"] is None
+
+    def outcome():
+        try:
+            return receiver.call("sync_connect", "src", url, token=token)[0].status
+        except Exception as error:
+            return str(error)
+
+    assert "has expired" in outcome()
+    server.reload(serving(Certificate.make("another host's", authority, address="127.0.0.2"), folder))
+    wait_until(lambda: "not trusted" in outcome())
+    server.reload(serving(Certificate.make("new", authority), folder))
+    wait_until(lambda: outcome() == "active")
+    with refused("certificate_refused", "does not match its pin"):
+        receiver.call("sync_connect", "other", f"{url}#pin={WRONG_PIN}", token=token)
+
+
+def test_a_certificate_that_cannot_be_read_leaves_the_last_one_serving(new_server, receiver, folder):
+    server = new_server(serving(Certificate.make("good"), folder))
+    sender = server.create_database()
+    server.reload({"peersync.tls_key_file": Certificate.make("other").write(folder, "other")[1]})
+    wait_until(lambda: "could not load the certificate's key" in server.log())
+    Pair(sender, receiver).connect()
+
+
+def test_without_its_certificate_nothing_is_served(new_server):
+    database = new_server({"peersync.tls": "on", "peersync.tls_cert_file": "missing.crt"}).create_database()
+    assert config(database)["listener"]["problem"] == (
+        'could not load the certificate "missing.crt": No such file or directory')
+    with pytest.raises(ConnectionRefusedError):
+        fetch(database.server.url)

@@ -1,0 +1,70 @@
+#include "net/http.hpp"
+
+#include "net/limits.hpp"
+#include "refusal.hpp"
+
+namespace peersync::net {
+namespace {
+
+constexpr std::string_view chunked_head = "POST /a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n";
+
+Error refusal_of(std::string_view start, const std::string& repeated) {
+    RequestReader reader;
+    reader.add(start);
+    return error_from([&] {
+        while (!reader.next() && reader.held_bytes() < 2 * max_body_bytes) {
+            reader.add(repeated);
+        }
+    });
+}
+
+std::string parts_of(std::string_view text) {
+    const Target target = Target::parse(text);
+    return fmt::format("{}|{}|{}", target.database.value_or("(default)"), target.route, target.query);
+}
+
+TEST(RequestReader, ReadsRequestsThatArriveByteByByte) {
+    const std::string bytes = std::string{chunked_head} + "2\r\nab\r\n1\r\nc\r\n0\r\n\r\n" +
+                              "GET /b HTTP/1.0\r\nX-Hop: 1\r\nx-hop: 2\r\n\r\n";
+    RequestReader reader;
+    std::vector<HttpRequest> requests;
+    for (const char& byte : bytes) {
+        reader.add({&byte, 1});
+        if (std::optional<HttpRequest> request = reader.next()) {
+            requests.push_back(*request);
+        }
+    }
+    ASSERT_EQ(requests.size(), 2U);
+    EXPECT_EQ(requests[0].body, "abc");
+    EXPECT_TRUE(requests[0].keep_alive);
+    EXPECT_EQ(requests[1].header("x-hop"), "1, 2");
+    EXPECT_FALSE(requests[1].reads_chunks);
+    EXPECT_EQ(reader.held_bytes(), 0U);
+}
+
+TEST(RequestReader, NoPartMayGrowForEver) {
+    const std::string head{chunked_head};
+    EXPECT_EQ(refusal_of("GET /", "aaaa").reason, Reason::request_too_large);
+    EXPECT_EQ(refusal_of("GET / HTTP/1.1\r\n", "A: b\r\n").reason, Reason::request_too_large);
+    EXPECT_EQ(refusal_of(head + "1;", "aaaa").reason, Reason::request_too_large);
+    EXPECT_EQ(refusal_of(head + "0\r\n", "A: b\r\n").reason, Reason::request_too_large);
+    EXPECT_EQ(refusal_of(head, "10000\r\n" + std::string(0x10000, 'a') + "\r\n").reason,
+              Reason::request_too_large);
+}
+
+TEST(Target, TellsTheDatabaseFromPrefixAndRoute) {
+    EXPECT_EQ(parts_of("/sync/api/status"), "(default)|api/status|");
+    EXPECT_EQ(parts_of("/phoenix_kit/sync/websocket?vsn=2.0.0"), "(default)|websocket|vsn=2.0.0");
+    EXPECT_EQ(parts_of("//my%20shop/phoenix_kit/sync/api/status/"), "my shop|api/status|");
+    EXPECT_EQ(parts_of("/sync/sync/api/status"), "sync|api/status|");
+    EXPECT_EQ(parts_of("/%70hoenix_kit/sync/api/status"), "phoenix_kit|api/status|");
+}
+
+TEST(Target, AnyOtherPathIsUnknown) {
+    for (const char* path : {"", "/", "/shop", "/shop/sync", "/a/b/sync/api/status", "/?/sync/api/status"}) {
+        EXPECT_EQ(error_from([&] { return Target::parse(path); }).reason, Reason::unknown_route) << path;
+    }
+}
+
+} // namespace
+} // namespace peersync::net

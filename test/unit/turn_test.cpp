@@ -1,0 +1,31 @@
+#include "policy/turn.hpp"
+
+#include <gtest/gtest.h>
+
+namespace peersync::policy {
+namespace {
+
+using Claims = std::vector<Claim>;
+
+Claim claim(unsigned database, int second, std::optional<int> series = std::nullopt) {
+    return {database, std::chrono::steady_clock::time_point{std::chrono::seconds{second}}, series};
+}
+
+TEST(NextTurn, TheOldestClaimGoesFirst) {
+    EXPECT_EQ(next_turn(Claims{claim(1, 5), claim(2, 3), claim(1, 3)}, {}), 1U);
+    EXPECT_EQ(next_turn({}, {}), std::nullopt);
+}
+
+TEST(NextTurn, ADatabaseThatHoldsFewerWorkersGoesBeforeAnOlderClaim) {
+    EXPECT_EQ(next_turn(Claims{claim(1, 1), claim(2, 9)}, Claims{claim(1, 0), claim(1, 0), claim(2, 0)}), 1U);
+}
+
+TEST(NextTurn, ASeriesRunsOneAtATime) {
+    const Claims running{claim(1, 0, 7)};
+    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7)}, running), std::nullopt);
+    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7), claim(1, 2, 8)}, running), 1U);
+    EXPECT_EQ(next_turn(Claims{claim(2, 1, 7)}, running), 0U);
+}
+
+} // namespace
+} // namespace peersync::policy
