@@ -32,6 +32,8 @@ WHERE status NOT IN ('pending_approval', 'approved') AND NOT (provisional AND st
 CREATE FUNCTION peersync.retire_history(cutoff timestamptz) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC
+    DELETE FROM peersync.rejected_row WHERE rejected_at <= cutoff;
+
     WITH retired AS (
         DELETE FROM peersync.pull
         WHERE id IN (SELECT id FROM peersync.closed_pull WHERE requested_at <= cutoff
@@ -57,5 +59,6 @@ LANGUAGE sql
 RETURN least(
     (SELECT clock_timestamp() + interval '1 minute' FROM peersync.running_pull LIMIT 1),
     (SELECT min(approval_expires_at) FROM peersync.pull WHERE status IN ('pending_approval', 'approved')),
+    (SELECT min(rejected_at) + retention + least(retention, interval '1 minute') FROM peersync.rejected_row),
     (SELECT min(requested_at) + retention + least(retention, interval '1 minute') FROM peersync.closed_pull)
 );

@@ -59,14 +59,24 @@ Cursor::Cursor(const Select& select) {
     const UsingMemory scope{memory_};
     const char* sql = to_server(select.sql);
     QueryEnvironment* environment = environment_with(select.stores);
-    ParamListInfo parameters = bound(select.parameters);
-    Query* query = analyzed(sql, select.parameters, environment);
+    start(analyzed(sql, select.parameters, environment), sql, bound(select.parameters), environment,
+          select.sees);
+}
+
+Cursor::Cursor(RawStmt* statement, const char* text) {
+    const UsingMemory scope{memory_};
+    const List* queries = call(pg_analyze_and_rewrite_fixedparams, statement, text, nullptr, 0, nullptr);
+    start(linitial_node(Query, queries), text, nullptr, nullptr, Sees::own_snapshot);
+}
+
+void Cursor::start(Query* query, const char* sql, ParamListInfo parameters, QueryEnvironment* environment,
+                   Sees sees) {
     // Our queries are simple, and a store's lack of statistics makes them look costly enough to compile.
     const LocalSettings settings;
     settings.set("jit", "off");
     query_ = call([&] {
         CommandCounterIncrement();
-        PushCopiedSnapshot(select.sees == Sees::latest ? GetLatestSnapshot() : GetTransactionSnapshot());
+        PushCopiedSnapshot(sees == Sees::latest ? GetLatestSnapshot() : GetTransactionSnapshot());
         QueryDesc* started =
             CreateQueryDesc(pg_plan_query(query, sql, 0, parameters), sql, GetActiveSnapshot(),
                             InvalidSnapshot, None_Receiver, parameters, environment, 0);

@@ -3,7 +3,11 @@
 #include "pg/query.hpp"
 #include "pg/row_store.hpp"
 
+struct ParamListInfoData;
+struct Query;
 struct QueryDesc;
+struct QueryEnvironment;
+struct RawStmt;
 
 namespace peersync::pg {
 
@@ -27,6 +31,8 @@ struct Select {
 class Cursor : Pinned {
 public:
     explicit Cursor(const Select& select);
+    /// For a user's own SQL, as parsed from `text`. Its names mean what they would in the user's session.
+    Cursor(RawStmt* statement, const char* text);
     ~Cursor();
 
     /// The row stays valid until the next call.
@@ -39,6 +45,9 @@ public:
     [[nodiscard]] std::int64_t estimated_rows() const;
 
 private:
+    void start(Query* query, const char* sql, ParamListInfoData* parameters, QueryEnvironment* environment,
+               Sees sees);
+
     Memory memory_;
     QueryDesc* query_ = nullptr;
 };

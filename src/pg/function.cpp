@@ -6,6 +6,7 @@
 extern "C" {
 #include <access/htup_details.h>
 #include <catalog/pg_proc.h>
+#include <catalog/pg_type.h>
 #include <funcapi.h>
 #include <utils/syscache.h>
 #include <utils/tuplestore.h>
@@ -38,7 +39,9 @@ Call::Call(FunctionCallInfo info) : info_{info} {
     for (int i = 0; i < count; ++i) {
         if (modes == nullptr || (modes[i] != PROARGMODE_OUT && modes[i] != PROARGMODE_TABLE)) {
             names_.emplace_back(names == nullptr ? "" : names[i]);
-            types_.push_back(types[i]);
+            const int position = static_cast<int>(types_.size());
+            types_.push_back(IsPolymorphicType(types[i]) ? get_fn_expr_argtype(info->flinfo, position)
+                                                         : types[i]);
         }
     }
     const TypeFuncClass kind = call(get_call_result_type, info, &result_type_, &result_shape_);

@@ -1,6 +1,7 @@
 #include "pg/identity.hpp"
 
 #include "pg/encoding.hpp"
+#include "pg/relation.hpp"
 
 extern "C" {
 #include <access/genam.h>
@@ -105,6 +106,10 @@ bool can_become(Oid role, Oid other) {
 #else
     return call(is_member_of_role, role, other);
 #endif
+}
+
+Oid owner_of(Oid relation) {
+    return OpenRelation{relation, AccessShareLock}.owner();
 }
 
 std::string role_name(Oid role) {

@@ -64,6 +64,8 @@ private:
 /// Whether `role` may SET ROLE to `other`.
 bool can_become(Oid role, Oid other);
 
+Oid owner_of(Oid relation);
+
 std::string role_name(Oid role);
 
 } // namespace peersync::pg

@@ -2,6 +2,7 @@
 
 #include "pg/encoding.hpp"
 #include "pg/guard.hpp"
+#include "pg/identity.hpp"
 #include "policy/text.hpp"
 
 #include <algorithm>
@@ -11,6 +12,7 @@ extern "C" {
 #include <catalog/namespace.h>
 #include <utils/builtins.h>
 #include <utils/lsyscache.h>
+#include <utils/ruleutils.h>
 }
 
 namespace peersync::pg {
@@ -34,6 +36,19 @@ std::string quoted_list(const std::vector<std::string>& identifiers) {
 std::string quoted_literal(std::string_view text) {
     const std::string terminated{text};
     return call(quote_literal_cstr, terminated.c_str());
+}
+
+std::string collate_sql(Oid collation) {
+    if (collation == InvalidOid) {
+        return {};
+    }
+    const LocalSettings settings;
+    settings.pin_search_path();
+    return " COLLATE " + from_server(call(generate_collation_name, collation));
+}
+
+bool is_deterministic(Oid collation) {
+    return collation == InvalidOid || call(get_collation_isdeterministic, collation);
 }
 
 policy::TableName table_name(Oid table) {

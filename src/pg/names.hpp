@@ -12,6 +12,12 @@ std::string quoted(const policy::TableName& table);
 std::string quoted_list(const std::vector<std::string>& identifiers);
 std::string quoted_literal(std::string_view text);
 
+/// ` COLLATE name`, or nothing for a type without one.
+std::string collate_sql(Oid collation);
+
+/// Whether only the same bytes are equal under a collation, or under none.
+bool is_deterministic(Oid collation);
+
 /// Throws if the table has been dropped.
 policy::TableName table_name(Oid table);
 /// InvalidOid if there is none. Checks no privilege and takes no lock.

@@ -30,6 +30,11 @@ std::vector<Oid> with_descendants(Oid table, LOCKMODE lock) {
     return oids_in(call(find_all_inheritors, table, lock, nullptr));
 }
 
+std::vector<Oid> with_partitions(Oid table, LOCKMODE lock) {
+    return call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE ? with_descendants(table, lock)
+                                                                     : std::vector{table};
+}
+
 std::vector<Oid> partition_ancestors(Oid table) {
     return call(get_rel_relispartition, table) ? oids_in(call(get_partition_ancestors, table))
                                                : std::vector<Oid>{};

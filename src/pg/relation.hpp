@@ -35,6 +35,9 @@ private:
 /// The table and all its partitions or children, locked.
 std::vector<Oid> with_descendants(Oid table, LOCKMODE lock);
 
+/// The same without the children of plain inheritance: the tables that hold this one's own rows.
+std::vector<Oid> with_partitions(Oid table, LOCKMODE lock);
+
 /// The tables that a partition is part of, nearest first.
 std::vector<Oid> partition_ancestors(Oid table);
 

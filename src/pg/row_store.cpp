@@ -3,14 +3,15 @@
 #include <algorithm>
 
 extern "C" {
-#include <access/tupdesc.h>
+#include <access/htup_details.h>
+#include <catalog/pg_type.h>
 }
 
 namespace peersync::pg {
 namespace {
 
 /// A pull keeps several stores for each of its tables, and reads them only in order: more gains nothing.
-constexpr int max_kilobytes = 256;
+constexpr int max_kilobytes = 64;
 
 } // namespace
 
@@ -31,7 +32,10 @@ std::vector<ColumnType> column_types(TupleDesc shape) {
     std::vector<ColumnType> columns;
     for (int i = 0; i < shape->natts; ++i) {
         const auto* column = TupleDescAttr(shape, i);
-        columns.push_back({column->atttypid, column->atttypmod, column->attcollation});
+        // A dropped column keeps its place, and is always NULL.
+        columns.push_back(column->attisdropped
+                              ? ColumnType{BOOLOID}
+                              : ColumnType{column->atttypid, column->atttypmod, column->attcollation});
     }
     return columns;
 }
@@ -39,6 +43,12 @@ std::vector<ColumnType> column_types(TupleDesc shape) {
 RowView RowView::allocate(std::size_t columns) {
     auto* values = static_cast<Datum*>(call(palloc0, columns * (sizeof(Datum) + sizeof(bool))));
     return {values, reinterpret_cast<bool*>(values + columns)};
+}
+
+RowView RowView::copied(TupleDesc shape) const {
+    const RowView copy = allocate(shape->natts);
+    call([&] { heap_deform_tuple(heap_form_tuple(shape, values, nulls), shape, copy.values, copy.nulls); });
+    return copy;
 }
 
 RowStore::RowStore(const std::vector<ColumnType>& columns) {

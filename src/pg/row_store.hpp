@@ -33,6 +33,9 @@ struct RowView {
     /// Room for a row in the current memory context.
     static RowView allocate(std::size_t columns);
 
+    /// The row and all that it points to, copied into the current memory context.
+    [[nodiscard]] RowView copied(TupleDesc shape) const;
+
     void set(std::size_t column, Datum value, bool is_null = false) const {
         values[column] = value;
         nulls[column] = is_null;

@@ -25,14 +25,13 @@ pg_tz* universal_time() {
 } // namespace
 
 CanonicalText::CanonicalText()
-    : date_style_{USE_ISO_DATES}, date_order_{DATEORDER_YMD}, interval_style_{INTSTYLE_POSTGRES},
-      bytea_output_{BYTEA_OUTPUT_HEX}, xml_option_{XMLOPTION_CONTENT}, time_zone_{universal_time()} {
+    : date_style_{USE_ISO_DATES}, interval_style_{INTSTYLE_POSTGRES}, bytea_output_{BYTEA_OUTPUT_HEX},
+      xml_option_{XMLOPTION_CONTENT}, time_zone_{universal_time()} {
     swap();
 }
 
 void CanonicalText::swap() {
     std::swap(date_style_, DateStyle);
-    std::swap(date_order_, DateOrder);
     std::swap(interval_style_, IntervalStyle);
     std::swap(float_digits_, extra_float_digits);
     std::swap(bytea_output_, bytea_output);

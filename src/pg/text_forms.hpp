@@ -21,7 +21,6 @@ private:
     void swap();
 
     int date_style_;
-    int date_order_;
     int interval_style_;
     int float_digits_ = 3;
     int bytea_output_;

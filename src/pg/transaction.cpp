@@ -1,5 +1,7 @@
 #include "pg/transaction.hpp"
 
+#include <utility>
+
 extern "C" {
 #include <access/xact.h>
 #include <utils/resowner.h>
@@ -63,6 +65,12 @@ void Subtransaction::leave() {
     MemoryContextSwitchTo(memory_);
     CurrentResourceOwner = resources_;
     open_ = false;
+}
+
+ReadOnly::ReadOnly() : previous_{std::exchange(XactReadOnly, true)} {}
+
+ReadOnly::~ReadOnly() {
+    XactReadOnly = previous_;
 }
 
 } // namespace peersync::pg

@@ -42,6 +42,16 @@ private:
     bool open_ = true;
 };
 
+/// Nothing in the scope can write to a table or move a sequence.
+class ReadOnly : Pinned {
+public:
+    ReadOnly();
+    ~ReadOnly();
+
+private:
+    bool previous_;
+};
+
 namespace detail {
 
 template <class Scope, class Function>

@@ -66,6 +66,9 @@ Value to_value(const std::optional<T>& value) {
 
 namespace detail {
 
+inline void read(const Value& value, Value& result) {
+    result = value;
+}
 void read(const Value& value, bool& result);
 void read(const Value& value, std::int32_t& result);
 void read(const Value& value, std::int64_t& result);

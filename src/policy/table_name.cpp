@@ -128,6 +128,10 @@ bool NamePattern::matches(std::string_view name, Likeness likeness) const {
     return glob_matches(pieces_, name) || (likeness == Likeness::sql_folded && glob_matches(folded_, name));
 }
 
+std::string NamePattern::folded(std::string_view filling) const {
+    return joined(folded_, filling);
+}
+
 bool NamePattern::is_only_wildcard() const {
     return has_wildcard() && std::ranges::all_of(pieces_, &std::string::empty);
 }
@@ -182,6 +186,14 @@ std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& l
         }
     }
     return patterns;
+}
+
+std::vector<std::size_t> find_names(const NamePattern& pattern, const std::vector<std::string>& names) {
+    std::vector<TableName> as_tables(names.size());
+    std::ranges::transform(names, as_tables.begin(), [](const std::string& name) {
+        return TableName{"", name};
+    });
+    return closest({.text = {}, .schema = std::nullopt, .table = pattern}, as_tables);
 }
 
 std::vector<std::size_t> find_tables(const TablePattern& pattern, const std::vector<TableName>& tables) {

@@ -29,8 +29,8 @@ public:
     [[nodiscard]] bool has_wildcard() const { return pieces_.size() > 1; }
     [[nodiscard]] bool is_only_wildcard() const;
     [[nodiscard]] bool is_quoted() const { return quoted_; }
-    /// The name as SQL would read it. Only for a pattern without a wildcard.
-    [[nodiscard]] const std::string& folded() const { return folded_.front(); }
+    /// The name as SQL would read it, with `filling` for each wildcard.
+    [[nodiscard]] std::string folded(std::string_view filling = {}) const;
 
 private:
     std::vector<std::string> pieces_;
@@ -61,6 +61,9 @@ std::vector<std::string> split_name_list(std::string_view list);
 
 /// The patterns in some lists: each element of an array may be a list itself.
 std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& lists);
+
+/// The positions of the names that `pattern` means, by the strictest likeness that finds any.
+std::vector<std::size_t> find_names(const NamePattern& pattern, const std::vector<std::string>& names);
 
 /// The positions of the tables that `pattern` means. The strictest likeness that finds any wins, and a
 /// bare name prefers `public`. Throws `ambiguous_table` if a name without a wildcard leaves several.

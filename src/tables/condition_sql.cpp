@@ -20,16 +20,33 @@ bool is_integer(Oid type) {
     return type == INT2OID || type == INT4OID || type == INT8OID;
 }
 
-/// A whole number stays an integer where it can, so that an index on the column is of use.
+/// The column's own type, unless a value may lie between two of those, as 2.5 does between integers.
 Oid type_of_literal(const wire::Literal& literal, Oid column_type) {
-    if (!literal.is_number || !is_integer(column_type)) {
-        return column_type;
-    }
     const std::string text = literal.text.value_or("");
-    constexpr std::size_t safe_digits = 18;
-    const bool whole =
-        text.size() <= safe_digits && text.find_first_not_of("-0123456789") == std::string::npos;
-    return whole ? INT8OID : NUMERICOID;
+    if (is_integer(column_type)) {
+        // A whole number stays an integer, so that an index on the column is of use.
+        constexpr std::size_t safe_digits = 18;
+        const bool whole =
+            text.size() <= safe_digits && text.find_first_not_of("-0123456789") == std::string::npos;
+        return whole ? INT8OID : NUMERICOID;
+    }
+    return column_type == DATEOID && text.find(':') != std::string::npos ? TIMESTAMPOID : column_type;
+}
+
+/// An extension's type has its operators in its own schema.
+std::string operator_sql(Oid type, std::string_view symbol) {
+    const char* schema = pg::call([&]() -> const char* {
+        const Oid equality = lookup_type_cache(getBaseType(type), TYPECACHE_EQ_OPR)->eq_opr;
+        return equality == InvalidOid ? "pg_catalog"
+                                      : get_namespace_name(get_func_namespace(get_opcode(equality)));
+    });
+    return fmt::format("OPERATOR({}.{})", pg::quoted(pg::from_server(schema)), symbol);
+}
+
+/// The parser finds no operator for a domain over an enum.
+std::string operand_sql(const std::string& value, Oid type) {
+    const Oid base = base_of({type}).type;
+    return base != type && pg::call(type_is_enum, base) ? value + "::" + pg::type_name(base) : value;
 }
 
 class Writer {
@@ -53,9 +70,7 @@ public:
 private:
     std::string comparison(const wire::Condition& condition, const Column& column) {
         const Oid type = base_of(column.type).type;
-        const bool is_domain_over_enum = type != column.type.type && pg::call(type_is_enum, type);
-        const std::string name =
-            pg::quoted(column.name) + (is_domain_over_enum ? "::" + pg::type_name(type) : "");
+        const std::string name = operand_sql(pg::quoted(column.name), column.type.type);
         std::vector<std::string> values;
         for (const wire::Literal& literal : condition.values) {
             values.push_back(bind(literal, column, type));
@@ -119,13 +134,9 @@ std::string condition_sql(const wire::Condition& condition, const pg::OpenRelati
     return Writer{table, parameters}.sql(condition);
 }
 
-std::string operator_sql(Oid type, std::string_view symbol) {
-    const char* schema = pg::call([&]() -> const char* {
-        const Oid equality = lookup_type_cache(getBaseType(type), TYPECACHE_EQ_OPR)->eq_opr;
-        return equality == InvalidOid ? "pg_catalog"
-                                      : get_namespace_name(get_func_namespace(get_opcode(equality)));
-    });
-    return fmt::format("OPERATOR({}.{})", pg::quoted(pg::from_server(schema)), symbol);
+std::string equality_sql(const std::string& left, const std::string& right, const pg::ColumnType& type) {
+    return fmt::format("{} {} {}{}", operand_sql(left, type.type), operator_sql(type.type, "="),
+                       operand_sql(right, type.type), pg::collate_sql(type.collation));
 }
 
 } // namespace peersync::tables

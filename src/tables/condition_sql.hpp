@@ -10,7 +10,7 @@ namespace peersync::tables {
 std::string condition_sql(const wire::Condition& condition, const pg::OpenRelation& table,
                           std::vector<pg::Value>& parameters);
 
-/// `OPERATOR(schema.=)`: an extension's type has its operators in its own schema.
-std::string operator_sql(Oid type, std::string_view symbol);
+/// SQL that compares two values of one type as an index on it would.
+std::string equality_sql(const std::string& left, const std::string& right, const pg::ColumnType& type);
 
 } // namespace peersync::tables

@@ -46,13 +46,17 @@ bool is_users_table(Oid table) {
     });
 }
 
-ListedTable find_local_table(std::string_view name) {
-    const auto pattern = policy::TablePattern::parse(name);
+void require_one_table(const policy::TablePattern& pattern) {
     if (pattern.has_wildcard()) {
         throw Error{Reason::invalid_argument, "\"{}\" is a pattern, but one table is needed here",
                     pattern.text}
             .with_hint("Name the table in full.");
     }
+}
+
+ListedTable find_local_table(std::string_view name) {
+    const auto pattern = policy::TablePattern::parse(name);
+    require_one_table(pattern);
     const std::vector<ListedTable> tables = list_tables(GetUserId());
     std::vector<policy::TableName> names(tables.size());
     std::ranges::transform(tables, names.begin(), &ListedTable::name);

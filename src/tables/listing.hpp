@@ -27,6 +27,9 @@ std::vector<ListedTable> list_tables(Oid role);
 /// Whether list_tables() would have it.
 bool is_users_table(Oid table);
 
+/// Throws for a name with a wildcard.
+void require_one_table(const policy::TablePattern& pattern);
+
 /// The table that a user means by a name, among those of this database. Throws `table_not_found`.
 ListedTable find_local_table(std::string_view name);
 

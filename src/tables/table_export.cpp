@@ -3,7 +3,10 @@
 #include "pg/names.hpp"
 #include "pg/text_forms.hpp"
 #include "tables/keys.hpp"
+#include "tables/record_writer.hpp"
 #include "wire/row_batch.hpp"
+
+#include <algorithm>
 
 namespace peersync::tables {
 namespace {
@@ -27,16 +30,36 @@ std::vector<Column> requested_columns(const pg::OpenRelation& table, const wire:
     return columns;
 }
 
+/// Without a key, the text of the whole row still gives an order that holds from page to page.
+std::string page_sql(const pg::OpenRelation& table, const std::vector<Column>& columns,
+                     const wire::Page& page) {
+    const std::vector<Key> keys = keys_of(table);
+    const auto key = std::ranges::find_if(keys, [&](const Key& candidate) {
+        return std::ranges::all_of(candidate.columns, [&](const Column& part) {
+            return find_column(columns, part.name) != nullptr;
+        });
+    });
+    const std::string order = key != keys.end()
+                                  ? pg::quoted_list(names_of(key->columns))
+                                  : fmt::format("ROW({})::text", pg::quoted_list(names_of(columns)));
+    return fmt::format(" ORDER BY {} LIMIT {} OFFSET {}", order,
+                       page.limit ? std::to_string(*page.limit) : "ALL", page.offset);
+}
+
 } // namespace
 
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
     : table_{source.table, AccessShareLock}, columns_{requested_columns(table_, request)},
-      encoding_{pg::prepare_encoding(encoding)} {
+      encoding_{pg::prepare_encoding(encoding)}, as_records_{request.page.has_value()} {
     const pg::UsingMemory scope{memory_};
     for (std::size_t i = 0; i < columns_.size(); ++i) {
         encoders_.emplace_back(columns_[i].type.type, request.columns[i].is_binary, encoding_);
     }
-    rows_.emplace(select_from(source, pg::quoted_list(names_of(columns_)), request.filter));
+    pg::Select select = select_from(source, pg::quoted_list(names_of(columns_)), request.filter);
+    if (request.page) {
+        select.sql += page_sql(table_, columns_, *request.page);
+    }
+    rows_.emplace(select);
 }
 
 std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
@@ -48,7 +71,7 @@ std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
             rows_.reset();
             break;
         }
-        append_row(batch, *row);
+        as_records_ ? append_record(batch, *row) : append_row(batch, *row);
     }
     return count;
 }
@@ -79,6 +102,16 @@ void TableExport::append_row(std::string& batch, const pg::RowView& row) {
         }
         throw;
     }
+}
+
+void TableExport::append_record(std::string& batch, const pg::RowView& row) {
+    row_memory_.reset();
+    const pg::UsingMemory scope{row_memory_};
+    std::vector<NamedValue> record;
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+        record.push_back({columns_[i].name, {columns_[i].type.type, row.values[i], row.nulls[i]}});
+    }
+    wire::append_value(batch, record_of(record));
 }
 
 void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size_t column) const {

@@ -19,6 +19,7 @@ public:
 
 private:
     void append_row(std::string& batch, const pg::RowView& row);
+    void append_record(std::string& batch, const pg::RowView& row);
     void name_the_value(Error& error, const pg::RowView& row, std::size_t column) const;
 
     pg::Memory memory_;
@@ -27,6 +28,7 @@ private:
     std::vector<Column> columns_;
     int encoding_;
     std::vector<ValueEncoder> encoders_;
+    bool as_records_;
     std::optional<pg::Cursor> rows_;
 };
 

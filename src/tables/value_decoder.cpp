@@ -2,6 +2,7 @@
 
 #include "pg/encoding.hpp"
 #include "pg/names.hpp"
+#include "pg/text_forms.hpp"
 #include "policy/text.hpp"
 #include "tables/types.hpp"
 
@@ -35,6 +36,7 @@ Oid widest_like(Oid type) {
 
 /// The input function of a timestamp without time zone ignores one that is there.
 void refuse_time_zone(const char* text, Datum timestamp, const pg::ColumnType& type) {
+    const pg::CanonicalText in_utc;
     const Datum instant = pg::call([&] {
         return DirectFunctionCall3(timestamptz_in, CStringGetDatum(text), ObjectIdGetDatum(InvalidOid),
                                    Int32GetDatum(-1));
@@ -91,12 +93,10 @@ Datum ValueDecoder::decode(std::span<char> bytes) {
     if (cast_) {
         value = (*cast_)(value);
     }
-    check_domain(value, false);
+    if (target_type_ != target_base_.type) {
+        pg::call(domain_check, value, false, target_type_, &domain_cache_, memory_);
+    }
     return value;
-}
-
-void ValueDecoder::decode_null() {
-    check_domain(0, true);
 }
 
 pg::Value ValueDecoder::as_sent(std::span<char> bytes) {
@@ -142,12 +142,6 @@ Datum ValueDecoder::parse(std::span<char> bytes) {
         refuse_time_zone(text, value, target_base_);
     }
     return value;
-}
-
-void ValueDecoder::check_domain(Datum value, bool is_null) {
-    if (target_type_ != target_base_.type) {
-        pg::call(domain_check, value, is_null, target_type_, &domain_cache_, memory_);
-    }
 }
 
 } // namespace peersync::tables

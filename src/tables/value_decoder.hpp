@@ -21,10 +21,9 @@ public:
     ValueDecoder(const wire::ColumnDescription& source, Form form, const pg::ColumnType& target,
                  int encoding);
 
-    /// Use it inside pg::CanonicalText and pg::BinaryEncoding. The byte after `bytes` must be writable.
+    /// Use it inside pg::BinaryEncoding, and inside pg::CanonicalText unless the form is `written`.
+    /// The byte after `bytes` must be writable.
     Datum decode(std::span<char> bytes);
-    /// A domain may forbid NULL.
-    void decode_null();
 
     /// The value as the sender has it, for a report on one that cannot be decoded.
     pg::Value as_sent(std::span<char> bytes);
@@ -32,7 +31,6 @@ public:
 private:
     Datum receive(std::span<char> bytes);
     Datum parse(std::span<char> bytes);
-    void check_domain(Datum value, bool is_null);
 
     Form form_;
     int encoding_;

@@ -44,9 +44,8 @@ Condition Condition::from_json(const Json& json) {
     } else {
         condition.column = json["column"].string();
         for (const Json& value : json["values"].elements()) {
-            condition.values.push_back({.text = value["text"].optional_string(),
-                                        .is_number = value["number"].flag(),
-                                        .is_computed = value["computed"].flag()});
+            condition.values.push_back(
+                {.text = value["text"].optional_string(), .is_computed = value["computed"].flag()});
         }
     }
     if (!is_well_formed(condition)) {
@@ -63,9 +62,6 @@ Json Condition::to_json() const {
     }
     for (const Literal& value : values) {
         Json literal = Json::object({{"text", value.text}});
-        if (value.is_number) {
-            literal.set("number", true);
-        }
         if (value.is_computed) {
             literal.set("computed", true);
         }

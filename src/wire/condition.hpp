@@ -15,8 +15,6 @@ constexpr auto keywords(Operator /*unused*/) {
 struct Literal {
     /// None is NULL.
     std::optional<std::string> text;
-    /// A number that is compared as `numeric`, since the column's own type might not hold it.
-    bool is_number = false;
     /// From an expression such as now(), so that asking again may give another value.
     bool is_computed = false;
 

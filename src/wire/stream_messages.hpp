@@ -51,7 +51,7 @@ struct ColumnRequest {
     bool is_binary = false;
 };
 
-/// A part of a table in key order. Each row is then one text value: the record as JSON.
+/// A part of a table in key order. Each row is then one text value: the record as JSON, in UTF-8.
 struct Page {
     std::optional<std::int64_t> limit;
     std::int64_t offset = 0;

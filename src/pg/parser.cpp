@@ -1,0 +1,41 @@
+#include "pg/parser.hpp"
+
+extern "C" {
+#include <parser/parser.h>
+}
+
+namespace peersync::pg {
+namespace {
+
+Error syntax_error(std::string_view expected) {
+    Error error;
+    error.sqlstate = "42601";
+    error.message = fmt::format("syntax error: expected {}", expected);
+    return error;
+}
+
+} // namespace
+
+RawStmt* parse_statement(const char* text) {
+    const List* statements = call(raw_parser, text, RAW_PARSE_DEFAULT);
+    if (list_length(statements) != 1) {
+        throw syntax_error("one statement");
+    }
+    return linitial_node(RawStmt, statements);
+}
+
+Node* parse_expression(const char* text) {
+    // In this mode the parser takes what may follow SELECT, so all but one bare column must be absent.
+    const List* statements = call(raw_parser, text, RAW_PARSE_PLPGSQL_EXPR);
+    SelectStmt* select = castNode(SelectStmt, linitial_node(RawStmt, statements)->stmt);
+    SelectStmt bare{};
+    bare.type = T_SelectStmt;
+    bare.targetList = select->targetList;
+    if (list_length(select->targetList) != 1 ||
+        linitial_node(ResTarget, select->targetList)->name != nullptr || !call(equal, select, &bare)) {
+        throw syntax_error("one expression");
+    }
+    return linitial_node(ResTarget, select->targetList)->val;
+}
+
+} // namespace peersync::pg

@@ -1,0 +1,47 @@
+// Tables to look at without pulling them: a peer's, or this database's own.
+#pragma once
+
+#include "receive/peer.hpp"
+#include "tables/listing.hpp"
+
+#include <functional>
+
+namespace peersync::receive {
+
+class Catalog {
+public:
+    /// Gets a record as JSON text. The current memory context is short-lived.
+    using RecordSink = std::function<void(std::string_view)>;
+
+    virtual ~Catalog() = default;
+
+    virtual std::vector<wire::TableDescription> list() = 0;
+    /// The one table that a user means by a name.
+    virtual wire::TableDescription describe(const std::string& name) = 0;
+    virtual void read_records(const wire::TableDescription& table, const wire::Page& page,
+                              const RecordSink& sink) = 0;
+};
+
+/// With the caller's rights.
+class LocalCatalog final : public Catalog {
+public:
+    std::vector<wire::TableDescription> list() override;
+    wire::TableDescription describe(const std::string& name) override;
+    void read_records(const wire::TableDescription& table, const wire::Page& page,
+                      const RecordSink& sink) override;
+};
+
+class PeerCatalog final : public Catalog {
+public:
+    PeerCatalog(net::Client& client, const PeerAccess& access) : peer_{open_peer(client, access)} {}
+
+    std::vector<wire::TableDescription> list() override;
+    wire::TableDescription describe(const std::string& name) override;
+    void read_records(const wire::TableDescription& table, const wire::Page& page,
+                      const RecordSink& sink) override;
+
+private:
+    std::unique_ptr<Peer> peer_;
+};
+
+} // namespace peersync::receive

@@ -1,0 +1,14 @@
+// Which incoming rows are already here, and which rows here the sender lacks. PostgreSQL's joins do the work,
+// so it uses an index where that pays, spills what does not fit, and obeys row security.
+#pragma once
+
+#include "receive/table_import.hpp"
+
+namespace peersync::receive {
+
+bool target_is_empty(const TableImport& table);
+
+/// Fills TableImport::matches and ::surplus. Throws where the strategy could lose or double rows.
+void match_rows(TableImport& table);
+
+} // namespace peersync::receive

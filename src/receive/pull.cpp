@@ -1,0 +1,204 @@
+#include "receive/pull.hpp"
+
+#include "pg/names.hpp"
+#include "pg/report.hpp"
+#include "receive/filter.hpp"
+#include "receive/importer.hpp"
+#include "receive/rejected_rows.hpp"
+#include "store/access.hpp"
+#include "tables/condition_sql.hpp"
+
+#include <algorithm>
+
+namespace peersync::receive {
+namespace {
+
+class Pull : pg::Pinned {
+public:
+    Pull(const PeerAccess& access, const PullArguments& arguments, net::Client& client,
+         store::PullHistory& history)
+        : sender_{access.name}, arguments_{arguments}, history_{history}, peer_{open_peer(client, access)} {}
+
+    std::vector<store::Transfer> run(const std::vector<policy::TablePattern>& patterns) {
+        chosen_ = choose_tables(arguments_, patterns, ask_for_tables(patterns));
+        if (chosen_.empty()) {
+            throw Error{Reason::table_not_found, "\"{}\" offers no table that matches \"{}\"", sender_,
+                        joined(arguments_.tables)}
+                .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(sender_));
+        }
+        Importer importer{plan_tables(), arguments_.options};
+        begin_transfers(importer);
+        // Writers are not kept waiting for an approval; otherwise no download is spent on a table that is
+        // busy.
+        if (std::ranges::none_of(chosen_,
+                                 [](const ChosenTable& table) { return table.source.requires_approval; })) {
+            importer.lock();
+        }
+        const std::unique_ptr<RowFeed> feed = peer_->rows(request_for(importer), arguments_.wait);
+        std::int64_t bytes_before = 0;
+        importer.run(*feed, peer_->encoding(), [&](std::size_t table) {
+            transfers_[table].bytes =
+                peer_->bytes_transferred() - std::exchange(bytes_before, peer_->bytes_transferred());
+        });
+        finish_transfers(importer);
+        return std::move(transfers_);
+    }
+
+private:
+    std::vector<wire::TableDescription> ask_for_tables(const std::vector<policy::TablePattern>& patterns) {
+        wire::TablesRequest request{.patterns = {},
+                                    .depth = arguments_.create_missing ? wire::Depth::definition
+                                                                       : wire::Depth::columns};
+        std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
+        return peer_->tables(request);
+    }
+
+    std::vector<TablePlan> plan_tables() {
+        std::vector<TablePlan> plans;
+        for (const ChosenTable& table : chosen_) {
+            plans.push_back(
+                plan_table(table.source, existing_target(table),
+                           {.sender = sender_,
+                            .omitted_columns = table.omitted_columns,
+                            .match_on = table.match_on,
+                            .form_of = [&](const auto& column) { return peer_->form_of(column); }}));
+            if (!table.filter.empty()) {
+                plans.back().filter = parse_filter(table.filter, table.source);
+            }
+            if (arguments_.options.strategy == Strategy::mirror) {
+                check_mirror_scope(plans.back(), table.source);
+            }
+            report_masks(plans.back());
+        }
+        return plans;
+    }
+
+    [[nodiscard]] Oid existing_target(const ChosenTable& table) const {
+        const Oid target = pg::table_with_name(table.target);
+        if (target == InvalidOid) {
+            throw Error{Reason::missing_table, R"(table "{}" does not exist here, but "{}" sends it)",
+                        printable(pg::quoted(table.target)), sender_}
+                .with_hint(
+                    "Create it with create_missing => true, or send its rows to another table with target.");
+        }
+        return target;
+    }
+
+    void check_mirror_scope(const TablePlan& plan, const wire::TableDescription& source) const {
+        if (plan.filter) {
+            std::vector<pg::Value> parameters;
+            tables::condition_sql(*plan.filter, pg::OpenRelation{plan.target, NoLock}, parameters);
+        } else if (source.rows_hidden) {
+            throw Error{Reason::scope_required,
+                        R"("{}" may keep rows of table "{}" back, which mirror would delete here)", sender_,
+                        pg::quoted(source.name)}
+                .with_hint("Say which rows mirror may delete with filter; filter => 'true' means all.");
+        }
+    }
+
+    static void report_masks(const TablePlan& plan) {
+        std::vector<std::string> masked;
+        for (const ColumnPlan& column : plan.columns) {
+            if (column.source.is_masked) {
+                masked.push_back(column.target.name);
+            }
+        }
+        if (!masked.empty()) {
+            pg::report(pg::Level::notice, fmt::format("these columns of {} arrive masked: {}", plan.label,
+                                                      pg::quoted_list(masked)));
+        }
+    }
+
+    void begin_transfers(const Importer& importer) {
+        for (const TableImport* table : importer.tables()) {
+            store::Transfer& transfer = transfers_.emplace_back(table->plan.label);
+            if (table->plan.filter) {
+                transfer.filter = table->plan.filter->to_text();
+            }
+        }
+        history_.begin(transfers_);
+    }
+
+    [[nodiscard]] wire::RowsRequest request_for(const Importer& importer) const {
+        wire::RowsRequest request{.encoding = peer_->encoding(),
+                                  .purpose = arguments_.options.dry_run ? wire::Purpose::dry_run
+                                                                        : wire::Purpose::pull,
+                                  .strategy = arguments_.options.strategy};
+        for (const TableImport* table : importer.tables()) {
+            const TablePlan& plan = table->plan;
+            const auto chosen = std::ranges::find_if(
+                chosen_, [&](const ChosenTable& one) { return one.source.name == plan.source_name; });
+            request.tables.push_back({.name = plan.source_name,
+                                      .columns = {},
+                                      .filter = plan.filter,
+                                      .filter_text = chosen->filter});
+            for (const ColumnPlan& column : plan.columns) {
+                request.tables.back().columns.push_back(
+                    {column.source.name, column.source.type, column.form == tables::Form::binary});
+            }
+        }
+        return request;
+    }
+
+    void finish_transfers(const Importer& importer) {
+        for (std::size_t i = 0; i < transfers_.size(); ++i) {
+            transfers_[i].counts = importer.tables()[i]->counts;
+            if (!arguments_.options.dry_run) {
+                keep_rejected_rows(*importer.tables()[i], transfers_[i].uuid);
+            }
+        }
+    }
+
+    std::string sender_;
+    const PullArguments& arguments_;
+    store::PullHistory& history_;
+    std::unique_ptr<Peer> peer_;
+    std::vector<ChosenTable> chosen_;
+    std::vector<store::Transfer> transfers_;
+};
+
+std::vector<policy::TablePattern> patterns_in(const std::vector<std::string>& lists) {
+    std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(lists);
+    if (patterns.empty()) {
+        throw Error{Reason::invalid_argument, "no table is named"}.with_hint(
+            "Name the tables to pull, or '*' for all.");
+    }
+    return patterns;
+}
+
+} // namespace
+
+PeerAccess access_through(const store::Connection& connection, const std::optional<std::string>& password) {
+    store::require_active(connection);
+    return {.name = connection.name,
+            .url = connection.site_url.value(),
+            .credential = connection.credential,
+            .password = password ? password : connection.download_password};
+}
+
+std::vector<store::Transfer> pull(const store::Connection& connection,
+                                  const std::optional<std::string>& password, const PullArguments& arguments,
+                                  net::Client& client, store::Clerk& clerk) {
+    const std::vector<policy::TablePattern> patterns = patterns_in(arguments.tables);
+    const bool dry_run = arguments.options.dry_run;
+    store::PullHistory history{clerk, connection, arguments.options.strategy,
+                               dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
+                               joined(arguments.tables)};
+    try {
+        pg::Subtransaction work;
+        std::vector<store::Transfer> transfers =
+            Pull{access_through(connection, password), arguments, client, history}.run(patterns);
+        history.complete(transfers);
+        // All that a dry run can have to undo is what create_missing made for it.
+        if (!dry_run) {
+            work.commit();
+        }
+        return transfers;
+    } catch (Error& error) {
+        explain_failure(error);
+        history.fail(error);
+        throw;
+    }
+}
+
+} // namespace peersync::receive

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "net/exchange.hpp"
+#include "receive/peer.hpp"
+#include "receive/pull_arguments.hpp"
+#include "store/pull_history.hpp"
+
+namespace peersync::receive {
+
+/// How to reach the peer of a receiver connection. A password that is given wins over a stored one.
+PeerAccess access_through(const store::Connection& connection,
+                          const std::optional<std::string>& password = {});
+
+/// Changes everything or nothing, in the caller's transaction, and leaves a true account either way.
+/// Returns one transfer for each table.
+std::vector<store::Transfer> pull(const store::Connection& connection,
+                                  const std::optional<std::string>& password, const PullArguments& arguments,
+                                  net::Client& client, store::Clerk& clerk);
+
+} // namespace peersync::receive

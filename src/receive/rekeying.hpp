@@ -1,0 +1,15 @@
+// Under append, and with match_on, a row's key here is not the sender's. This gives the waiting rows their
+// keys, and points the references among them at those, before anything is written.
+#pragma once
+
+#include "receive/table_import.hpp"
+#include "tables/references.hpp"
+
+namespace peersync::receive {
+
+bool changes_keys(const TableImport& table);
+
+/// `tables` have all their rows waiting, and come parents first. They are matched on the way.
+void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Reference>& references);
+
+} // namespace peersync::receive
