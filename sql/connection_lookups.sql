@@ -1,7 +1,7 @@
 -- Finding connections.
 CREATE EXTENSION pg_peersync;
 SET client_min_messages = error;
-SELECT sync_enable('https://sync.example.com/shop');
+-- Sync stays disabled, so that no site is called.
 SELECT name FROM sync_create_connection('staging', 'https://staging.example.com/shop', approve => true,
                                         token => 'the-token-of-staging', expires_at => now() + '3 hours');
 SELECT name FROM sync_create_connection('partner', expires_at => now() + '1 hour');

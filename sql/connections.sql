@@ -50,9 +50,11 @@ SELECT name FROM sync_disconnect('prod');
 
 -- What sync_connect() refuses before it calls anyone.
 SELECT sync_connect('prod', 'https://prod.example.com/shop');
-SELECT sync_connect('prod', 'https://prod.example.com/shop', code => 'ABCD2345');
+SELECT sync_connect('prod', 'https://prod.example.com/shop', code => 'ABCD-1234');
 SELECT sync_connect('partner', 'https://prod.example.com/shop', token => 'the-token-that-prod-gave-us');
 
+-- A disabled site calls nobody.
+SELECT sync_disable();
 SELECT registration FROM sync_create_connection('branch', 'https://branch.example.com', allowed_tables => '{}');
 
 DROP EXTENSION pg_peersync;

@@ -16,7 +16,11 @@ SELECT pg_extension_config_dump('peersync.site', '');
 
 -- Sync is enabled while this holds the database's own OID. It is not dumped, and a database made from a
 -- template has another OID, so no copy starts to serve or to pull by itself.
-CREATE TABLE peersync.activation (database oid PRIMARY KEY);
+CREATE TABLE peersync.activation (
+    database oid PRIMARY KEY,
+    -- See src/store/registrations.hpp.
+    secret uuid NOT NULL DEFAULT gen_random_uuid()
+);
 
 -- A role by OID in the cluster that knows it, so that a rename is followed and a new role of the same name
 -- inherits nothing. In any other cluster it is a name, so that a dump restores where the role is missing.

@@ -12,6 +12,8 @@ CREATE TABLE peersync.connection (
     verifier text NOT NULL,
     credential text,
     pin text,
+    -- Of a receiver connection that its sender registered; see src/store/registrations.hpp.
+    sender_key_hash text,
 
     approval_mode text NOT NULL DEFAULT 'auto_approve',
     allowed_tables text[] NOT NULL DEFAULT '{*}',

@@ -1,6 +1,7 @@
 // The receiver's end of pairing.
 #include "api/view_rows.hpp"
 #include "pg/report.hpp"
+#include "policy/code.hpp"
 #include "policy/secret.hpp"
 #include "receive/peer_link.hpp"
 #include "store/access.hpp"
@@ -8,6 +9,7 @@
 #include "store/lifecycle.hpp"
 #include "store/site.hpp"
 #include "wire/invite.hpp"
+#include "wire/pairing.hpp"
 #include "workers/local_client.hpp"
 
 namespace peersync::api {
@@ -18,33 +20,39 @@ using policy::Status;
 using store::Connection;
 using Text = std::optional<std::string>;
 
-Error codes_not_supported() {
-    return Error{Reason::not_supported, "connecting with a code is not supported by this version"}.with_hint(
-        "Use the invite or the token from sync_create_connection().");
+using Kind = wire::Invite::Kind;
+
+std::string checked_code(std::string_view typed) {
+    if (std::optional<std::string> code = policy::read_code(typed)) {
+        return std::move(*code);
+    }
+    throw Error{Reason::invalid_code, "this is not a code"}.with_hint(
+        "A code has 8 letters and digits, and none of them is 0, 1, I, L or O.");
 }
 
 wire::Invite invite_in(const pg::Call& call) {
     const auto text = call.get<std::string>("invite");
     const auto token = call.get<Text>("token");
-    if (!call.value("code").is_null) {
-        throw codes_not_supported();
+    const auto code = call.get<Text>("code");
+    if (token && code) {
+        throw Error{Reason::invalid_argument, "both a token and a code were given"}.with_hint(
+            "Give one of them.");
     }
+    const Text secret = code    ? Text{checked_code(*code)}
+                        : token ? Text{store::checked_token(*token)}
+                                : std::nullopt;
     if (!wire::Invite::resembles(text)) {
         const wire::SiteUrl url = wire::SiteUrl::parse(text);
-        if (!token) {
-            throw Error{Reason::invalid_argument, "this is not an invite, and a URL needs a token"}.with_hint(
-                "Pass the whole invite from sync_create_connection(), or the site's URL with token => "
-                "'...'.");
+        if (!secret) {
+            throw Error{Reason::invalid_argument, "this is not an invite, and a URL needs a token or a code"}
+                .with_hint("Pass the whole invite, or the site's URL with token => '...' or code => '...'.");
         }
-        return {.url = url, .secret = store::checked_token(*token)};
+        return {.url = url, .kind = code ? Kind::code : Kind::token, .secret = *secret};
     }
     wire::Invite invite = wire::Invite::parse(text);
-    if (invite.kind == wire::Invite::Kind::code) {
-        throw codes_not_supported();
-    }
-    if (token && !policy::same_secret(trimmed(*token), invite.secret)) {
-        throw Error{Reason::invalid_argument, "the invite holds another token than the one given"}.with_hint(
-            "An invite needs no token.");
+    if (secret && !policy::same_secret(*secret, invite.secret)) {
+        throw Error{Reason::invalid_argument, "the invite holds another token or code than the one given"}
+            .with_hint("An invite needs neither.");
     }
     return invite;
 }
@@ -60,11 +68,19 @@ std::optional<Connection> connection_to_renew(const std::string& name, const wir
     return std::nullopt;
 }
 
+/// The sender binds the code's connection to the token that we have made up.
+void redeem(const receive::PeerAccess& access, const std::string& code) {
+    workers::LocalClient client;
+    receive::PeerLink link{client, {.name = access.name, .url = access.url, .credential = {}}};
+    link.post(wire::redeem_route,
+              wire::Json::object({{"code", code}, {"auth_token_hash", access.credential}}));
+}
+
 void check_peer(const receive::PeerAccess& access) {
     workers::LocalClient client;
     receive::open_peer(client, access); // Throws unless we speak its protocol.
     const wire::Json answer =
-        receive::PeerLink{client, access}.post("api/get-connection-status", wire::Json::object());
+        receive::PeerLink{client, access}.post(wire::connection_status_route, wire::Json::object());
     const auto status = parse_keyword<Status>(answer["status"].string(), "status of the peer's connection");
     const std::string news = fmt::format("the connection is {} on the sender", keyword_of(status));
     if (status == Status::revoked) {
@@ -105,17 +121,24 @@ Connection renew(const Connection& existing, const wire::Invite& invite, const p
 PEERSYNC_FUNCTION(sync_connect) {
     store::require_access(store::Access::admin);
     const std::string name = store::checked_connection_name(call.get<std::string>("name"));
-    const wire::Invite invite = invite_in(call);
+    wire::Invite invite = invite_in(call);
+    const Text code =
+        invite.kind == Kind::code ? Text{std::exchange(invite.secret, policy::new_token())} : std::nullopt;
     const pg::Value password = call.value("password");
     store::require_enabled();
     const std::optional<Connection> existing = connection_to_renew(name, invite.url);
 
     const Connection connection =
         existing ? renew(*existing, invite, password) : create(name, invite, password);
-    check_peer({.name = connection.name,
-                .url = connection.site_url.value(),
-                .credential = connection.credential,
-                .password = connection.download_password});
+    const receive::PeerAccess access{.name = connection.name,
+                                     .url = connection.site_url.value(),
+                                     .credential = connection.credential,
+                                     .password = connection.download_password};
+    if (code) {
+        redeem(access, *code);
+    } else {
+        check_peer(access);
+    }
     if (connection.policy.status == Status::pending) {
         store::take_step(connection, policy::Step::approve);
     }

@@ -1,10 +1,12 @@
 // Making and changing connections.
+#include "api/registration.hpp"
 #include "api/rule_review.hpp"
 #include "api/view_rows.hpp"
 #include "pg/report.hpp"
 #include "pg/shared_state.hpp"
 #include "policy/secret.hpp"
 #include "store/access.hpp"
+#include "store/codes.hpp"
 #include "store/lifecycle.hpp"
 #include "store/site.hpp"
 #include "store/usage.hpp"
@@ -74,7 +76,8 @@ store::NewConnection wanted_by(const pg::Call& call) {
     return wanted;
 }
 
-Text invite_for(const Connection& connection, const std::string& token) {
+Text invite_for(const Connection& connection, const std::string& secret,
+                wire::Invite::Kind kind = wire::Invite::Kind::token) {
     if (connection.direction != Direction::sender) {
         return std::nullopt;
     }
@@ -89,18 +92,23 @@ Text invite_for(const Connection& connection, const std::string& token) {
         pg::report(pg::Level::notice, "the invite will work once sync is enabled", {},
                    "Run SELECT sync_enable().");
     }
-    return wire::Invite{.url = *url, .secret = token}.text();
+    return wire::Invite{.url = *url, .kind = kind, .secret = secret}.text();
 }
 
-Text registration_of(const Connection& connection) {
-    if (connection.direction != Direction::sender || !connection.site_url) {
-        return std::nullopt;
+pg::Duration validity_of_code(const pg::Call& call) {
+    const auto validity = call.get<pg::Duration>("valid_for");
+    if (validity <= pg::Duration::zero() || validity > std::chrono::days{7}) {
+        throw Error{Reason::invalid_argument, "valid_for must be above zero and at most 7 days"}.with_hint(
+            "A code is short enough to be guessed in time. An invite from sync_create_connection() lasts.");
     }
-    const std::string why = "registration is not supported by this version";
-    pg::report(pg::Level::warning,
-               fmt::format("{} was not told of the connection: {}", connection.site_url->text(), why), {},
-               "Give the invite to sync_connect() there.");
-    return "failed: " + why;
+    return validity;
+}
+
+Connection create(const store::NewConnection& wanted, const store::SettingChanges& settings) {
+    auto [connection, differences] = change_settings(store::insert_connection(wanted), settings);
+    review_table_rules(connection, settings);
+    store::audit_creation(connection, differences);
+    return connection;
 }
 
 Connection connection_to_change(const pg::Call& call) {
@@ -121,16 +129,31 @@ PEERSYNC_FUNCTION(sync_create_connection) {
     const store::SettingChanges settings = initial_settings(call, wanted.direction);
     const bool approve = call.get<bool>("approve");
 
-    const auto [connection, differences] = change_settings(store::insert_connection(wanted), settings);
-    review_table_rules(connection, settings);
-    store::audit_creation(connection, differences);
-    if (approve) {
+    const Connection connection = create(wanted, settings);
+    const Text invite = invite_for(connection, wanted.token);
+    const Text registration =
+        connection.direction == Direction::sender && connection.site_url
+            ? Text{register_with_peer(connection, wanted.token, call.get<Text>("remote_password"))}
+            : std::nullopt;
+    const bool is_active = approve || (registration && !registration->starts_with(registration_failed));
+    if (is_active) {
         store::take_step(connection, Step::approve);
     }
-    const Text invite = invite_for(connection, wanted.token);
     call.add_row(connection.uuid, connection.name,
-                 keyword_of(approve ? policy::Status::active : policy::Status::pending), wanted.token, invite,
-                 registration_of(connection));
+                 keyword_of(is_active ? policy::Status::active : policy::Status::pending), wanted.token,
+                 invite, registration);
+}
+
+PEERSYNC_FUNCTION(sync_create_code) {
+    store::require_access(store::Access::admin);
+    const pg::Timestamp expires_at = pg::now() + validity_of_code(call);
+    const store::SettingChanges settings = initial_settings(call, Direction::sender);
+    const store::NewConnection wanted{
+        .name = "code_" + policy::new_uuid().substr(0, 8), .site_url = {}, .token = policy::new_token()};
+
+    const Connection connection = create(wanted, settings);
+    const std::string code = store::issue_code(connection, expires_at);
+    call.add_row(code, invite_for(connection, code, wire::Invite::Kind::code), expires_at);
 }
 
 PEERSYNC_FUNCTION(sync_update_connection) {

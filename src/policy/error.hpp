@@ -8,6 +8,7 @@
 #include <exception>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace peersync {
 
@@ -55,6 +56,8 @@ struct Error : std::exception {
     std::string column_name;
     std::string constraint_name;
     std::optional<std::chrono::seconds> retry_after;
+    /// Of a request.
+    std::vector<std::string> missing_fields;
     /// The statement may hold a secret, so the server's log must not quote it.
     bool hides_statement = false;
 };

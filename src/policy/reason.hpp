@@ -27,6 +27,12 @@ namespace peersync {
     X(connection_exists,        "42710", 409)        \
     X(wrong_direction,          "42809", 400)        \
     X(illegal_status_change,    "55000", 409)        \
+    X(missing_fields,           "22023", 400)        \
+    X(invalid_code,             "28000", 401)        \
+    X(registration_denied,      "42501", 403)        \
+    X(registration_password,    "28P01", 401)        \
+    X(too_many_registrations,   "53400", 429)        \
+    X(status_change_not_allowed, "55000", 409)       \
     X(invalid_token,            "28000", 401)        \
     X(connection_not_active,    "55000", 403)        \
     X(connection_expired,       "55000", 403)        \

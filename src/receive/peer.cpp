@@ -18,7 +18,7 @@ bool speaks_our_stream(const wire::Json& status) {
 
 std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
     PeerLink link{client, access};
-    if (!speaks_our_stream(link.get("api/status"))) {
+    if (!speaks_our_stream(link.status())) {
         throw Error{Reason::protocol_violation, "\"{}\" does not speak stream version {}", access.name,
                     wire::stream_version}
             .with_hint("Install the same release of pg_peersync on both sites.");

@@ -12,7 +12,7 @@ struct PeerAccess {
     /// The connection's name, for messages.
     std::string name;
     wire::SiteUrl url;
-    /// The token's SHA-256 in hex.
+    /// The token's SHA-256 in hex. Empty while pairing, when a rate limit is an error and not waited out.
     std::string credential;
     std::optional<std::string> password = {};
 };

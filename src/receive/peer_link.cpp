@@ -3,6 +3,7 @@
 #include "pg/report.hpp"
 #include "pg/sleep.hpp"
 #include "wire/failure.hpp"
+#include "wire/pairing.hpp"
 
 #include <algorithm>
 
@@ -28,8 +29,29 @@ Reason reason_for_status(int status) {
 
 } // namespace
 
-wire::Json PeerLink::get(std::string_view route) {
-    return read_json(*send(route, std::nullopt));
+const wire::Json& PeerLink::status() {
+    if (status_.is_null()) {
+        status_ = find_status();
+    }
+    return status_;
+}
+
+/// Tries the URL as given, then with PhoenixKit's prefix. If both fail, the first tells more.
+wire::Json PeerLink::find_status() {
+    const auto ask = [&] { return read_json(*send(wire::status_route, std::nullopt)); };
+    try {
+        return ask();
+    } catch (const Error& as_given) {
+        if (as_given.reason != Reason::protocol_violation && as_given.reason != Reason::peer_failed) {
+            throw;
+        }
+        prefix_ = wire::phoenix_kit_prefix;
+        try {
+            return ask();
+        } catch (const Error& prefixed) {
+            throw Error{prefixed.reason ? as_given : prefixed};
+        }
+    }
 }
 
 wire::Json PeerLink::post(std::string_view route, const wire::Json& body) {
@@ -37,7 +59,10 @@ wire::Json PeerLink::post(std::string_view route, const wire::Json& body) {
 }
 
 std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json body) {
-    body.set("auth_token_hash", access_.credential);
+    status();
+    if (!access_.credential.empty()) {
+        body.set("auth_token_hash", access_.credential);
+    }
     if (access_.password) {
         body.set("password", *access_.password);
     }
@@ -46,7 +71,8 @@ std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json bo
 
 std::unique_ptr<net::Reply> PeerLink::send(std::string_view route, const std::optional<std::string>& body) {
     for (std::chrono::seconds waited{};;) {
-        auto reply = client_.fetch({.url = access_.url.route(route), .body = body, .pin = access_.url.pin});
+        auto reply =
+            client_.fetch({.url = access_.url.route(route, prefix_), .body = body, .pin = access_.url.pin});
         count_bytes(body ? body->size() : 0);
         if (reply->head().status == 200) {
             return reply;
@@ -54,7 +80,8 @@ std::unique_ptr<net::Reply> PeerLink::send(std::string_view route, const std::op
         Error refusal = refusal_in(*reply);
         const std::chrono::seconds pause =
             std::clamp(refusal.retry_after.value_or(1s), 1s, max_rate_limit_wait);
-        if (reply->head().status != 429 || waited + pause > max_rate_limit_wait) {
+        if (reply->head().status != 429 || access_.credential.empty() ||
+            waited + pause > max_rate_limit_wait) {
             throw std::move(refusal);
         }
         reply.reset();

@@ -9,8 +9,8 @@ class PeerLink {
 public:
     PeerLink(net::Client& client, PeerAccess access) : client_{client}, access_{std::move(access)} {}
 
-    /// A GET of a route that needs no credential.
-    wire::Json get(std::string_view route);
+    /// The peer's answer to `status`, asked once. Finding it also tells whether its routes have a prefix.
+    const wire::Json& status();
     wire::Json post(std::string_view route, const wire::Json& body);
     /// Returns once the peer has accepted; the caller reads the answer and counts its bytes.
     std::unique_ptr<net::Reply> open(std::string_view route, wire::Json body);
@@ -23,6 +23,7 @@ public:
     [[nodiscard]] const PeerAccess& access() const { return access_; }
 
 private:
+    wire::Json find_status();
     std::unique_ptr<net::Reply> send(std::string_view route, const std::optional<std::string>& body);
     std::string read_whole(net::Reply& reply, std::size_t max_bytes);
     wire::Json read_json(net::Reply& reply);
@@ -31,6 +32,8 @@ private:
 
     net::Client& client_;
     PeerAccess access_;
+    wire::Json status_;
+    std::string_view prefix_;
     std::int64_t bytes_ = 0;
 };
 

@@ -1,6 +1,7 @@
 #include "send/exchange.hpp"
 
 #include "pg/report.hpp"
+#include "wire/pairing.hpp"
 
 namespace peersync::send {
 namespace {
@@ -29,10 +30,7 @@ void log_failure(const Error& error, const std::string& address) {
 } // namespace
 
 Credentials Exchange::credentials() const {
-    if (!body.is_object() || !body["auth_token_hash"].is_string()) {
-        throw Error{Reason::invalid_argument, "the request has no auth_token_hash"}.with_hint(
-            "Send a JSON object with the token's SHA-256, in hex, under that name.");
-    }
+    wire::require_fields(body, {"auth_token_hash"});
     return {.credential = body["auth_token_hash"].string(), .password = body["password"].optional_string()};
 }
 

@@ -1,7 +1,7 @@
 #include "send/gate.hpp"
 
-#include "pg/shared_memory.hpp"
 #include "policy/secret.hpp"
+#include "send/allowance.hpp"
 #include "store/audit.hpp"
 #include "store/site.hpp"
 #include "store/usage.hpp"
@@ -9,38 +9,8 @@
 namespace peersync::send {
 namespace {
 
-constexpr policy::Rate wrong_guesses{.per_minute = 10};
 /// Refusals share a row of the audit trail, but each update of it still costs WAL and a dead row.
 constexpr policy::Rate audited_refusals{.per_minute = 600};
-
-const pg::Shared<policy::Throttle> throttle{"pg_peersync throttle"};
-
-/// How often something may happen in this database, by address.
-class Allowance {
-public:
-    Allowance(std::string_view event, std::string_view address, policy::Rate rate)
-        : slot_{policy::Throttle::slot_of(fmt::format("{} {}", MyDatabaseId, event), address)}, rate_{rate} {}
-
-    [[nodiscard]] std::optional<std::chrono::seconds> wait() const {
-        return throttle.with([&](const policy::Throttle& shared) { return shared.wait(slot_, rate_, now_); });
-    }
-    void use() const {
-        throttle.with([&](policy::Throttle& shared) { shared.count(slot_, rate_, now_); });
-    }
-
-private:
-    std::size_t slot_;
-    policy::Rate rate_;
-    policy::Time now_ = pg::now();
-};
-
-Error too_many_guesses(std::string_view secrets, std::string_view address, std::chrono::seconds wait) {
-    Error error =
-        Error{Reason::rate_limited, "too many wrong {} from address {}", secrets, address}.with_hint(
-            "Wait {} s, then try again with the right one.", wait.count());
-    error.retry_after = wait;
-    return error;
-}
 
 Error invalid_token() {
     return Error{Reason::invalid_token, "the token is not valid"}.with_hint(
@@ -78,6 +48,13 @@ void Gate::recheck_in_turn(bool holds_download) {
     enforce(policy::check_access, holds_download);
 }
 
+void Gate::require_allowed_address(const store::Connection& connection) const {
+    if (std::optional<Error> refusal =
+            policy::check_address(connection.policy, {.now = connection.now(), .address = address_})) {
+        throw std::move(*refusal);
+    }
+}
+
 void Gate::record_refusal(const Error& refusal) const {
     const Allowance entries{
         fmt::format("refusal {} {}", connection_ ? connection_->id : 0, code_of(refusal.reason.value())), "",
@@ -101,17 +78,17 @@ void Gate::enter(const Credentials& credentials, Check check) {
 }
 
 void Gate::authenticate(const std::string& credential) {
-    const Allowance guesses{"token", address_, wrong_guesses};
+    const Guesses guesses{"tokens", address_};
     std::optional<store::Connection> found = store::sender_with_credential(credential);
     // A guesser behind the same proxy or NAT must not lock out a peer that has been there all along.
     const bool is_known_here =
         found && found->last_address &&
         policy::Address::parse(*found->last_address) == policy::Address::parse(address_);
-    if (const auto wait = guesses.wait(); wait && !is_known_here) {
-        throw too_many_guesses("tokens", address_, *wait);
+    if (!is_known_here) {
+        guesses.require_allowed();
     }
     if (!found || !policy::same_secret(found->verifier, policy::verifier_of(credential))) {
-        guesses.use();
+        guesses.count_wrong();
         throw invalid_token();
     }
     connection_ = std::move(found);
@@ -143,12 +120,10 @@ void Gate::verify_password(const std::optional<std::string>& password) const {
         throw Error{Reason::invalid_password, "connection \"{}\" needs a password", connection().name}
             .with_hint("{}", advice);
     }
-    const Allowance guesses{"password", address_, wrong_guesses};
-    if (const auto wait = guesses.wait()) {
-        throw too_many_guesses("passwords", address_, *wait);
-    }
+    const Guesses guesses{"passwords", address_};
+    guesses.require_allowed();
     if (!connection().accepts_password(password)) {
-        guesses.use();
+        guesses.count_wrong();
         throw Error{Reason::invalid_password, "wrong password for connection \"{}\"", connection().name}
             .with_hint("{}", advice);
     }

@@ -34,6 +34,9 @@ public:
     /// its counters as they now are.
     void recheck_in_turn(bool holds_download);
 
+    /// Inside a transaction: for a request that names a connection without entering by it.
+    void require_allowed_address(const store::Connection& connection) const;
+
     /// Counts a refusal in the audit trail.
     void record_refusal(const Error& refusal) const;
 

@@ -1,8 +1,10 @@
 #include "send/routes.hpp"
 
+#include "send/pairing_routes.hpp"
 #include "send/stream_routes.hpp"
 #include "store/site.hpp"
 #include "wire/failure.hpp"
+#include "wire/pairing.hpp"
 #include "wire/stream_messages.hpp"
 
 #include <algorithm>
@@ -36,8 +38,13 @@ struct Route {
 };
 
 constexpr std::array routes{
-    Route{"GET", "api/status", serve_status},
-    Route{"POST", "api/get-connection-status", serve_connection_status},
+    Route{"GET", wire::status_route, serve_status},
+    Route{"POST", wire::connection_status_route, serve_connection_status},
+    Route{"POST", wire::register_route, serve_registration},
+    Route{"POST", wire::verify_route, serve_verification},
+    Route{"POST", wire::update_status_route, serve_status_update},
+    Route{"POST", wire::delete_route, serve_deletion},
+    Route{"POST", wire::redeem_route, serve_redemption},
     Route{"POST", wire::tables_route, serve_stream_tables},
     Route{"POST", wire::rows_route, serve_stream_rows},
 };

@@ -63,7 +63,12 @@ void audit_refusal(const Connection* connection, const Error& refusal, const std
 
 std::string name_of(Actor actor) {
     // No role can have a name that starts with "pg_".
-    return actor == Actor::system ? "pg_peersync" : pg::role_name(GetOuterUserId());
+    switch (actor) {
+    case Actor::system: return "pg_peersync";
+    case Actor::peer: return "pg_peersync_peer";
+    case Actor::caller: break;
+    }
+    return pg::role_name(GetOuterUserId());
 }
 
 } // namespace peersync::store

@@ -8,8 +8,10 @@ namespace peersync::store {
 enum class Actor {
     /// The role that the session acts as, whatever definer function it is in.
     caller,
-    /// The extension itself, when time passes or a peer asks.
+    /// The extension itself, when time passes or a rule applies.
     system,
+    /// The other end of the connection.
+    peer,
 };
 
 struct AuditEntry {

@@ -1,7 +1,9 @@
 #include "store/chores.hpp"
 
 #include "pg/settings.hpp"
+#include "store/codes.hpp"
 #include "store/lifecycle.hpp"
+#include "store/notices.hpp"
 #include "store/own_tables.hpp"
 
 #include <algorithm>
@@ -27,6 +29,7 @@ std::optional<pg::Timestamp> do_chores() {
     const std::optional<pg::Duration> retention = pg::settings::history_retention();
     owner_query("SELECT peersync.settle_history()");
     expire_due_connections(Actor::system);
+    const std::optional<pg::Timestamp> code_end = end_overdue_codes();
     if (retention) {
         owner_query("SELECT peersync.retire_history($1)", pg::now() - *retention);
     }
@@ -34,8 +37,10 @@ std::optional<pg::Timestamp> do_chores() {
     const pg::Timestamp now = pg::now();
     const auto history_due =
         owner_value<std::optional<pg::Timestamp>>("SELECT peersync.history_due_at($1)", retention);
-    const pg::Timestamp due = std::min(next_expiry(now), history_due.value_or(pg::Timestamp::max()));
-    if (due == pg::Timestamp::max()) {
+    constexpr pg::Timestamp never = pg::Timestamp::max();
+    const pg::Timestamp due = std::min({next_expiry(now), history_due.value_or(never),
+                                        code_end.value_or(never), next_notice_due().value_or(never)});
+    if (due == never) {
         return std::nullopt;
     }
     return due > now ? due : now + retry_delay;

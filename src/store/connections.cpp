@@ -83,9 +83,10 @@ std::optional<Connection> first_of(const pg::Rows& rows) {
     return rows.empty() ? std::nullopt : std::optional{connection_in(rows.front())};
 }
 
-std::vector<Connection> all_where(std::string_view condition) {
+template <class... Args>
+std::vector<Connection> all_where(std::string_view condition, const Args&... args) {
     std::vector<Connection> connections;
-    for (const pg::Row& row : owner_query(select_where(condition))) {
+    for (const pg::Row& row : owner_query(select_where(condition), args...)) {
         connections.push_back(connection_in(row));
     }
     return connections;
@@ -179,6 +180,10 @@ std::vector<std::int64_t> ids_with_credential(std::string_view credential) {
         ids.push_back(row.get<std::int64_t>());
     }
     return ids;
+}
+
+std::vector<Connection> receivers_with_verifier(const std::string& verifier) {
+    return all_where("direction = 'receiver' AND verifier = $1", verifier);
 }
 
 bool is_unchanged(const Connection& connection) {

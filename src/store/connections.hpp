@@ -56,6 +56,7 @@ std::optional<Connection> latest_connection(std::int64_t id);
 std::optional<Connection> sender_with_credential(std::string_view credential);
 /// In either direction.
 std::vector<std::int64_t> ids_with_credential(std::string_view credential);
+std::vector<Connection> receivers_with_verifier(const std::string& verifier);
 
 /// Cheap enough to ask between batches. False also if sync has been disabled.
 bool is_unchanged(const Connection& connection);

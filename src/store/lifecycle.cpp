@@ -4,6 +4,7 @@
 #include "policy/secret.hpp"
 #include "store/approvals.hpp"
 #include "store/history.hpp"
+#include "store/notices.hpp"
 #include "store/own_tables.hpp"
 
 #include <algorithm>
@@ -79,7 +80,8 @@ Connection insert_connection(const NewConnection& wanted) {
         wanted.site_url ? std::optional{wanted.site_url->text()} : std::nullopt,
         wanted.site_url ? wanted.site_url->pin : std::nullopt,
         policy::verifier_of(policy::credential_of(wanted.token)),
-        credential_to_keep(wanted.direction, wanted.token), GetUserId(), name_of(Actor::caller));
+        credential_to_keep(wanted.direction, wanted.token),
+        wanted.creator == Actor::caller ? std::optional{GetUserId()} : std::nullopt, name_of(wanted.creator));
     if (inserted.empty()) {
         require_free_name(name);
         throw Error{Reason::connection_exists, "another sender connection has this token"}.with_hint(
@@ -113,6 +115,9 @@ void take_step(const Connection& connection, Step step, const std::optional<std:
     }
     audit(
         {.action = std::string{record.action}, .connection = &connection, .reason = reason, .actor = actor});
+    if (actor == Actor::caller && step != Step::approve) {
+        announce_status(connection, status);
+    }
     pg::request_chores_at_commit();
 }
 
@@ -129,10 +134,18 @@ void replace_token(const Connection& connection, std::string_view token) {
     audit({.action = "token_replaced", .connection = &connection});
 }
 
-void delete_connection(const Connection& connection) {
+bool was_approved(const Connection& connection) {
+    return owner_value<bool>("SELECT approved_at IS NOT NULL FROM peersync.connection WHERE id = $1",
+                             connection.id);
+}
+
+void delete_connection(const Connection& connection, Actor actor) {
+    if (actor == Actor::caller) {
+        announce_deletion(connection);
+    }
     cancel_open_requests(connection, "the connection was deleted");
     owner_query("DELETE FROM peersync.connection WHERE id = $1", connection.id);
-    audit({.action = "connection_deleted", .connection = &connection});
+    audit({.action = "connection_deleted", .connection = &connection, .actor = actor});
     pg::request_chores_at_commit();
 }
 

@@ -1,6 +1,5 @@
 #include "store/pull_history.hpp"
 
-#include "pg/shared_state.hpp"
 #include "store/audit.hpp"
 #include "store/pull_lock.hpp"
 
@@ -60,11 +59,6 @@ void PullHistory::fail(const Error& error) noexcept {
 
 void PullHistory::tell_clerk(std::chrono::milliseconds patience) {
     clerk_.run(wire::Json::object({{"record_pull", entry_.to_json()}}), patience);
-}
-
-void run_errand(const wire::Json& errand) {
-    record_pull(errand["record_pull"]);
-    pg::request_chores_at_commit();
 }
 
 } // namespace peersync::store

@@ -52,6 +52,11 @@ std::optional<wire::SiteUrl> url_of(const Site& site) {
     return url;
 }
 
+std::string own_url_text() {
+    const std::optional<wire::SiteUrl> url = url_of(this_site());
+    return url ? url->text() : "https://unlisted.invalid";
+}
+
 void require_enabled() {
     if (!is_enabled()) {
         throw Error{Reason::sync_disabled, "sync is disabled in database \"{}\"", database_name()}.with_hint(
@@ -101,6 +106,12 @@ void set_incoming_mode(IncomingMode mode, const std::optional<std::string>& pass
     set_site_column("incoming_mode", keyword_of(mode));
     set_site_column("incoming_password_hash", password ? policy::hash_password(*password) : "");
     audit({.action = "incoming_mode_set", .details = wire::Json::object({{"mode", keyword_of(mode)}})});
+}
+
+bool is_incoming_password(std::string_view password) {
+    const auto hash =
+        owner_value<std::optional<std::string>>("SELECT incoming_password_hash FROM peersync.site");
+    return hash && policy::password_matches(*hash, password);
 }
 
 } // namespace peersync::store

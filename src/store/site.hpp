@@ -25,6 +25,9 @@ Site this_site();
 /// Where peers reach the site, with the pin that they need. Unset if it has no listener and no chosen URL.
 std::optional<wire::SiteUrl> url_of(const Site& site);
 
+/// The URL as requests to peers give it. A site that only pulls has none, but the protocol wants one.
+std::string own_url_text();
+
 /// Throws `sync_disabled`. Sees a sync_disable() as soon as it commits.
 void require_enabled();
 
@@ -32,5 +35,6 @@ void require_enabled();
 void enable_site(const std::optional<std::string>& url, const std::optional<std::string>& name);
 void disable_site();
 void set_incoming_mode(IncomingMode mode, const std::optional<std::string>& password);
+bool is_incoming_password(std::string_view password);
 
 } // namespace peersync::store

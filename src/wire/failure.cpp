@@ -23,6 +23,9 @@ Json failure_to_json(const Error& error) {
     if (!error.hint.empty()) {
         failure.set("hint", printable(error.hint, max_text_bytes));
     }
+    if (!error.missing_fields.empty()) {
+        failure.set("fields", error.missing_fields);
+    }
     return failure;
 }
 

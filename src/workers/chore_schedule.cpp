@@ -28,7 +28,12 @@ public:
         worker.send(Kind::chores);
     }
 
-    void finish(const Done& done) override { schedule_.plan(claim().database, done.again_in); }
+    void finish(const Done& done) override {
+        for (const store::Notice& notice : done.notices) {
+            schedule_.courier_.deliver(claim().database, notice);
+        }
+        schedule_.plan(claim().database, done.again_in);
+    }
 
     void fail(const Error&) override {
         leave_queue();

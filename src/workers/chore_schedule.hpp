@@ -1,6 +1,6 @@
 #pragma once
 
-#include "workers/dispatcher.hpp"
+#include "workers/courier.hpp"
 
 #include <map>
 #include <set>
@@ -11,7 +11,8 @@ namespace peersync::workers {
 /// process runs.
 class ChoreSchedule {
 public:
-    ChoreSchedule(net::Loop& loop, Dispatcher& dispatcher) : loop_{loop}, dispatcher_{dispatcher} {}
+    ChoreSchedule(net::Loop& loop, Dispatcher& dispatcher, Courier& courier)
+        : loop_{loop}, dispatcher_{dispatcher}, courier_{courier} {}
 
     void visit(DatabaseId database);
     void visit_all();
@@ -24,6 +25,7 @@ private:
 
     net::Loop& loop_;
     Dispatcher& dispatcher_;
+    Courier& courier_;
     std::map<DatabaseId, net::Timer> planned_;
     /// A visit that has not begun will see whatever a second one would.
     std::set<DatabaseId> queued_;

@@ -9,6 +9,7 @@
 #include "send/routes.hpp"
 #include "store/chores.hpp"
 #include "store/clerk.hpp"
+#include "store/notices.hpp"
 #include "workers/channel_responder.hpp"
 #include "workers/request_task.hpp"
 #include "workers/worker_process.hpp"
@@ -78,27 +79,33 @@ void serve(const net::Request& request, Channel& channel) {
 }
 
 void run_errand(const Errand& errand) {
-    show_activity(fmt::format("writing history for process {}", errand.backend_pid));
+    show_activity(fmt::format("running an errand for process {}", errand.backend_pid));
     try {
         if (extension_is_installed()) {
             pg::in_transaction([&] { store::run_errand(wire::Json::parse(errand.json)); });
         }
     } catch (const Error& error) {
-        log_failure("write history", error);
+        log_failure("run an errand", error);
     }
+}
+
+std::chrono::milliseconds time_until(pg::Timestamp due) {
+    const pg::Timestamp now = pg::now();
+    return std::chrono::ceil<std::chrono::milliseconds>(
+        std::clamp<pg::Timestamp>(due, now, now + longest_chores_delay) - now);
 }
 
 Done do_chores() {
     show_activity("doing chores");
     try {
-        const std::optional<pg::Timestamp> due =
-            extension_is_installed() ? pg::in_transaction(store::do_chores) : std::nullopt;
-        if (!due) {
+        if (!extension_is_installed()) {
             return {};
         }
-        const pg::Timestamp now = pg::now();
-        return {std::chrono::ceil<std::chrono::milliseconds>(
-            std::clamp<pg::Timestamp>(*due, now, now + longest_chores_delay) - now)};
+        return pg::in_transaction([]() -> Done {
+            std::vector<store::Notice> notices = store::take_due_notices();
+            const std::optional<pg::Timestamp> due = store::do_chores();
+            return {due ? std::optional{time_until(*due)} : std::nullopt, std::move(notices)};
+        });
     } catch (const Error& error) {
         log_failure("do its chores", error);
         return {chores_retry_delay};

@@ -15,7 +15,9 @@ ErrandTask::ErrandTask(Errand errand, std::unique_ptr<Link> backend)
             .since = net::Clock::now() - head_start,
             .series = errand.backend_pid}},
       errand_{std::move(errand)}, backend_{std::move(backend)} {
-    backend_->report_to({.on_closed = [this] { backend_.reset(); }});
+    if (backend_) {
+        backend_->report_to({.on_closed = [this] { backend_.reset(); }});
+    }
 }
 
 void ErrandTask::start(Link& worker) {
@@ -23,7 +25,7 @@ void ErrandTask::start(Link& worker) {
 }
 
 void ErrandTask::fail(const Error& error) {
-    pg::report(pg::Level::log, fmt::format("pg_peersync could not write history for process {}: {}",
+    pg::report(pg::Level::log, fmt::format("pg_peersync could not run an errand for process {}: {}",
                                            errand_.backend_pid, error.message));
 }
 

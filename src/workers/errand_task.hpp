@@ -7,6 +7,7 @@ namespace peersync::workers {
 /// Has a backend's errand run, whether or not the backend goes on waiting.
 class ErrandTask final : public Task {
 public:
+    /// `backend` is null for an errand of the network worker's own.
     ErrandTask(Errand errand, std::unique_ptr<Link> backend);
 
     void start(Link& worker) override;

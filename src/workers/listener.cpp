@@ -3,6 +3,7 @@
 #include "pg/report.hpp"
 #include "pg/settings.hpp"
 #include "policy/text.hpp"
+#include "workers/network_options.hpp"
 
 #include <unistd.h>
 
@@ -137,12 +138,6 @@ void Listener::log_changes(const pg::ListenerState& state, const std::vector<std
         }
     }
     logged_ = std::move(lines);
-}
-
-net::Timeouts configured_timeouts() {
-    return {.connect = settings::connect_timeout(),
-            .stall = settings::stall_timeout(),
-            .max_pause = settings::max_pause()};
 }
 
 } // namespace peersync::workers

@@ -26,6 +26,4 @@ private:
     std::vector<std::string> logged_;
 };
 
-net::Timeouts configured_timeouts();
-
 } // namespace peersync::workers

@@ -29,6 +29,14 @@ auto members(Errand& errand) {
     return std::tie(errand.database, errand.backend_pid, errand.json);
 }
 
+auto members(store::Notice& notice) {
+    return std::tie(notice.id, notice.call);
+}
+
+auto members(Done& done) {
+    return std::tie(done.again_in, done.notices);
+}
+
 auto members(Error& error) {
     return std::tie(error.reason, error.sqlstate, error.message, error.detail, error.hint);
 }
@@ -51,6 +59,14 @@ public:
     void put(const std::optional<std::string>& text) {
         put(text.has_value());
         put(text.value_or(""));
+    }
+
+    template <class T>
+    void put(const std::vector<T>& values) {
+        put(values.size());
+        for (const T& value : values) {
+            put(value);
+        }
     }
 
     template <class T>
@@ -82,6 +98,15 @@ public:
         get(text.emplace());
         if (!present) {
             text.reset();
+        }
+    }
+
+    template <class T>
+    void get(std::vector<T>& values) {
+        std::size_t count = 0;
+        get(count);
+        while (values.size() < count) {
+            get(values.emplace_back());
         }
     }
 

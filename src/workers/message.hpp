@@ -13,6 +13,7 @@
 
 #include "net/exchange.hpp"
 #include "policy/error.hpp"
+#include "store/notice.hpp"
 
 #include <cstdint>
 #include <vector>
@@ -77,8 +78,9 @@ struct Errand {
 };
 
 struct Done {
-    /// After chores: when they are next due.
+    /// After chores: when they are next due, and what peers are to be told now.
     std::optional<std::chrono::milliseconds> again_in;
+    std::vector<store::Notice> notices = {};
 };
 
 } // namespace peersync::workers

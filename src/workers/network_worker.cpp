@@ -125,8 +125,10 @@ private:
     net::Server server_{loop_, std::bind_front(&NetworkWorker::serve, this)};
     Listener listener_{loop_, server_};
     Dispatcher dispatcher_{loop_};
-    ChoreSchedule chores_{loop_, dispatcher_};
-    Switchboard switchboard_{loop_, dispatcher_};
+    net::CurlMulti curl_{loop_};
+    Courier courier_{loop_, curl_, dispatcher_};
+    ChoreSchedule chores_{loop_, dispatcher_, courier_};
+    Switchboard switchboard_{loop_, curl_, dispatcher_};
 };
 
 } // namespace

@@ -1,23 +1,13 @@
 #include "workers/switchboard.hpp"
 
-#include "pg/settings.hpp"
 #include "workers/channel.hpp"
 #include "workers/errand_task.hpp"
-#include "workers/listener.hpp"
+#include "workers/network_options.hpp"
 
 namespace peersync::workers {
-namespace {
 
-net::ClientOptions configured_client() {
-    return {.ca_file = pg::settings::ca_file(),
-            .allow_plain_http = pg::settings::allow_plain_http(),
-            .timeouts = configured_timeouts()};
-}
-
-} // namespace
-
-Switchboard::Switchboard(net::Loop& loop, Dispatcher& dispatcher)
-    : loop_{loop}, dispatcher_{dispatcher}, curl_{loop}, acceptor_{loop, listen_for_channels(),
+Switchboard::Switchboard(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher)
+    : loop_{loop}, curl_{curl}, dispatcher_{dispatcher}, acceptor_{loop, listen_for_channels(),
                                                                    [this](net::Descriptor connection) {
                                                                        admit(std::move(connection));
                                                                    }} {}

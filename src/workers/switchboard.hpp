@@ -9,7 +9,7 @@ namespace peersync::workers {
 /// Listens at the local channel, and hands each connection to whom its first message is for.
 class Switchboard {
 public:
-    Switchboard(net::Loop& loop, Dispatcher& dispatcher);
+    Switchboard(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher);
 
 private:
     void admit(net::Descriptor connection);
@@ -17,8 +17,8 @@ private:
     void relay(std::unique_ptr<Link> backend, net::Call call);
 
     net::Loop& loop_;
+    net::CurlMulti& curl_;
     Dispatcher& dispatcher_;
-    net::CurlMulti curl_;
     net::Acceptor acceptor_;
     std::list<std::unique_ptr<Link>> newcomers_;
     std::list<std::optional<CallRelay>> relays_;

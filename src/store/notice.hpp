@@ -1,0 +1,15 @@
+#pragma once
+
+#include "net/exchange.hpp"
+
+#include <cstdint>
+
+namespace peersync::store {
+
+/// A row of peersync.notice, as the call that the network worker is to make.
+struct Notice {
+    std::int64_t id = 0;
+    net::Call call;
+};
+
+} // namespace peersync::store

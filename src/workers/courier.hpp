@@ -1,0 +1,29 @@
+#pragma once
+
+#include "net/http_call.hpp"
+#include "workers/dispatcher.hpp"
+
+#include <map>
+
+namespace peersync::workers {
+
+/// Delivers databases' notices to their peers, and hands each answer back as an errand. A notice that gets
+/// none is simply dropped: its database will send it again.
+class Courier {
+public:
+    Courier(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher);
+    ~Courier();
+
+    void deliver(DatabaseId database, const store::Notice& notice);
+
+private:
+    class Delivery;
+    using Key = std::pair<DatabaseId, std::int64_t>;
+
+    net::Loop& loop_;
+    net::CurlMulti& curl_;
+    Dispatcher& dispatcher_;
+    std::map<Key, std::unique_ptr<Delivery>> under_way_;
+};
+
+} // namespace peersync::workers
