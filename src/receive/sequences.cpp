@@ -26,6 +26,12 @@ struct Position {
     [[nodiscard]] bool would_reach(std::int64_t value) const {
         return value == last ? !is_called : (value > last) == (increment > 0);
     }
+
+    /// The last of the sequence's own values on the way to `value`. Sites that take turns, one with the odd
+    /// keys and one with the even, must each stay in step.
+    [[nodiscard]] std::int64_t step_before(std::int64_t value) const {
+        return value - static_cast<std::int64_t>((int128{value} - last) % increment);
+    }
 };
 
 Position position_of(Oid sequence) {
@@ -57,7 +63,7 @@ std::optional<std::int64_t> furthest_ahead(const TableImport& table, const table
                        .sees = pg::Sees::latest}};
     const pg::RowView row = cursor.next().value();
     const bool is_ahead = !row.nulls[0] && position.would_reach(DatumGetInt64(row.values[0]));
-    return is_ahead ? std::optional{DatumGetInt64(row.values[0])} : std::nullopt;
+    return is_ahead ? std::optional{position.step_before(DatumGetInt64(row.values[0]))} : std::nullopt;
 }
 
 SequenceState state_at(const Position& position) {
