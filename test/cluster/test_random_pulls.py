@@ -1,0 +1,142 @@
+"""Random schemas and contents: every pull must do what a plain model does.
+
+A failure names its seed. SEEDS=1234 runs that one alone, and SEEDS=0-999 a longer search.
+"""
+
+import os
+import random
+from collections import Counter
+
+import pytest
+
+from harness import Pair, refused, row_versions
+from random_pulls import model
+from random_pulls.contents import random_contents, spoil_some
+from random_pulls.schema import KEYS, random_definition, random_tables
+
+FIRST, _, LAST = os.environ.get("SEEDS", "0-19").partition("-")
+SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+
+
+class Case:
+    def __init__(self, seed, strategy, on_error):
+        self.rng = rng = random.Random(f"{seed} {strategy} {on_error}")
+        self.strategy, self.on_error = strategy, on_error
+        appends = strategy == "append"
+        self.tables = random_tables(rng, ["serial"] * 4 + ["none"] if appends else list(KEYS))
+        left_out = rng.choice([0, 0, rng.randrange(len(self.tables))])
+        self.pulled = rng.sample(self.tables, len(self.tables) - left_out)
+        self.theirs = random_contents(rng, self.tables)
+        self.ours = random_contents(rng, self.tables, like=self.theirs, code_offset=100 * appends)
+        if rng.random() < 0.1:
+            self.ours = {table.name: [] for table in self.tables}
+        if on_error == "skip" or rng.random() < 0.1:
+            spoil_some(rng, self.theirs)
+        self.fire_triggers = rng.choice([None, True])
+        self.definitions = [random_definition(rng, self.tables) for _side in range(2)]
+        self.definitions[1] += "".join(f"ALTER TABLE {table.name} ADD CHECK (grade <> 'bad');"
+                                       for table in self.tables)
+
+    def __str__(self):
+        return (f"pulling {[table.name for table in self.pulled]} into\n{self.definitions[1]}\n"
+                f"sender: {self.theirs}\nreceiver: {self.ours}".replace("x" * 3000, "x..."))
+
+    def set_up(self, pair):
+        sides = (pair.sender, pair.receiver)
+        for database, definition, contents in zip(sides, self.definitions, (self.theirs, self.ours)):
+            database.run("DROP SCHEMA IF EXISTS trial CASCADE; CREATE SCHEMA trial;"
+                         f"SET search_path = trial, public; {definition}")
+            self._load(database, contents)
+
+    def _load(self, database, contents):
+        """In one statement, so that references may form cycles."""
+        inserts, values = ["nothing AS (SELECT)"], []
+        for table in self.tables:
+            if rows := contents[table.name]:
+                placeholders = ", ".join([f"({', '.join(['%s'] * len(table.columns))})"] * len(rows))
+                inserts.append(f"fill_{table.name} AS (INSERT INTO {table.name} ({', '.join(table.columns)})"
+                               f" VALUES {placeholders})")
+                values += [row[column] for row in rows for column in table.columns]
+        database.run(f"WITH {', '.join(inserts)} SELECT", *values)
+        for table in self.tables:
+            if table.key_kind == "serial":
+                database.run(f"SELECT setval('{table.name}_k0_seq', max(k0)) FROM {table.name}")
+
+    def pull(self, pair, **options):
+        result = pair.pull([f"trial.{table.name}" for table in self.pulled], self.strategy,
+                           on_error=self.on_error, fire_triggers=self.fire_triggers, **options)
+        return {row.table_name.removeprefix("trial."): tuple(getattr(row, kind) for kind in model.COUNTS)
+                for row in result}
+
+    def read(self, receiver):
+        contents = {}
+        for table in self.tables:
+            texts = ", ".join(f"{column}::text" for column in table.columns)
+            rows = receiver.rows(f"SELECT {texts} FROM {table.name}")
+            contents[table.name] = [row._asdict() for row in rows]
+        if self.strategy == "append":
+            self._name_appended_keys(contents)
+        return contents
+
+    def _name_appended_keys(self, contents):
+        """Replaces the keys that appended rows were given by the model's names for them."""
+        names = {}
+        for table in self.pulled:
+            old_keys = {row.get("k0") for row in self.ours[table.name]}
+            names |= {(table.name, row["k0"]): model.appended_key(row["origin"])
+                      for row in contents[table.name] if table.key and row["k0"] not in old_keys}
+        for table in self.tables:
+            holders = [(column, table) for column in table.key] + [
+                (reference.columns[0], reference.parent) for reference in table.references]
+            for row in contents[table.name]:
+                row |= {column: names.get((owner.name, row[column]), row[column])
+                        for column, owner in holders}
+
+
+def as_bags(contents):
+    return {name: Counter(tuple(sorted(row.items())) for row in rows) for name, rows in contents.items()}
+
+
+def check(pair, case):
+    case.set_up(pair)
+    names = [table.name for table in case.tables]
+    untouched = row_versions(pair.receiver, *names)
+    try:
+        contents, counts = model.pull(case.tables, case.pulled, case.theirs, case.ours, case.strategy,
+                                      case.on_error)
+    except model.Refused as why:
+        print("the model refuses:", why)
+        with refused(None, "Reason: ") as error:
+            case.pull(pair)
+        assert error.sqlstate[:2] in ("23", "42"), str(error)
+        assert row_versions(pair.receiver, *names) == untouched
+        return "refused"
+
+    assert case.pull(pair, dry_run=True) == counts, "the dry run"
+    assert row_versions(pair.receiver, *names) == untouched
+
+    assert case.pull(pair) == counts
+    assert as_bags(case.read(pair.receiver)) == as_bags(contents)
+
+    if case.strategy != "append":
+        written = row_versions(pair.receiver, *names)
+        assert case.pull(pair) == {name: (0, 0, created + updated + skipped, 0, failed)
+                                   for name, (created, updated, skipped, _, failed) in counts.items()}
+        assert row_versions(pair.receiver, *names) == written
+    return "pulled"
+
+
+@pytest.mark.parametrize("on_error", ["stop", "skip"])
+@pytest.mark.parametrize("strategy", ["skip", "overwrite", "merge", "mirror", "append"])
+def test_a_pull_does_what_the_model_does(owned, strategy, on_error):
+    as_superuser = Pair(owned.sender, owned.receiver.session("postgres"))
+    outcomes = Counter()
+    for seed in SEEDS:
+        case = Case(seed, strategy, on_error)
+        try:
+            outcomes[check(as_superuser if seed % 4 == 3 else owned, case)] += 1
+        except Exception as failure:
+            raise AssertionError(f"SEEDS={seed}, {case}") from failure
+        finally:
+            as_superuser.receiver.run("DROP SCHEMA IF EXISTS trial CASCADE")
+    assert outcomes["pulled"] >= len(SEEDS) // 3, "too few cases get past the constraints to prove much"

@@ -1,0 +1,73 @@
+"""Two public sample databases, pulled whole. They are read from beside the checkout."""
+
+import pytest
+
+from harness import PROJECT, counts, row_versions
+
+SAMPLES = PROJECT.parent / "shared/samples"
+
+pytestmark = pytest.mark.skipif(not SAMPLES.is_dir(), reason="there are no samples in ../shared/samples")
+
+USERS_TABLES = """
+    SELECT oid::regclass::text FROM pg_class
+    WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'p')
+"""
+
+
+def sample(path):
+    return (SAMPLES / path).read_text(encoding="utf-8-sig")
+
+
+@pytest.fixture
+def pagila(pair):
+    pair.sender.psql(sample("pagila/schema.sql") + sample("pagila/data.sql"))
+    return pair
+
+
+@pytest.fixture
+def chinook(pair):
+    # The script begins by making a database of its own and connecting to it.
+    pair.sender.psql(sample("chinook/chinook.sql").partition("\\c chinook_auto_increment;")[2])
+    return pair
+
+
+def copy_schema(pair):
+    dump = pair.sender.dump("--schema-only", "--schema=public")
+    pair.receiver.psql(dump.replace("CREATE SCHEMA public;", ""))
+
+
+@pytest.mark.parametrize("name, table_count, row_count", [("pagila", 15, 49636), ("chinook", 11, 15607)])
+def test_every_table_arrives_and_a_second_pull_writes_no_row(request, name, table_count, row_count):
+    pair = request.getfixturevalue(name)
+    copy_schema(pair)
+    tables = pair.sender.column(USERS_TABLES)
+
+    first = pair.pull("*", "overwrite")
+
+    assert (len(first), sum(table.created for table in first)) == (table_count, row_count)
+    pair.assert_same(*tables)
+
+    before = row_versions(pair.receiver, *tables)
+    for strategy in ("overwrite", "mirror"):
+        assert counts(pair.pull("*", strategy)) == {
+            table: (0, 0, created, 0) for table, (created, *_) in counts(first).items()}
+    assert row_versions(pair.receiver, *tables) == before
+
+
+def test_pagila_follows_changes_and_takes_the_applications_next_insert(pagila):
+    copy_schema(pagila)
+    pagila.pull("*")
+    pagila.sender.run("""
+        UPDATE film SET rating = 'R', special_features = '{Trailers,"Deleted Scenes"}', title = title || ' II'
+        WHERE film_id <= 10;
+        UPDATE payment SET amount = amount + 1 WHERE payment_id IN (16051, 32098);
+        INSERT INTO actor (first_name, last_name) VALUES ('NEW', 'FACE');
+    """)
+
+    changed = {table: (created, updated) for table, (created, updated, *_)
+               in counts(pagila.pull("*", "overwrite")).items() if created or updated}
+
+    assert changed == {"film": (0, 10), "payment": (0, 2), "actor": (1, 0)}
+    pagila.assert_same("film", "payment", "actor")
+    assert pagila.receiver.value(
+        "INSERT INTO actor (first_name, last_name) VALUES ('LOCAL', 'FACE') RETURNING actor_id") == 202
