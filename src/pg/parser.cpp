@@ -1,7 +1,9 @@
 #include "pg/parser.hpp"
 
 extern "C" {
+#include <parser/parse_type.h>
 #include <parser/parser.h>
+#include <utils/syscache.h>
 }
 
 namespace peersync::pg {
@@ -36,6 +38,18 @@ Node* parse_expression(const char* text) {
         throw syntax_error("one expression");
     }
     return linitial_node(ResTarget, select->targetList)->val;
+}
+
+std::optional<ColumnType> parse_type(const char* text) {
+    ColumnType found;
+    call([&] {
+        const TypeName* name = linitial_node(TypeName, raw_parser(text, RAW_PARSE_TYPE_NAME));
+        if (Type type = LookupTypeName(nullptr, name, &found.modifier, true)) {
+            found.type = typeTypeId(type);
+            ReleaseSysCache(type);
+        }
+    });
+    return found.type == InvalidOid ? std::nullopt : std::optional{found};
 }
 
 } // namespace peersync::pg

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/guard.hpp"
+#include "pg/row_store.hpp"
 
 extern "C" {
 #include <nodes/parsenodes.h>
@@ -13,5 +13,8 @@ RawStmt* parse_statement(const char* text);
 
 /// The same for just one expression.
 Node* parse_expression(const char* text);
+
+/// The same for the name of a type. None if there is no such type.
+std::optional<ColumnType> parse_type(const char* text);
 
 } // namespace peersync::pg

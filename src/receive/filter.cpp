@@ -197,10 +197,11 @@ private:
     const char* sql_;
 };
 
-/// People often bring the keyword along.
-std::string_view without_where(std::string_view text) {
+/// People often bring the keyword and the semicolon along.
+std::string_view bare_condition(std::string_view text) {
     constexpr std::string_view keyword = "where";
     text = trimmed(text);
+    text.remove_suffix(text.ends_with(';') ? 1 : 0);
     const bool has_it = lowered(trimmed(text.substr(0, keyword.size() + 1))) == keyword;
     return has_it ? text.substr(keyword.size()) : text;
 }
@@ -209,7 +210,7 @@ std::string_view without_where(std::string_view text) {
 
 Condition parse_filter(std::string_view text, const wire::TableDescription& table) {
     try {
-        const char* sql = pg::to_server(without_where(text));
+        const char* sql = pg::to_server(bare_condition(text));
         return FilterReader{table, sql}.read(pg::parse_expression(sql));
     } catch (const Error& error) {
         if (error.reason != Reason::invalid_filter && !error.sqlstate.starts_with("42") &&

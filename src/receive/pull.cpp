@@ -2,6 +2,7 @@
 
 #include "pg/names.hpp"
 #include "pg/report.hpp"
+#include "receive/create_missing.hpp"
 #include "receive/filter.hpp"
 #include "receive/importer.hpp"
 #include "receive/rejected_rows.hpp"
@@ -26,6 +27,10 @@ public:
                         joined(arguments_.tables)}
                 .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(sender_));
         }
+        SchemaEditor editor;
+        if (arguments_.create_missing) {
+            create_missing(editor, chosen_);
+        }
         Importer importer{plan_tables(), arguments_.options};
         begin_transfers(importer);
         // Writers are not kept waiting for an approval; otherwise no download is spent on a table that is
@@ -40,6 +45,7 @@ public:
             transfers_[table].bytes =
                 peer_->bytes_transferred() - std::exchange(bytes_before, peer_->bytes_transferred());
         });
+        editor.finish();
         finish_transfers(importer);
         return std::move(transfers_);
     }
