@@ -47,6 +47,10 @@ namespace peersync {
     X(too_many_pending,         "53400", 403)        \
     X(transfer_not_found,       "42704", 404)        \
     X(policy_changed,           "55000", 409)        \
+    /* Jobs */                                       \
+    X(job_not_found,            "42704", 404)        \
+    X(job_not_committed,        "55000", 409)        \
+    X(wait_timed_out,           "55000", 409)        \
     /* The link */                                   \
     X(peer_unreachable,         "08001", 502)        \
     X(destination_refused,      "08001", 502)        \
