@@ -18,14 +18,9 @@ using OptionalText = std::optional<std::string>;
 
 /// These are the values that exist so far.
 enum class Follow { none };
-enum class Method { automatic, full };
 
 constexpr auto keywords(Follow /*unused*/) {
     return std::array{"none"};
-}
-
-constexpr auto keywords(Method /*unused*/) {
-    return std::array{"auto", "full"};
 }
 
 template <Keyword Enum>
@@ -52,7 +47,7 @@ double delete_percent(const pg::Call& call) {
 
 receive::PullArguments pull_arguments(const pg::Call& call, const store::Connection& connection) {
     keyword_argument(call, "follow", Follow::none);
-    keyword_argument(call, "method", Method::automatic);
+
     const bool tables_are_array = call.value("tables").type == TEXTARRAYOID;
     receive::PullArguments arguments{
         .tables = tables_are_array ? call.get<std::vector<std::string>>("tables")
@@ -64,7 +59,8 @@ receive::PullArguments pull_arguments(const pg::Call& call, const store::Connect
         .omit_columns = call.get<std::optional<std::vector<std::string>>>("omit_columns")
                             .value_or(std::vector<std::string>{}),
         .match_on = call.value("match_on").as<wire::Json>(),
-        .wait = call.get<std::optional<pg::Duration>>("wait").value_or(pg::Duration{})};
+        .wait = call.get<std::optional<pg::Duration>>("wait").value_or(pg::Duration{}),
+        .method = keyword_argument(call, "method", receive::Method::automatic)};
     // NULL is no answer to whether to write.
     arguments.options.dry_run = call.get<bool>("dry_run");
     arguments.options.max_delete_percent = delete_percent(call);

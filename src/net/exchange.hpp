@@ -39,6 +39,11 @@ public:
     virtual void begin(const ReplyHead& head) = 0;
     virtual void write(std::string_view bytes) = 0;
     virtual void end() = 0;
+
+    /// Between begin and end: the next request to `route` belongs to this answer. Say so before the peer can
+    /// know the route, then wait for the request's body.
+    virtual void expect_follow_up(std::string_view route) = 0;
+    virtual std::string follow_up() = 0;
 };
 
 /// A request to a peer: a GET, or a POST if it has a JSON body.

@@ -1,6 +1,8 @@
 #include "receive/importer.hpp"
 
+#include "pg/names.hpp"
 #include "pg/report.hpp"
+#include "receive/comparison.hpp"
 #include "receive/links.hpp"
 #include "receive/locks.hpp"
 #include "receive/matching.hpp"
@@ -27,6 +29,15 @@ void refuse_shared_targets(const std::list<TableImport>& tables) {
                     .with_hint("Pull them one after the other, or give one another target.");
             }
         }
+    }
+}
+
+/// Autovacuum would too, but the queries that follow a large load should not have to wait for it.
+void refresh_statistics(const TableImport& table) {
+    constexpr std::int64_t many_rows = 10'000;
+    const std::int64_t written = table.counts.created + table.counts.updated + table.counts.deleted;
+    if (written >= many_rows && written >= table.counts.skipped / 10 && table.rights.has_owners_rights()) {
+        pg::query("ANALYZE " + pg::quoted(pg::table_name(table.plan.target)));
     }
 }
 
@@ -90,6 +101,7 @@ void Importer::run(RowFeed& feed, const std::string& encoding,
         apply_as_they_arrive();
     }
     std::ranges::for_each(imports_, advance_sequences);
+    std::ranges::for_each(imports_, refresh_statistics);
     report_left_out_triggers();
 }
 
@@ -174,12 +186,20 @@ bool Importer::try_to_write(PassMode mode) {
 void Importer::receive(std::size_t table, const Consume& consume) {
     TableImport& import = *ordered_[table];
     import.plan.filter = feed_->start_table();
+    if (import.plan.comparison) {
+        compare(import, *feed_->counterpart(), encoding_);
+    }
     const pg::ActingAs owner = import.rights.for_table_code();
     BatchDecoder decoder{import.plan, encoding_, import.rejections};
     for (std::string batch; feed_->read_rows(batch, decoder.rows_read());) {
         consume(decoder.decode(batch));
     }
     import.total = decoder.rows_read();
+    if (import.promised && *import.promised != import.unchanged + import.total) {
+        throw Error{Reason::protocol_violation,
+                    "the rows of table \"{}\" do not add up to what the sender has", import.plan.label}
+            .with_hint("Pull again, with method => 'full' if this repeats.");
+    }
     if (table + 1 == ordered_.size()) {
         feed_->end();
     }

@@ -15,9 +15,13 @@ namespace {
 /// Below this, a share says nothing: emptying a table of three rows is no accident.
 constexpr std::int64_t always_deletable_rows = 100;
 
-pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list) {
-    pg::Select select = tables::select_from({plan.target}, select_list, plan.filter);
-    select.sees = pg::Sees::latest;
+/// The rows here that may have a counterpart among the incoming ones, or else have none on the sender.
+pg::Select select_unsettled(const TableImport& table, std::string_view select_list) {
+    pg::Select select = select_in_scope(table.plan, select_list);
+    if (table.differing) {
+        select.sql += " AND (tableoid, ctid) IN (SELECT * FROM differing)";
+        select.stores.push_back({"differing", table.differing.get()});
+    }
     return select;
 }
 
@@ -101,7 +105,7 @@ void match_whole_rows(TableImport& table) {
     pg::RowStore local{{{UUIDOID}, {OIDOID}, {TIDOID}}};
     const std::string columns = match_column_names(table.plan);
     pg::Cursor rows{
-        select_in_scope(table.plan, columns.empty() ? "tableoid, ctid" : "tableoid, ctid, " + columns)};
+        select_unsettled(table, columns.empty() ? "tableoid, ctid" : "tableoid, ctid, " + columns)};
     while (const auto row = rows.next()) {
         digests.add(local, *row, 2);
     }
@@ -119,8 +123,12 @@ void find_surplus(TableImport& table) {
     // The planner cannot tell how many rows a filter leaves, and a store has no index to loop over.
     settings.set("enable_nestloop", "off");
     pg::Select select = select_in_scope(table.plan, "tableoid, ctid");
+    if (table.differing) {
+        select = {.sql = "SELECT * FROM differing AS here (tableoid, ctid) WHERE true",
+                  .stores = {{"differing", table.differing.get()}}};
+    }
     select.sql += " AND NOT EXISTS (SELECT FROM matches m WHERE m.c1 = tableoid AND m.c2 = ctid)";
-    select.stores = {{"matches", table.matches.get()}};
+    select.stores.push_back({"matches", table.matches.get()});
     pg::Cursor{select}.drain_into(*table.surplus);
 }
 
@@ -155,6 +163,12 @@ void refuse_to_keep_both_versions(const TableImport& table) {
 }
 
 } // namespace
+
+pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list) {
+    pg::Select select = tables::select_from({plan.target}, select_list, plan.filter);
+    select.sees = pg::Sees::latest;
+    return select;
+}
 
 bool target_is_empty(const TableImport& table) {
     const pg::ActingAs reader = table.rights.for_reading();

@@ -6,6 +6,9 @@
 
 namespace peersync::receive {
 
+/// From the target's newest rows that pass the filter.
+pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list);
+
 bool target_is_empty(const TableImport& table);
 
 /// Fills TableImport::matches and ::surplus. Throws where the strategy could lose or double rows.

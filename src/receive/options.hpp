@@ -12,6 +12,13 @@ constexpr auto keywords(OnError /*unused*/) {
     return std::array{"stop", "skip"};
 }
 
+/// Whether a pull sends all rows, or finds those that differ.
+enum class Method { automatic, full, delta };
+
+constexpr auto keywords(Method /*unused*/) {
+    return std::array{"auto", "full", "delta"};
+}
+
 /// How rows are applied, wherever they come from.
 struct ImportOptions {
     Strategy strategy = Strategy::skip;

@@ -3,6 +3,7 @@
 
 #include "net/exchange.hpp"
 #include "tables/value_decoder.hpp"
+#include "wire/comparison.hpp"
 #include "wire/stream_messages.hpp"
 #include "wire/url.hpp"
 
@@ -17,6 +18,15 @@ struct PeerAccess {
     std::optional<std::string> password = {};
 };
 
+/// The sender's side of a comparison.
+class Counterpart {
+public:
+    virtual ~Counterpart() = default;
+
+    virtual wire::Summary summary() = 0;
+    virtual wire::Verdict answer(const wire::SketchMessage& message) = 0;
+};
+
 /// The rows of some tables, one table after the other, in the batches of wire/row_batch.hpp.
 class RowFeed {
 public:
@@ -28,6 +38,9 @@ public:
     virtual bool read_rows(std::string& batch, std::int64_t rows_so_far) = 0;
     /// Throws unless everything has arrived.
     virtual void end() = 0;
+
+    /// Only from a peer that offers comparisons.
+    virtual Counterpart* counterpart() { return nullptr; }
 };
 
 class Peer {
@@ -39,6 +52,9 @@ public:
     /// The form that a column's values will have, and the encoding of text in them. Valid after tables().
     [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
     [[nodiscard]] virtual std::string encoding() const = 0;
+
+    /// With a new key, if the peer can send only the rows that differ. Valid after tables().
+    [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison() const { return std::nullopt; }
 
     /// Waits up to `patience` for an approval. The feed must not outlive the peer.
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,

@@ -2,6 +2,7 @@
 
 #include "pg/names.hpp"
 #include "pg/report.hpp"
+#include "receive/comparison.hpp"
 #include "receive/create_missing.hpp"
 #include "receive/filter.hpp"
 #include "receive/importer.hpp"
@@ -39,7 +40,8 @@ public:
                                  [](const ChosenTable& table) { return table.source.requires_approval; })) {
             importer.lock();
         }
-        const std::unique_ptr<RowFeed> feed = peer_->rows(request_for(importer), arguments_.wait);
+        choose_comparisons(importer.tables(), arguments_.method, peer_->comparison());
+        const std::unique_ptr<RowFeed> feed = peer_->rows(rows_request(importer), arguments_.wait);
         std::int64_t bytes_before = 0;
         importer.run(*feed, peer_->encoding(), [&](std::size_t table) {
             transfers_[table].bytes =
@@ -125,7 +127,7 @@ private:
         history_.begin(transfers_);
     }
 
-    [[nodiscard]] wire::RowsRequest request_for(const Importer& importer) const {
+    [[nodiscard]] wire::RowsRequest rows_request(const Importer& importer) const {
         wire::RowsRequest request{.encoding = peer_->encoding(),
                                   .purpose = arguments_.options.dry_run ? wire::Purpose::dry_run
                                                                         : wire::Purpose::pull,
@@ -134,14 +136,8 @@ private:
             const TablePlan& plan = table->plan;
             const auto chosen = std::ranges::find_if(
                 chosen_, [&](const ChosenTable& one) { return one.source.name == plan.source_name; });
-            request.tables.push_back({.name = plan.source_name,
-                                      .columns = {},
-                                      .filter = plan.filter,
-                                      .filter_text = chosen->filter});
-            for (const ColumnPlan& column : plan.columns) {
-                request.tables.back().columns.push_back(
-                    {column.source.name, column.source.type, column.form == tables::Form::binary});
-            }
+            request.tables.push_back(request_for(plan));
+            request.tables.back().filter_text = chosen->filter;
         }
         return request;
     }

@@ -18,6 +18,7 @@ struct PullArguments {
     std::vector<std::string> omit_columns = {};
     wire::Json match_on = {};
     std::chrono::microseconds wait = {};
+    Method method = Method::automatic;
 };
 
 struct ChosenTable {

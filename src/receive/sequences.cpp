@@ -52,7 +52,7 @@ Position position_of(Oid sequence) {
 std::optional<std::int64_t> furthest_ahead(const TableImport& table, const tables::Column& column,
                                            const Position& position) {
     const Oid type = tables::base_of(column.type).type;
-    if (type != INT2OID && type != INT4OID && type != INT8OID && type != NUMERICOID) {
+    if (!tables::is_integer(type) && type != NUMERICOID) {
         return std::nullopt;
     }
     const pg::ActingAs owner{pg::owner_of(table.plan.target), pg::Confinement::restricted_owner};

@@ -3,12 +3,13 @@
 #include "pg/report.hpp"
 #include "pg/sleep.hpp"
 #include "pg/text_forms.hpp"
+#include "policy/secret.hpp"
 #include "tables/types.hpp"
 #include "wire/row_stream.hpp"
 
 namespace peersync::receive {
 
-class StreamPeer::Feed final : public RowFeed {
+class StreamPeer::Feed final : public RowFeed, Counterpart {
 public:
     Feed(PeerLink& link, std::unique_ptr<net::Reply> reply, std::vector<wire::TableRequest> tables)
         : link_{link}, reply_{std::move(reply)}, tables_{std::move(tables)}, stream_{[this] {
@@ -31,6 +32,26 @@ public:
         });
     }
 
+    Counterpart* counterpart() override { return this; }
+
+    wire::Summary summary() override {
+        const wire::SummaryMessage message = reading([&] { return stream_.read_summary(); });
+        answer_route_ = message.answer_route;
+        return message.summary;
+    }
+
+    wire::Verdict answer(const wire::SketchMessage& message) override {
+        try {
+            link_.post(answer_route_, message.to_json());
+        } catch (const Error& error) {
+            // Nobody waits at the route if the sender has given up, and then its stream says why.
+            if (error.reason != Reason::unknown_route) {
+                throw;
+            }
+        }
+        return reading([&] { return stream_.read_verdict(); });
+    }
+
 private:
     template <class Step>
     auto reading(Step step) -> decltype(step()) {
@@ -48,19 +69,29 @@ private:
     std::unique_ptr<net::Reply> reply_;
     std::vector<wire::TableRequest> tables_;
     std::size_t next_table_ = 0;
+    std::string answer_route_;
     wire::RowStreamReader stream_;
 };
 
 std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest& request) {
     auto answer = wire::TablesAnswer::from_json(link_.post(wire::tables_route, request.to_json()));
     // Every encoding converts to UTF8, but not to every other.
-    encoding_ = answer.encoding == pg::database_encoding() ? answer.encoding : "UTF8";
+    shares_encoding_ = answer.encoding == pg::database_encoding();
+    encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
     return std::move(answer.tables);
 }
 
 tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {
     const bool is_shared = tables::portable_type_named(column.portable_type.value_or("")) != InvalidOid;
     return is_shared ? tables::Form::binary : tables::Form::printed;
+}
+
+std::optional<wire::ComparisonRequest> StreamPeer::comparison() const {
+    // Bytes without an encoding may have no UTF-8 form to digest.
+    if (!shares_encoding_ && pg::database_encoding() == "SQL_ASCII") {
+        return std::nullopt;
+    }
+    return wire::ComparisonRequest{.key = policy::new_token(), .shares_encoding = shares_encoding_};
 }
 
 std::unique_ptr<RowFeed> StreamPeer::rows(const wire::RowsRequest& request,

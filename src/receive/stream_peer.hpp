@@ -12,6 +12,7 @@ public:
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
     [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
     [[nodiscard]] std::string encoding() const override { return encoding_; }
+    [[nodiscard]] std::optional<wire::ComparisonRequest> comparison() const override;
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                   std::chrono::microseconds patience) override;
     [[nodiscard]] std::int64_t bytes_transferred() const override;
@@ -24,6 +25,7 @@ private:
 
     PeerLink link_;
     std::string encoding_ = "UTF8";
+    bool shares_encoding_ = false;
 };
 
 } // namespace peersync::receive

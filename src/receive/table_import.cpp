@@ -59,6 +59,7 @@ void TableImport::drop_waiting_rows() {
     rows.reset();
     matches.reset();
     surplus.reset();
+    differing.reset();
 }
 
 MatchedRows::MatchedRows(TableImport& table) : table_{table} {

@@ -33,6 +33,9 @@ struct TableImport : pg::Pinned {
     Rejections rejections;
     /// How many rows the sender has sent.
     std::int64_t total = 0;
+    /// After a comparison: how many rows did not need sending, and how many the sender has in all.
+    std::int64_t unchanged = 0;
+    std::optional<std::int64_t> promised;
     bool was_empty = false;
     store::RowCounts counts;
 
@@ -45,6 +48,8 @@ struct TableImport : pg::Pinned {
     std::unique_ptr<pg::RowStore> matches;
     /// The `tableoid` and `ctid` of each row that mirror deletes.
     std::unique_ptr<pg::RowStore> surplus;
+    /// After a comparison: those of the rows in scope that the sender has no equal of.
+    std::unique_ptr<pg::RowStore> differing;
 };
 
 /// Reads the waiting rows that are not rejected, each with the address of its match.

@@ -104,7 +104,7 @@ store::RowCounts TablePass::finish() {
     }
     store::RowCounts counts = state_.counts;
     counts.failed = table_.rejections.count();
-    counts.skipped = table_.total - counts.created - counts.updated - counts.failed;
+    counts.skipped = table_.unchanged + table_.total - counts.created - counts.updated - counts.failed;
     counts.triggers_skipped = state_.triggers.any_is_left_out;
     return counts;
 }

@@ -3,6 +3,7 @@
 #include "pg/names.hpp"
 #include "tables/keys.hpp"
 #include "tables/listing.hpp"
+#include "tables/types.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -93,6 +94,13 @@ void choose_matching(TablePlan& plan, const std::optional<tables::Key>& key,
     }
 }
 
+bool compares_alike(const ColumnPlan& column) {
+    const pg::ColumnType& type = column.target.type;
+    return column.source.type == pg::type_name(type.type, type.modifier) ||
+           tables::are_interchangeable(tables::portable_type_named(column.source.portable_type.value_or("")),
+                                       tables::base_of(type).type);
+}
+
 bool matches_are_distinct(const TablePlan& plan, const wire::TableDescription& source) {
     return !source.primary_key.empty() &&
            std::ranges::all_of(source.primary_key, [&](const std::string& name) {
@@ -102,9 +110,8 @@ bool matches_are_distinct(const TablePlan& plan, const wire::TableDescription& s
                }
                // Another type, or a collation, may take two of the sender's keys for one.
                const ColumnPlan& column = plan.columns[*position];
-               return column.source.type ==
-                          pg::type_name(column.target.type.type, column.target.type.modifier) &&
-                      !column.source.is_masked && pg::is_deterministic(column.target.type.collation);
+               return compares_alike(column) && !column.source.is_masked &&
+                      pg::is_deterministic(column.target.type.collation);
            });
 }
 
@@ -151,6 +158,16 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Tab
     choose_matching(plan, key, chosen);
     plan.matches_are_distinct = matches_are_distinct(plan, source);
     return plan;
+}
+
+wire::TableRequest request_for(const TablePlan& plan) {
+    wire::TableRequest request{
+        .name = plan.source_name, .columns = {}, .filter = plan.filter, .comparison = plan.comparison};
+    for (const ColumnPlan& column : plan.columns) {
+        request.columns.push_back(
+            {column.source.name, column.source.type, column.form == tables::Form::binary});
+    }
+    return request;
 }
 
 std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names) {

@@ -4,7 +4,7 @@
 #include "receive/options.hpp"
 #include "tables/columns.hpp"
 #include "tables/value_decoder.hpp"
-#include "wire/condition.hpp"
+#include "wire/stream_messages.hpp"
 
 #include <functional>
 
@@ -41,6 +41,7 @@ struct TablePlan {
     /// Records, unlike a sender's rows, may lack columns. Each then starts with a value that says which.
     bool is_of_records = false;
     std::optional<wire::Condition> filter = {};
+    std::optional<wire::ComparisonRequest> comparison = {};
 
     [[nodiscard]] std::optional<std::size_t> position_of(std::string_view column) const;
     /// Those that name a row in a message.
@@ -60,6 +61,8 @@ struct TableWishes {
 
 /// Throws if the target cannot take the sender's columns, or is no table that may be written.
 TablePlan plan_table(const wire::TableDescription& source, Oid target, const TableWishes& wishes);
+
+wire::TableRequest request_for(const TablePlan& plan);
 
 /// The name among `names` that a user means by `typed`, if there is just one.
 std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names);

@@ -64,7 +64,13 @@ private:
         if (!gate_.connection().policy.records.limit) {
             return std::nullopt;
         }
-        return reading_as(gate_.connection(), [&] { return Reading{gate_.connection(), request_}.count(); });
+        return reading_as(gate_.connection(), [&] {
+            // Of a table that is compared, any number of rows may leave: it gets what room there is.
+            const Reading reading{gate_.connection(), request_};
+            const std::int64_t certain = reading.count(Reading::Sent::whole);
+            const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
+            return std::max(certain, std::min(certain + reading.count(Reading::Sent::compared), room));
+        });
     }
 
     /// A reservation has to be committed, so it cannot be made from inside the snapshot that it is for. If
@@ -75,7 +81,7 @@ private:
             std::int64_t records = 0;
             const bool sent = reading_as(gate_.connection(), [&] {
                 const Reading reading{gate_.connection(), request_};
-                records = gate_.connection().policy.records.limit ? reading.count() : 0;
+                records = gate_.connection().policy.records.limit ? reading.count(Reading::Sent::whole) : 0;
                 const bool can_send = reading.is_in_snapshot() && ticket.covers(records);
                 if (can_send) {
                     send_tables(reading, ticket);
@@ -101,6 +107,9 @@ private:
                 throw tables_changed();
             }
             sink_.start_table(*table.request);
+            if (table.request->comparison) {
+                narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); });
+            }
             while (const std::int64_t count = next_batch(rows, reading)) {
                 ticket.count_rows(i, count);
                 sink_.write_rows(batch_, count);
@@ -114,6 +123,11 @@ private:
     /// The check comes after the read, which may have taken long.
     std::int64_t next_batch(tables::TableExport& rows, const Reading& reading) {
         const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
+        recheck(reading);
+        return count;
+    }
+
+    void recheck(const Reading& reading) {
         const pg::Memory memory;
         const pg::UsingMemory scope{memory};
         if (gate_.recheck()) {
@@ -123,7 +137,6 @@ private:
                 throw rules_changed(gate_.connection());
             }
         }
-        return count;
     }
 
     void require_approved(const Reading& reading) const {

@@ -1,6 +1,7 @@
 // How rows leave, whatever protocol carries them: approval, quota, one snapshot, history.
 #pragma once
 
+#include "send/comparison.hpp"
 #include "send/gate.hpp"
 #include "wire/stream_messages.hpp"
 
@@ -15,6 +16,9 @@ public:
     virtual void write_rows(std::string_view batch, std::int64_t rows) = 0;
     virtual void end_table() = 0;
     [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
+
+    /// Only for a protocol whose requests can ask for a comparison.
+    virtual Counterpart* counterpart() { return nullptr; }
 };
 
 /// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the

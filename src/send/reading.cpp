@@ -63,10 +63,12 @@ bool Reading::needs_approval() const {
         tables_, [&](const RequestedTable& table) { return offer_.needs_approval(table.source.table); });
 }
 
-std::int64_t Reading::count() const {
+std::int64_t Reading::count(Sent how) const {
     std::int64_t rows = 0;
     for (const RequestedTable& table : tables_) {
-        rows += table.count();
+        if (table.request->comparison.has_value() == (how == Sent::compared)) {
+            rows += table.count();
+        }
     }
     return rows;
 }

@@ -17,12 +17,15 @@ struct RequestedTable {
 /// The tables of a request, found in the connection's offer and locked. It lives inside reading_as().
 class Reading {
 public:
+    enum class Sent { whole, compared };
+
     /// Throws unless every table is on offer.
     Reading(const store::Connection& connection, const wire::RowsRequest& request);
 
     [[nodiscard]] const std::vector<RequestedTable>& tables() const { return tables_; }
     [[nodiscard]] bool needs_approval() const;
-    [[nodiscard]] std::int64_t count() const;
+    /// The rows of the tables that are sent in one of the two ways.
+    [[nodiscard]] std::int64_t count(Sent how) const;
 
     /// Whether the snapshot shows the tables truly. It was taken before the locks, and TRUNCATE or a rewrite
     /// in between leaves nothing for it to see.

@@ -1,6 +1,7 @@
 #include "send/stream_routes.hpp"
 
 #include "pg/text_forms.hpp"
+#include "policy/secret.hpp"
 #include "send/download.hpp"
 #include "send/offer.hpp"
 #include "wire/row_stream.hpp"
@@ -9,7 +10,7 @@ namespace peersync::send {
 namespace {
 
 /// The answer begins with its first bytes, so that a failure before them can still have its HTTP status.
-class StreamSink : public RowSink {
+class StreamSink : public RowSink, Counterpart {
 public:
     explicit StreamSink(Exchange& exchange)
         : exchange_{exchange}, stream_{[this](std::string_view bytes) { send(bytes); }} {}
@@ -18,6 +19,23 @@ public:
     void write_rows(std::string_view batch, std::int64_t rows) override { stream_.write_rows(batch, rows); }
     void end_table() override { stream_.end_table(); }
     [[nodiscard]] std::int64_t bytes_written() const override { return stream_.bytes_written(); }
+
+    Counterpart* counterpart() override { return this; }
+
+    wire::SketchMessage ask(const wire::Summary& summary) override {
+        const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
+        exchange_.responder.expect_follow_up(route);
+        stream_.write_summary({summary, route});
+        const wire::Json answer = wire::Json::parse(exchange_.responder.follow_up());
+        // The route shows in a proxy's log, so it is not proof enough.
+        if (!policy::same_secret(answer["auth_token_hash"].string(),
+                                 exchange_.body["auth_token_hash"].string())) {
+            throw Error{Reason::invalid_token,
+                        "the answer to a comparison has another token than its request"};
+        }
+        return wire::SketchMessage::from_json(answer);
+    }
+    void tell(const wire::Verdict& verdict) override { stream_.write_verdict(verdict); }
 
     void end() {
         stream_.end();

@@ -16,10 +16,6 @@ namespace {
 
 using wire::Operator;
 
-bool is_integer(Oid type) {
-    return type == INT2OID || type == INT4OID || type == INT8OID;
-}
-
 /// The column's own type, unless a value may lie between two of those, as 2.5 does between integers.
 Oid type_of_literal(const wire::Literal& literal, Oid column_type) {
     const std::string text = literal.text.value_or("");

@@ -52,17 +52,6 @@ std::int64_t stored_bytes(const pg::OpenRelation& table) {
            (toast == InvalidOid ? 0 : stored_bytes(pg::OpenRelation{toast, AccessShareLock}));
 }
 
-std::int64_t size_of(const pg::OpenRelation& table) {
-    if (table.kind() != RELKIND_PARTITIONED_TABLE) {
-        return stored_bytes(table);
-    }
-    std::int64_t bytes = 0;
-    for (const Oid part : pg::with_descendants(table.id(), AccessShareLock)) {
-        bytes += stored_bytes(pg::OpenRelation{part, NoLock});
-    }
-    return bytes;
-}
-
 wire::Json definition_of(const Source& source, const KnownTables& known) {
     std::vector<Oid> referable;
     for (const auto& [id, name] : known) {
@@ -75,6 +64,17 @@ wire::Json definition_of(const Source& source, const KnownTables& known) {
 }
 
 } // namespace
+
+std::int64_t size_of(const pg::OpenRelation& table) {
+    if (table.kind() != RELKIND_PARTITIONED_TABLE) {
+        return stored_bytes(table);
+    }
+    std::int64_t bytes = 0;
+    for (const Oid part : pg::with_descendants(table.id(), AccessShareLock)) {
+        bytes += stored_bytes(pg::OpenRelation{part, NoLock});
+    }
+    return bytes;
+}
 
 wire::TableDescription describe(const ListedTable& listed, const Source& source, wire::Depth depth,
                                 const KnownTables& known) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pg/relation.hpp"
 #include "tables/listing.hpp"
 #include "tables/source.hpp"
 #include "wire/stream_messages.hpp"
@@ -7,6 +8,9 @@
 #include <map>
 
 namespace peersync::tables {
+
+/// In bytes, with partitions and TOAST but without indexes.
+std::int64_t size_of(const pg::OpenRelation& table);
 
 /// The names of all tables that the reader may learn of.
 using KnownTables = std::map<Oid, policy::TableName>;

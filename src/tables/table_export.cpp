@@ -60,13 +60,55 @@ TableExport::TableExport(const Source& source, const wire::TableRequest& request
         select.sql += page_sql(table_, columns_, *request.page);
     }
     rows_.emplace(select);
+    if (request.comparison) {
+        hasher_.emplace(columns_, request, encoding_);
+    }
+}
+
+std::optional<wire::Digest> TableExport::next_digest() {
+    const auto row = rows_->next();
+    return row ? std::optional{(*hasher_)(*row)} : std::nullopt;
+}
+
+void TableExport::start_again() {
+    rows_->rewind();
+}
+
+void TableExport::start_again_with(std::vector<wire::Digest> digests) {
+    wanted_.emplace(std::move(digests));
+    start_again();
+}
+
+bool TableExport::is_repeatable() const {
+    return table_.kind() != RELKIND_VIEW &&
+           std::ranges::none_of(pg::with_partitions(table_.id(), AccessShareLock), [](Oid part) {
+               return pg::OpenRelation{part, NoLock}.kind() == RELKIND_FOREIGN_TABLE;
+           });
+}
+
+std::optional<pg::RowView> TableExport::next_row() {
+    if (!wanted_) {
+        return rows_->next();
+    }
+    while (!wanted_->empty()) {
+        const auto row = rows_->next();
+        if (!row) {
+            throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
+                        pg::quoted(pg::table_name(table_.id()))}
+                .with_hint("Pull it with method => 'full'.");
+        }
+        if (wanted_->take((*hasher_)(*row))) {
+            return row;
+        }
+    }
+    return std::nullopt;
 }
 
 std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
     batch.clear();
     std::int64_t count = 0;
     for (; rows_ && count < max_rows && batch.size() < batch_bytes; ++count) {
-        const auto row = rows_->next();
+        const auto row = next_row();
         if (!row) {
             rows_.reset();
             break;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "tables/digest_set.hpp"
+#include "tables/row_hasher.hpp"
 #include "tables/row_label.hpp"
 #include "tables/source.hpp"
 #include "tables/value_encoder.hpp"
@@ -17,7 +19,16 @@ public:
     /// zero means that there are no more.
     std::int64_t read(std::string& batch, std::int64_t max_rows);
 
+    /// For a request with a comparison, before read(): the digest of the next row, if there is one.
+    std::optional<wire::Digest> next_digest();
+    /// Then read() gives all rows, or only those with these digests.
+    void start_again();
+    void start_again_with(std::vector<wire::Digest> digests);
+    /// Whether reading again surely gives the same rows, which a view or a foreign table does not promise.
+    [[nodiscard]] bool is_repeatable() const;
+
 private:
+    std::optional<pg::RowView> next_row();
     void append_row(std::string& batch, const pg::RowView& row);
     void append_record(std::string& batch, const pg::RowView& row);
     void name_the_value(Error& error, const pg::RowView& row, std::size_t column) const;
@@ -30,6 +41,8 @@ private:
     std::vector<ValueEncoder> encoders_;
     bool as_records_;
     std::optional<pg::Cursor> rows_;
+    std::optional<RowHasher> hasher_;
+    std::optional<DigestSet> wanted_;
 };
 
 } // namespace peersync::tables

@@ -79,6 +79,16 @@ Oid portable_type_named(const std::string& name) {
     return is_array ? pg::call(get_array_type, found->type) : found->type;
 }
 
+bool is_integer(Oid type) {
+    return type == INT2OID || type == INT4OID || type == INT8OID;
+}
+
+bool are_interchangeable(Oid one, Oid other) {
+    const auto is_plain_text = [](Oid type) { return type == TEXTOID || type == VARCHAROID; };
+    return one == other || (is_integer(one) && is_integer(other)) ||
+           (is_plain_text(one) && is_plain_text(other));
+}
+
 std::string field_names(Oid type) {
     const Oid scalar = scalar_of(type);
     if (pg::call(get_typtype, scalar) != TYPTYPE_COMPOSITE) {

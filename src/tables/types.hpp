@@ -16,6 +16,10 @@ std::optional<std::string> portable_name(Oid type);
 /// InvalidOid unless this server has such a type.
 Oid portable_type_named(const std::string& name);
 
+bool is_integer(Oid type);
+/// Whether a value that fits both types is stored, digested and compared alike in them.
+bool are_interchangeable(Oid one, Oid other);
+
 /// The field names of all composite types within a type, like `(street,zip(code,plus))`.
 std::string field_names(Oid type);
 

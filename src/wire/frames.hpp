@@ -18,6 +18,8 @@ namespace peersync::wire {
 enum class FrameKind : char {
     part = '+',
     table_start = 'T',
+    summary = 'S',
+    verdict = 'V',
     rows = 'R',
     table_end = 'C',
     end = 'Z',

@@ -21,6 +21,20 @@ void RowStreamWriter::start_table(const TableRequest& table) {
     }
     frames_.write(FrameKind::table_start, start.dump());
     table_rows_ = 0;
+    // The receiver digests its rows while we digest ours.
+    if (table.comparison) {
+        frames_.flush();
+    }
+}
+
+void RowStreamWriter::write_summary(const SummaryMessage& summary) {
+    frames_.write(FrameKind::summary, summary.to_json().dump());
+    frames_.flush();
+}
+
+void RowStreamWriter::write_verdict(const Verdict& verdict) {
+    frames_.write(FrameKind::verdict, verdict_to_bytes(verdict));
+    frames_.flush();
 }
 
 void RowStreamWriter::write_rows(std::string_view batch, std::int64_t rows) {
@@ -45,7 +59,7 @@ void RowStreamWriter::fail(const Error& error) {
 }
 
 std::optional<Condition> RowStreamReader::start_table(const TableRequest& table) {
-    const Json start = expect(FrameKind::table_start);
+    const Json start = Json::parse(expect(FrameKind::table_start));
     require(table_name_from_json(start) == table.name, "it has another table");
     require(start["filter"].is_null() == !table.filter, "it has another filter");
     if (!table.filter) {
@@ -54,6 +68,14 @@ std::optional<Condition> RowStreamReader::start_table(const TableRequest& table)
     Condition filter = Condition::from_json(start["filter"]);
     require(table.filter->differs_only_in_computed_values(filter), "it has another filter");
     return filter;
+}
+
+SummaryMessage RowStreamReader::read_summary() {
+    return SummaryMessage::from_json(Json::parse(expect(FrameKind::summary)));
+}
+
+Verdict RowStreamReader::read_verdict() {
+    return verdict_from_bytes(expect(FrameKind::verdict));
 }
 
 bool RowStreamReader::read_rows(std::string& batch, std::int64_t rows_so_far) {
@@ -70,7 +92,7 @@ bool RowStreamReader::read_rows(std::string& batch, std::int64_t rows_so_far) {
 }
 
 void RowStreamReader::end() {
-    const Json totals = expect(FrameKind::end);
+    const Json totals = Json::parse(expect(FrameKind::end));
     require(totals["tables"].integer() == tables_ && totals["rows"].integer() == total_rows_,
             "its totals are wrong");
 }
@@ -84,10 +106,10 @@ FrameKind RowStreamReader::read(std::string& message) {
     return kind;
 }
 
-Json RowStreamReader::expect(FrameKind kind) {
+std::string RowStreamReader::expect(FrameKind kind) {
     std::string message;
     require(read(message) == kind, "a frame is out of place");
-    return Json::parse(message);
+    return message;
 }
 
 } // namespace peersync::wire

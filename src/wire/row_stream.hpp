@@ -2,6 +2,7 @@
 // end for the whole, so that a cut stream never looks complete. An error may take the place of any frame.
 #pragma once
 
+#include "wire/comparison.hpp"
 #include "wire/frames.hpp"
 #include "wire/stream_messages.hpp"
 
@@ -13,6 +14,9 @@ public:
 
     /// `table` has the filter that is in force, which for an approved request is the one first asked with.
     void start_table(const TableRequest& table);
+    /// The receiver waits for it, so it is sent at once.
+    void write_summary(const SummaryMessage& summary);
+    void write_verdict(const Verdict& verdict);
     void write_rows(std::string_view batch, std::int64_t rows);
     void end_table();
     void end();
@@ -39,6 +43,8 @@ public:
 
     /// Returns the filter that the sender applies.
     std::optional<Condition> start_table(const TableRequest& table);
+    SummaryMessage read_summary();
+    Verdict read_verdict();
     /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
     bool read_rows(std::string& batch, std::int64_t rows_so_far);
     void end();
@@ -47,7 +53,7 @@ public:
 
 private:
     FrameKind read(std::string& message);
-    Json expect(FrameKind kind);
+    std::string expect(FrameKind kind);
 
     FrameReader frames_;
     std::int64_t tables_ = 0;

@@ -33,6 +33,10 @@ TableRequest table_from_json(const Json& json) {
     if (const Json page = json["page"]; !page.is_null()) {
         table.page = page_from_json(page);
     }
+    if (const Json comparison = json["compare"]; !comparison.is_null() && !table.page) {
+        table.comparison = {.key = comparison["key"].string(),
+                            .shares_encoding = comparison["shares_encoding"].flag()};
+    }
     return table;
 }
 
@@ -45,6 +49,10 @@ Json table_to_json(const TableRequest& table) {
     Json json = table_name_to_json(table.name).set("columns", columns);
     if (table.filter) {
         json.set("filter", table.filter->to_json()).set("filter_text", table.filter_text);
+    }
+    if (table.comparison) {
+        json.set("compare", Json::object({{"key", table.comparison->key},
+                                          {"shares_encoding", table.comparison->shares_encoding}}));
     }
     if (table.page) {
         json.set("page", Json::object({{"limit", table.page->limit}, {"offset", table.page->offset}}));

@@ -57,6 +57,14 @@ struct Page {
     std::int64_t offset = 0;
 };
 
+/// Asks that only the rows be sent which the receiver lacks; see wire/difference.hpp.
+struct ComparisonRequest {
+    /// Of the digests, and new for each pull.
+    std::string key;
+    /// Both databases have the same encoding, so text can be digested as it is stored.
+    bool shares_encoding = false;
+};
+
 struct TableRequest {
     policy::TableName name;
     std::vector<ColumnRequest> columns;
@@ -64,6 +72,7 @@ struct TableRequest {
     /// As typed. It only tells requests apart; the sender neither runs nor shows it.
     std::string filter_text = {};
     std::optional<Page> page = {};
+    std::optional<ComparisonRequest> comparison = {};
 };
 
 /// Only a pull may spend a connection's last download.

@@ -1,6 +1,7 @@
 #include "workers/channel_responder.hpp"
 
 #include "pg/guard.hpp"
+#include "pg/settings.hpp"
 
 #include <poll.h>
 #include <sys/socket.h>
@@ -84,6 +85,20 @@ void ChannelResponder::write(std::string_view bytes) {
 void ChannelResponder::end() {
     send(Kind::end, {});
     stop_watching();
+}
+
+void ChannelResponder::expect_follow_up(std::string_view route) {
+    send(Kind::expect, route);
+}
+
+std::string ChannelResponder::follow_up() {
+    const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
+    const bool has_news = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
+    if (const std::optional<Message> message = has_news ? channel_.receive() : std::nullopt) {
+        return std::string{message->payload};
+    }
+    stop_watching();
+    throw Error{Reason::connection_lost, "the receiver hung up or did not answer"};
 }
 
 void ChannelResponder::send(Kind kind, std::string_view payload) {

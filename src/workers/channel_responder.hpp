@@ -20,6 +20,8 @@ public:
     void begin(const net::ReplyHead& head) override;
     void write(std::string_view bytes) override;
     void end() override;
+    void expect_follow_up(std::string_view route) override;
+    std::string follow_up() override;
 
 private:
     void send(Kind kind, std::string_view payload);

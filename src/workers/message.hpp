@@ -8,7 +8,8 @@
 //                     database_dropping            nothing
 //     a worker's      hello     is then given tasks, one at a time, until the connection closes:
 //                               request, which it answers with head, data..., end; errand; chores.
-//                               It ends each with done.
+//                               It ends each with done. In the middle of an answer it may say expect,
+//                               and is then given a follow_up.
 #pragma once
 
 #include "net/exchange.hpp"
@@ -36,6 +37,8 @@ enum class Kind : char {
     data,
     end,
     failure,
+    expect,
+    follow_up,
     done
 };
 

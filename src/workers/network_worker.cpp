@@ -71,14 +71,17 @@ public:
 private:
     void serve(const std::optional<std::string>& name, net::Request request,
                std::unique_ptr<net::Answer> answer) {
+        if (follow_ups_.take(request, *answer)) {
+            return;
+        }
         const std::vector<Database> databases = list_databases();
         const auto database =
             std::ranges::find(databases, name.value_or(pg::settings::database()), &Database::name);
         if (database == databases.end() || database->is_template) {
             answer->refuse(no_such_site());
         } else {
-            dispatcher_.submit(
-                std::make_unique<RequestTask>(database->id, std::move(request), std::move(answer)));
+            dispatcher_.submit(std::make_unique<RequestTask>(database->id, std::move(request),
+                                                             std::move(answer), follow_ups_));
         }
     }
 
@@ -124,6 +127,7 @@ private:
                                  [this](Ready) { loop_.stop(); }};
     net::Server server_{loop_, std::bind_front(&NetworkWorker::serve, this)};
     Listener listener_{loop_, server_};
+    FollowUps follow_ups_;
     Dispatcher dispatcher_{loop_};
     net::CurlMulti curl_{loop_};
     Courier courier_{loop_, curl_, dispatcher_};

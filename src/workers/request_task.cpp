@@ -2,9 +2,10 @@
 
 namespace peersync::workers {
 
-RequestTask::RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer)
+RequestTask::RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer,
+                         FollowUps& follow_ups)
     : Task{{.database = database, .since = net::Clock::now()}}, request_{std::move(request)},
-      answer_{std::move(answer)} {
+      answer_{std::move(answer)}, follow_ups_{follow_ups} {
     answer_->on_peer_gone = [this] { abandon(); };
 }
 
@@ -20,6 +21,10 @@ void RequestTask::take(const Message& message) {
         answer_->begin(head.reply, head.length);
     } else if (message.kind == Kind::data) {
         answer_->write(message.payload);
+    } else if (message.kind == Kind::expect) {
+        expected_route_ = message.payload;
+        follow_ups_.expect(expected_route_,
+                           [this](std::string_view body) { worker_->send(Kind::follow_up, body); });
     } else {
         answer_->end();
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "net/http_session.hpp"
+#include "workers/follow_ups.hpp"
 #include "workers/task.hpp"
 
 namespace peersync::workers {
@@ -8,7 +8,11 @@ namespace peersync::workers {
 /// Has a peer's request served, and passes the answer on no faster than the peer takes it.
 class RequestTask final : public Task {
 public:
-    RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer);
+    RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer,
+                FollowUps& follow_ups);
+    RequestTask(const RequestTask&) = delete;
+    RequestTask& operator=(const RequestTask&) = delete;
+    ~RequestTask() override { follow_ups_.forget(expected_route_); }
 
     void start(Link& worker) override;
     void take(const Message& message) override;
@@ -17,6 +21,8 @@ public:
 private:
     net::Request request_;
     std::unique_ptr<net::Answer> answer_;
+    FollowUps& follow_ups_;
+    std::string expected_route_;
     Link* worker_ = nullptr;
 };
 

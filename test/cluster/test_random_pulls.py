@@ -14,14 +14,14 @@ from random_pulls import model
 from random_pulls.contents import random_contents, spoil_some
 from random_pulls.schema import KEYS, random_definition, random_tables
 
-FIRST, _, LAST = os.environ.get("SEEDS", "0-19").partition("-")
+FIRST, _, LAST = os.environ.get("SEEDS", "0-11").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 
 
 class Case:
-    def __init__(self, seed, strategy, on_error):
+    def __init__(self, seed, strategy, on_error, method):
         self.rng = rng = random.Random(f"{seed} {strategy} {on_error}")
-        self.strategy, self.on_error = strategy, on_error
+        self.strategy, self.on_error, self.method = strategy, on_error, method
         appends = strategy == "append"
         self.tables = random_tables(rng, ["serial"] * 4 + ["none"] if appends else list(KEYS))
         left_out = rng.choice([0, 0, rng.randrange(len(self.tables))])
@@ -64,7 +64,8 @@ class Case:
 
     def pull(self, pair, **options):
         result = pair.pull([f"trial.{table.name}" for table in self.pulled], self.strategy,
-                           on_error=self.on_error, fire_triggers=self.fire_triggers, **options)
+                           on_error=self.on_error, fire_triggers=self.fire_triggers, method=self.method,
+                           **options)
         return {row.table_name.removeprefix("trial."): tuple(getattr(row, kind) for kind in model.COUNTS)
                 for row in result}
 
@@ -126,13 +127,14 @@ def check(pair, case):
     return "pulled"
 
 
+@pytest.mark.parametrize("method", ["full", "delta"])
 @pytest.mark.parametrize("on_error", ["stop", "skip"])
 @pytest.mark.parametrize("strategy", ["skip", "overwrite", "merge", "mirror", "append"])
-def test_a_pull_does_what_the_model_does(owned, strategy, on_error):
+def test_a_pull_does_what_the_model_does(owned, strategy, on_error, method):
     as_superuser = Pair(owned.sender, owned.receiver.session("postgres"))
     outcomes = Counter()
     for seed in SEEDS:
-        case = Case(seed, strategy, on_error)
+        case = Case(seed, strategy, on_error, method)
         try:
             outcomes[check(as_superuser if seed % 4 == 3 else owned, case)] += 1
         except Exception as failure:

@@ -1,0 +1,45 @@
+#include "send/comparison.hpp"
+
+#include "tables/digest_log.hpp"
+#include "tables/table_export.hpp"
+
+namespace peersync::send {
+namespace {
+
+/// About as long as a batch of rows takes.
+constexpr std::int64_t rows_between_checks = 100'000;
+
+} // namespace
+
+void narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
+                          const std::function<void()>& recheck) {
+    wire::Summary summary;
+    tables::DigestLog<wire::Digest> log;
+    while (const std::optional<wire::Digest> digest = rows.next_digest()) {
+        summary.add(*digest);
+        log.add(*digest);
+        if (summary.rows() % rows_between_checks == 0) {
+            recheck();
+        }
+    }
+    recheck();
+    wire::SketchMessage answer = receiver.ask(summary);
+
+    std::optional<wire::Difference> difference;
+    if (answer.is_same) {
+        difference.emplace();
+    } else if (answer.sketch && rows.is_repeatable()) {
+        log.for_each([&](const wire::Digest& digest) { answer.sketch->remove(digest); });
+        difference = std::move(*answer.sketch).decode();
+    }
+    recheck();
+    if (difference) {
+        receiver.tell(difference->only_added);
+        rows.start_again_with(difference->only_removed);
+    } else {
+        receiver.tell(std::nullopt);
+        rows.start_again();
+    }
+}
+
+} // namespace peersync::send
