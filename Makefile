@@ -5,6 +5,7 @@
 # make lint              formatting, static analysis and the order of the folders
 #
 # OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
+# BATCH=1 compiles file by file: slower for a whole build, faster after editing one file.
 
 # These first install the Debian packages that they lack, so they must not depend on PGXS.
 self_contained := demo test bench lint
@@ -36,6 +37,7 @@ else
 PG_CONFIG ?= pg_config
 OPTIMIZE ?= -O2
 WERROR ?= $(CI)
+BATCH ?= 14
 
 PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
 ifeq ($(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h),)
@@ -49,11 +51,6 @@ BUILD := build/$(postgres_major)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.
 PURE_FOLDERS := policy wire net
 PURE_BUILD := build/pure$(flavour)
-
-sources := $(sort $(wildcard src/*/*.cpp))
-pure_sources := $(filter $(PURE_FOLDERS:%=src/%/%),$(sources))
-pure_objects := $(pure_sources:src/%.cpp=$(PURE_BUILD)/%.o)
-server_objects := $(patsubst src/%.cpp,$(BUILD)/%.o,$(filter-out $(pure_sources),$(sources)))
 
 control_file := $(wildcard control/pg_peersync.control)
 extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)
@@ -77,26 +74,39 @@ server_includes := $(addprefix -isystem ,$(includedir_server) \
 	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
 libraries := -lcurl -lssl -lcrypto -lsodium -ljansson -lzstd -lxxhash -lfmt
 
-$(PURE_BUILD)/%.o: src/%.cpp | build/libraries-found
-	@mkdir -p $(@D)
-	$(compile) -c $< -o $@
+# Headers take most of the compiler's time, so a folder's files are compiled in batches, and their private
+# names must differ. An object is named after its first and last file, so that a changed batch is rebuilt.
+# Arguments: the list that the object joins, its folder, further flags, and the files.
+define batch_rule
+object := $2/$(basename $(notdir $(firstword $4)))--$(basename $(notdir $(lastword $4))).o
+$1 += $$(object)
+$$(object): $4 | build/libraries-found
+	@mkdir -p $$(@D)
+	$$(compile) $3 $(addprefix -include ,$(filter-out $(lastword $4),$4)) -c $(lastword $4) -o $$@
+endef
+first_batch = $(wordlist 1,$(BATCH),$1)
+in_batches = $(if $4,$(eval $(call batch_rule,$1,$2,$3,$(call first_batch,$4))) \
+	$(call in_batches,$1,$2,$3,$(filter-out $(call first_batch,$4),$4)))
 
-$(BUILD)/%.o: src/%.cpp | build/libraries-found
-	@mkdir -p $(@D)
-	$(compile) $(server_includes) -c $< -o $@
+# A file that includes Boost takes so long that it stays apart from those that are quick to rebuild.
+slow_sources := $(shell grep -l '<boost/' src/*/*.cpp)
+compile_folder = $(call in_batches,$1,$2,$3,$(filter-out $(slow_sources),$(sort $(wildcard $4/*.cpp)))) \
+	$(foreach source,$(filter $4/%,$(slow_sources)),$(call in_batches,$1,$2,$3,$(source)))
+
+pure_objects :=
+server_objects :=
+unit_objects :=
+$(foreach folder,$(PURE_FOLDERS),$(call compile_folder,pure_objects,$(PURE_BUILD)/$(folder),,src/$(folder)))
+$(foreach folder,$(filter-out $(PURE_FOLDERS),$(patsubst src/%/.,%,$(wildcard src/*/.))), \
+	$(call compile_folder,server_objects,$(BUILD)/$(folder),$$(server_includes),src/$(folder)))
+# Optimising the tests themselves would only make them slower to compile.
+$(call compile_folder,unit_objects,$(PURE_BUILD)/unit,-O0,test/unit)
 
 # Folders are prerequisites too, so that removing a file from one counts as a change.
 $(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(wildcard src/*/.)
 	@mkdir -p $(@D)
 	$(CXX) -shared -pthread $(OPTIMIZE) $(LDFLAGS) -Wl,--version-script=src/exports.map \
 		-o $@ $(filter %.o,$^) $(libraries)
-
-unit_objects := $(patsubst test/%.cpp,$(PURE_BUILD)/%.o,$(sort $(wildcard test/unit/*.cpp)))
-
-# Optimising the tests themselves would only triple the time they take to compile.
-$(PURE_BUILD)/unit/%.o: test/unit/%.cpp | build/libraries-found
-	@mkdir -p $(@D)
-	$(compile) -O0 -c $< -o $@
 
 $(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) $(wildcard test/unit/. src/*/.)
 	$(CXX) -pthread $(OPTIMIZE) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)

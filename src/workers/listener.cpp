@@ -16,7 +16,7 @@ namespace {
 namespace settings = pg::settings;
 
 constexpr const char* self_signed_file = "pg_peersync.pem";
-constexpr std::chrono::seconds retry_delay{5};
+constexpr std::chrono::seconds listen_retry_delay{5};
 
 std::vector<std::string> configured_hosts() {
     return split(lowered(settings::listen_addresses()), ',');
@@ -61,7 +61,7 @@ void Listener::apply_settings() {
         state.problem = "peersync.listen_addresses is empty";
     } else if (server_.endpoints().empty()) {
         state.problem = joined(failures, "; ");
-        retry_.start(retry_delay);
+        retry_.start(listen_retry_delay);
     }
     pg::publish_listener_state(state);
     log_changes(state, failures);
