@@ -28,7 +28,7 @@ std::uint64_t take_word(std::string_view& bytes) {
     return word;
 }
 
-void require(bool holds, std::string_view what) {
+void require_size(bool holds, std::string_view what) {
     if (!holds) {
         throw Error{Reason::protocol_violation, "{} has the wrong size", what};
     }
@@ -54,7 +54,7 @@ std::string digests_to_bytes(const std::vector<Digest>& digests) {
 }
 
 std::vector<Digest> digests_from_bytes(std::string_view bytes) {
-    require(bytes.size() % (2 * word_bytes) == 0, "a list of digests");
+    require_size(bytes.size() % (2 * word_bytes) == 0, "a list of digests");
     std::vector<Digest> digests;
     while (!bytes.empty()) {
         digests.push_back({take_word(bytes), take_word(bytes)});
@@ -78,8 +78,8 @@ Summary Summary::from_json(const Json& json) {
     summary.rows_ = json["rows"].integer();
     const std::vector<Digest> sum = digests_from_bytes(from_base64(json["sum"].string()).value_or(""));
     const std::vector<Json> counters = json["counters"].elements();
-    require(summary.rows_ >= 0 && sum.size() == 1 && counters.size() == summary.counters_.size(),
-            "a summary");
+    require_size(summary.rows_ >= 0 && sum.size() == 1 && counters.size() == summary.counters_.size(),
+                 "a summary");
     summary.sum_ = sum.front();
     std::ranges::transform(counters, summary.counters_.begin(), &Json::integer);
     return summary;
@@ -142,7 +142,7 @@ std::optional<Difference> Sketch::decode() && {
 }
 
 Sketch Sketch::from_bytes(std::string_view bytes) {
-    require(!bytes.empty() && bytes.size() % (cells_per_digest * cell_bytes) == 0, "a sketch");
+    require_size(!bytes.empty() && bytes.size() % (cells_per_digest * cell_bytes) == 0, "a sketch");
     Sketch sketch{bytes.size() / cell_bytes};
     for (Cell& cell : sketch.cells_) {
         cell = {{take_word(bytes), take_word(bytes)}, take_word(bytes)};
