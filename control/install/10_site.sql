@@ -1,6 +1,6 @@
 \echo Use "CREATE EXTENSION pg_peersync" to load this file. \quit
 
--- The script inserts no rows: a restored dump brings its own.
+-- The script inserts no rows into tables that are dumped: a restored dump brings its own.
 CREATE SCHEMA peersync;
 COMMENT ON SCHEMA peersync IS 'state of pg_peersync; use the sync_* functions and views';
 
@@ -22,20 +22,23 @@ CREATE TABLE peersync.activation (
     secret uuid NOT NULL DEFAULT gen_random_uuid()
 );
 
--- A role by OID in the cluster that knows it, so that a rename is followed and a new role of the same name
--- inherits nothing. In any other cluster it is a name, so that a dump restores where the role is missing.
-CREATE TYPE peersync.role_reference AS (name name, id oid, cluster bigint);
+-- Not dumped, so it is the same just where roles keep their OIDs: in a physical copy, and after pg_upgrade.
+CREATE TABLE peersync.installation AS SELECT gen_random_uuid() AS id;
+
+-- A role by OID in the installation that knows it, so that a rename is followed and a new role of the same name
+-- inherits nothing. In a restored dump it is a name, which the restore does not need to exist.
+CREATE TYPE peersync.role_reference AS (name name, id oid, installation uuid);
 
 CREATE FUNCTION peersync.reference_to(role oid) RETURNS peersync.role_reference
 LANGUAGE sql STABLE STRICT
-RETURN (SELECT (pg_get_userbyid(role), role, system_identifier)::peersync.role_reference FROM pg_control_system());
+RETURN (SELECT (pg_get_userbyid(role), role, id)::peersync.role_reference FROM peersync.installation);
 
 CREATE FUNCTION peersync.role_of(reference peersync.role_reference) RETURNS oid
-LANGUAGE sql STABLE STRICT
+LANGUAGE sql STABLE STRICT SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 RETURN (
     SELECT r.oid
-    FROM pg_roles AS r, pg_control_system() AS here
-    WHERE CASE WHEN (reference).cluster = here.system_identifier THEN r.oid = (reference).id
+    FROM pg_roles AS r, peersync.installation AS here
+    WHERE CASE WHEN (reference).installation = here.id THEN r.oid = (reference).id
                ELSE r.rolname = (reference).name END
 );
 
