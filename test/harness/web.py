@@ -38,14 +38,19 @@ def credential_of(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
 
 
-def send(url: str, body: Any = None, headers: Mapping[str, str] | None = None) -> HTTPConnection:
-    """Sends a GET, or a POST if there is a body, and reads nothing yet. A dict is sent as JSON."""
+def send(url: str, body: Any = None, headers: Mapping[str, str] | None = None,
+         source: str = "127.0.0.1") -> HTTPConnection:
+    """Sends a GET, or a POST if there is a body, and reads nothing yet. A dict is sent as JSON.
+
+    `source` is the loopback address that the request comes from.
+    """
     parts = urlsplit(url)
-    connection = HTTPConnection(parts.netloc, timeout=60)
+    connection = HTTPConnection(parts.netloc, timeout=60, source_address=(source, 0))
     connection.request("GET" if body is None else "POST", parts._replace(scheme="", netloc="").geturl(),
                        json.dumps(body).encode() if isinstance(body, dict) else body, dict(headers or {}))
     return connection
 
 
-def fetch(url: str, body: Any = None, headers: Mapping[str, str] | None = None) -> Answer:
-    return Answer.read(send(url, body, headers))
+def fetch(url: str, body: Any = None, headers: Mapping[str, str] | None = None,
+          source: str = "127.0.0.1") -> Answer:
+    return Answer.read(send(url, body, headers, source))
