@@ -33,6 +33,7 @@ CREATE TABLE peersync.connection (
     run_as peersync.role_reference,
     row_filters jsonb,
     masks jsonb,
+    mask_key text NOT NULL DEFAULT translate(gen_random_uuid()::text || gen_random_uuid(), '-', ''),
     default_conflict_strategy text NOT NULL DEFAULT 'skip',
     auto_sync_enabled boolean NOT NULL DEFAULT false,
     auto_sync_tables text[] NOT NULL DEFAULT '{}',

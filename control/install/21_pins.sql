@@ -12,10 +12,10 @@ SELECT pg_extension_config_dump('peersync.pin',
 CREATE FUNCTION peersync.pin_before_rename() RETURNS event_trigger
 LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_pin_before_rename';
 
--- ALTER INDEX can rename a table too.
+-- ALTER INDEX can rename a table too, and ALTER TYPE a column.
 CREATE EVENT TRIGGER peersync_pin_before_rename ON ddl_command_start
 WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX',
-             'ALTER SCHEMA')
+             'ALTER SCHEMA', 'ALTER TYPE')
 EXECUTE FUNCTION peersync.pin_before_rename();
 ALTER EVENT TRIGGER peersync_pin_before_rename ENABLE ALWAYS;
-COMMENT ON EVENT TRIGGER peersync_pin_before_rename IS 'keeps a renamed table under the rules that hide it';
+COMMENT ON EVENT TRIGGER peersync_pin_before_rename IS 'keeps what is renamed under the rules that hide it';

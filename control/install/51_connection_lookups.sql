@@ -67,6 +67,10 @@ LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_requires_approval IS
     'whether pulling a table over a connection needs an admin''s approval';
 
+CREATE FUNCTION sync_preview(connection text, table_name text, row_limit bigint DEFAULT 10) RETURNS SETOF jsonb
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_preview IS 'a table''s rows as a sender connection''s peer would get them';
+
 CREATE FUNCTION sync_remaining_downloads(connection text) RETURNS bigint
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_remaining_downloads IS 'the downloads that a connection has left; NULL is unlimited';

@@ -1,6 +1,7 @@
 // Finding connections, and asking what their rules would say.
 #include "api/view_rows.hpp"
 #include "policy/secret.hpp"
+#include "receive/catalog.hpp"
 #include "send/offer.hpp"
 #include "store/access.hpp"
 
@@ -117,6 +118,23 @@ PEERSYNC_FUNCTION(sync_table_allowed) {
 
 PEERSYNC_FUNCTION(sync_requires_approval) {
     call.set_result(prospect_in(call).needs_approval);
+}
+
+PEERSYNC_FUNCTION(sync_preview) {
+    const Connection connection = connection_in(call, Access::admin);
+    require_direction(connection, Direction::sender);
+    store::require_membership(connection.exporting_role());
+    const auto pattern = policy::TablePattern::parse(call.get<std::string>("table_name"));
+    tables::require_one_table(pattern);
+    const wire::Page page{.limit = call.value("row_limit").is_null
+                                       ? std::nullopt
+                                       : std::optional{amount_argument(call, "row_limit")}};
+
+    const pg::ActingAs reader{connection.exporting_role(), pg::Confinement::restricted};
+    const send::Offer offer{connection};
+    const Oid table = offer.select({pattern}).at(0);
+    receive::read_local_records(offer.source(table), offer.describe(table, wire::Depth::columns), page,
+                                [&](std::string_view record) { call.add_row(record); });
 }
 
 PEERSYNC_FUNCTION(sync_remaining_downloads) {

@@ -1,5 +1,6 @@
 #include "api/rule_review.hpp"
 
+#include "api/slice_review.hpp"
 #include "pg/identity.hpp"
 #include "pg/report.hpp"
 #include "send/offer.hpp"
@@ -68,7 +69,8 @@ void tell_reach_of_star(const store::Connection& connection, const send::Offer& 
 void review_table_rules(const store::Connection& connection, const store::SettingChanges& changes) {
     const auto changed = [&](const std::string& setting) { return is_changed(changes, setting); };
     if (connection.direction != policy::Direction::sender ||
-        std::ranges::none_of(std::array{"allowed_tables", "excluded_tables", "auto_approve_tables", "run_as"},
+        std::ranges::none_of(std::array{"allowed_tables", "excluded_tables", "auto_approve_tables", "run_as",
+                                        "row_filters", "masks"},
                              changed)) {
         return;
     }
@@ -84,6 +86,16 @@ void review_table_rules(const store::Connection& connection, const store::Settin
     if (changed("excluded_tables")) {
         review_exclusions(connection, offer);
     }
+    if (changed("row_filters")) {
+        review_row_filters(connection, offer);
+    }
+    if (changed("masks")) {
+        review_masks(connection, offer);
+    }
+    if (changed("allowed_tables") || changed("masks")) {
+        warn_of_open_secrets(connection, offer);
+    }
+    warn_of_revealing_views(offer);
 }
 
 } // namespace peersync::api

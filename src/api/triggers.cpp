@@ -1,10 +1,12 @@
 // The extension's trigger and its event trigger.
+#include "pg/encoding.hpp"
 #include "pg/guard.hpp"
 #include "pg/identity.hpp"
 #include "send/offer.hpp"
 #include "store/pins.hpp"
 
 extern "C" {
+#include <catalog/namespace.h>
 #include <commands/event_trigger.h>
 #include <nodes/parsenodes.h>
 }
@@ -12,8 +14,8 @@ extern "C" {
 namespace peersync::api {
 namespace {
 
-/// Whether a table could come out of the statement with another name, or with fewer ancestors.
-bool can_uncover_a_table(const Node* statement) {
+/// Whether the statement could give a table or a column another name, or a table fewer ancestors.
+bool can_uncover(const Node* statement) {
     if (IsA(statement, RenameStmt) || IsA(statement, AlterObjectSchemaStmt)) {
         return true;
     }
@@ -28,13 +30,31 @@ bool can_uncover_a_table(const Node* statement) {
     return false;
 }
 
-void pin_hidden_tables() {
-    std::optional<policy::Catalog> catalog;
-    for (const store::Connection& connection : store::connections_that_hide()) {
-        if (!catalog) {
-            catalog = send::Offer{connection}.catalog();
+std::optional<store::ColumnRename> column_rename_in(const Node* statement) {
+    const auto* rename =
+        IsA(statement, RenameStmt) ? reinterpret_cast<const RenameStmt*>(statement) : nullptr;
+    if (rename == nullptr ||
+        (rename->renameType != OBJECT_COLUMN && rename->renameType != OBJECT_ATTRIBUTE)) {
+        return std::nullopt;
+    }
+    return store::ColumnRename{.relation =
+                                   pg::call([&] { return RangeVarGetRelid(rename->relation, NoLock, true); }),
+                               .from = pg::from_server(rename->subname),
+                               .to = pg::from_server(rename->newname)};
+}
+
+void pin_what_is_hidden(const Node* statement) {
+    const std::vector<store::Connection> connections = store::connections_that_hide();
+    if (connections.empty()) {
+        return;
+    }
+    const send::Offer any_offer{connections.front()};
+    const std::optional<store::ColumnRename> rename = column_rename_in(statement);
+    for (const store::Connection& connection : connections) {
+        store::update_pins(connection, any_offer.catalog());
+        if (rename) {
+            store::pin_column(connection, any_offer.catalog(), *rename);
         }
-        store::update_pins(connection, *catalog);
     }
 }
 
@@ -54,10 +74,11 @@ extern "C" {
 PG_FUNCTION_INFO_V1(peersync_pin_before_rename);
 Datum peersync_pin_before_rename(PG_FUNCTION_ARGS) {
     return peersync::pg::boundary([&] {
-        if (CALLED_AS_EVENT_TRIGGER(fcinfo) &&
-            peersync::api::can_uncover_a_table(
-                reinterpret_cast<EventTriggerData*>(fcinfo->context)->parsetree)) {
-            peersync::api::pin_hidden_tables();
+        const Node* statement = CALLED_AS_EVENT_TRIGGER(fcinfo)
+                                    ? reinterpret_cast<EventTriggerData*>(fcinfo->context)->parsetree
+                                    : nullptr;
+        if (statement != nullptr && peersync::api::can_uncover(statement)) {
+            peersync::api::pin_what_is_hidden(statement);
         }
         return Datum{};
     });

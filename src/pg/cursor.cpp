@@ -53,14 +53,24 @@ Query* analyzed(const char* sql, const std::vector<Value>& parameters, QueryEnvi
     return linitial_node(Query, queries);
 }
 
+void raise_barrier(const Query* query, const std::string& alias) {
+    for (int i = 0; i < list_length(query->rtable); ++i) {
+        if (auto* entry = list_nth_node(RangeTblEntry, query->rtable, i); entry->rtekind == RTE_SUBQUERY) {
+            entry->security_barrier = entry->security_barrier || alias == entry->eref->aliasname;
+            raise_barrier(entry->subquery, alias);
+        }
+    }
+}
+
 } // namespace
 
 Cursor::Cursor(const Select& select) {
     const UsingMemory scope{memory_};
     const char* sql = to_server(select.sql);
     QueryEnvironment* environment = environment_with(select.stores);
-    start(analyzed(sql, select.parameters, environment), sql, bound(select.parameters), environment,
-          select.sees);
+    Query* query = analyzed(sql, select.parameters, environment);
+    raise_barrier(query, select.barrier);
+    start(query, sql, bound(select.parameters), environment, select.sees);
 }
 
 Cursor::Cursor(RawStmt* statement, const char* text) {

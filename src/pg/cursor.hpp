@@ -22,6 +22,9 @@ struct Select {
     std::vector<Value> parameters = {};
     std::vector<NamedRows> stores = {};
     Sees sees = Sees::own_snapshot;
+    /// The alias of a subquery to treat like a security-barrier view: outer conditions that could leak a
+    /// value through an error never see the rows that it leaves out.
+    std::string barrier = {};
 };
 
 /// A SELECT whose rows are pulled one by one, so that a result of any size needs no memory and no copy.

@@ -68,6 +68,8 @@ namespace peersync {
     X(missing_table,            "42P01", 404)        \
     X(missing_column,           "42703", 400)        \
     X(schema_changed,           "55000", 409)        \
+    X(invalid_row_filter,       "22023", 409)        \
+    X(invalid_mask,             "22023", 409)        \
     X(invalid_filter,           "22023", 400)        \
     X(unsupported_target,       "42809", 400)        \
     /* Rows */                                       \

@@ -16,13 +16,6 @@ std::set<RelationId> relations_where(const Catalog& catalog, Predicate holds) {
     return found;
 }
 
-std::set<RelationId> with_descendants(const std::set<RelationId>& tables, const Catalog& catalog) {
-    const auto is_listed = [&](RelationId id) { return tables.contains(id); };
-    return relations_where(catalog, [&](const Relation& relation) {
-        return is_listed(relation.id) || std::ranges::any_of(relation.ancestors, is_listed);
-    });
-}
-
 std::set<RelationId> opened_by_any(const std::vector<std::string>& entries, const Catalog& catalog) {
     std::set<RelationId> found;
     for (const std::string& entry : entries) {
@@ -32,6 +25,13 @@ std::set<RelationId> opened_by_any(const std::vector<std::string>& entries, cons
 }
 
 } // namespace
+
+std::set<RelationId> with_descendants(const std::set<RelationId>& tables, const Catalog& catalog) {
+    const auto is_listed = [&](RelationId id) { return tables.contains(id); };
+    return relations_where(catalog, [&](const Relation& relation) {
+        return is_listed(relation.id) || std::ranges::any_of(relation.ancestors, is_listed);
+    });
+}
 
 std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog) {
     const auto matching = [&](Likeness likeness) {
@@ -52,6 +52,18 @@ std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog
                (pinned != pins.end() && pinned->second.contains(relation.id));
     };
     return with_descendants(relations_where(catalog, is_meant), catalog);
+}
+
+std::string name_in_entry(const TablePattern& entry, RelationId table, const Catalog& catalog) {
+    std::vector<RelationId> lineage = catalog.at(table).ancestors;
+    lineage.insert(lineage.begin(), table);
+    for (const RelationId id : lineage) {
+        if (const auto found = catalog.find(id);
+            found != catalog.end() && entry.matches(found->second.name, Likeness::any_case)) {
+            return found->second.name.name;
+        }
+    }
+    return entry.table.has_wildcard() ? catalog.at(table).name.name : entry.table.folded();
 }
 
 TableRules::TableRules(const TableLists& lists, const Catalog& catalog, const Pins& exclusion_pins)

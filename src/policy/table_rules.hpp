@@ -25,6 +25,8 @@ struct Relation {
 
 using Catalog = std::map<RelationId, Relation>;
 
+std::set<RelationId> with_descendants(const std::set<RelationId>& tables, const Catalog& catalog);
+
 enum class ApprovalMode { auto_approve, require_approval, per_table };
 
 constexpr auto keywords(ApprovalMode /*unused*/) {
@@ -47,8 +49,12 @@ std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog
 /// The tables that each entry of a setting meant before they were renamed, moved or detached.
 using Pins = std::map<std::string, std::set<RelationId>>;
 
-/// What an entry of excluded_tables means: any schema, any letter case, with partitions and children.
+/// What an entry of excluded_tables, row_filters or masks means: any schema, any letter case, with partitions
+/// and children.
 std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog, const Pins& pins);
+
+/// What the admin who wrote the entry would call a table that it covers.
+std::string name_in_entry(const TablePattern& entry, RelationId table, const Catalog& catalog);
 
 class TableRules {
 public:

@@ -30,6 +30,14 @@ std::int64_t hand_over(std::string& batch, const Catalog::RecordSink& sink) {
 
 } // namespace
 
+void read_local_records(const tables::Source& source, const wire::TableDescription& table,
+                        const wire::Page& page, const Catalog::RecordSink& sink) {
+    tables::TableExport rows{source, request_for(table, page), "UTF8"};
+    for (std::string batch; rows.read(batch, std::numeric_limits<std::int64_t>::max()) > 0;) {
+        hand_over(batch, sink);
+    }
+}
+
 std::vector<wire::TableDescription> LocalCatalog::list() {
     std::vector<tables::ListedTable> listed = tables::list_tables(GetUserId());
     std::erase_if(listed, [](const tables::ListedTable& table) {
@@ -58,10 +66,7 @@ wire::TableDescription LocalCatalog::describe(const std::string& name) {
 
 void LocalCatalog::read_records(const wire::TableDescription& table, const wire::Page& page,
                                 const RecordSink& sink) {
-    tables::TableExport rows{{pg::table_with_name(table.name)}, request_for(table, page), "UTF8"};
-    for (std::string batch; rows.read(batch, std::numeric_limits<std::int64_t>::max()) > 0;) {
-        hand_over(batch, sink);
-    }
+    read_local_records({pg::table_with_name(table.name)}, table, page, sink);
 }
 
 std::vector<wire::TableDescription> PeerCatalog::list() {

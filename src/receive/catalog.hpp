@@ -3,6 +3,7 @@
 
 #include "receive/peer.hpp"
 #include "tables/listing.hpp"
+#include "tables/source.hpp"
 
 #include <functional>
 
@@ -21,6 +22,10 @@ public:
     virtual void read_records(const wire::TableDescription& table, const wire::Page& page,
                               const RecordSink& sink) = 0;
 };
+
+/// A page of a table of this database, with the current user's rights.
+void read_local_records(const tables::Source& source, const wire::TableDescription& table,
+                        const wire::Page& page, const Catalog::RecordSink& sink);
 
 /// With the caller's rights.
 class LocalCatalog final : public Catalog {

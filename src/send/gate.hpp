@@ -4,6 +4,7 @@
 
 #include "pg/identity.hpp"
 #include "pg/transaction.hpp"
+#include "send/broken_rule.hpp"
 #include "store/connections.hpp"
 
 namespace peersync::send {
@@ -72,12 +73,19 @@ auto keeping_books(Function&& function) {
 template <class Function>
 auto reading_as(const store::Connection& connection, Function&& function) {
     const Oid role = connection.exporting_role();
-    return pg::in_transaction(
-        [&] {
-            const pg::ActingAs reader{role, pg::Confinement::restricted};
-            return function();
-        },
-        pg::Isolation::one_snapshot);
+    try {
+        return pg::in_transaction(
+            [&] {
+                const pg::ActingAs reader{role, pg::Confinement::restricted};
+                // The default, for users' functions in views and policies. Our own SQL does not depend on it.
+                const pg::LocalSettings settings;
+                settings.set("search_path", R"(pg_catalog, "$user", public, pg_temp)");
+                return function();
+            },
+            pg::Isolation::one_snapshot);
+    } catch (const Error& error) {
+        throw without_hidden_values(error, connection);
+    }
 }
 
 } // namespace peersync::send

@@ -47,8 +47,12 @@ policy::Catalog catalog_of(const std::map<Oid, tables::ListedTable>& listed) {
 Offer::Offer(const store::Connection& connection)
     : connection_name_{connection.name}, lists_{connection.tables},
       listed_{tables_by_id(connection.run_as.value_or(InvalidOid))}, catalog_{catalog_of(listed_)},
-      rules_{lists_, catalog_, store::pins_of(connection, "excluded_tables")} {
+      rules_{lists_, catalog_, store::pins_of(connection, "excluded_tables")},
+      row_filters_{connection, catalog_}, masks_{connection, catalog_}, mask_key_{connection.mask_key} {
     for (const auto& [id, relation] : catalog_) {
+        for (const Oid ancestor : relation.is_partition ? relation.ancestors : std::vector<Oid>{}) {
+            partitions_[ancestor].push_back(id);
+        }
         if (includes(id)) {
             offered_.emplace(relation.name, id);
             names_.emplace(id, relation.name);
@@ -56,15 +60,29 @@ Offer::Offer(const store::Connection& connection)
     }
 }
 
+bool Offer::hides_part_of(Oid table) const {
+    std::vector<Oid> parts = partitions_of(table);
+    parts.push_back(table);
+    return std::ranges::any_of(parts, [&](Oid part) {
+        return rules_.excluded().contains(part) || row_filters_.covers(part) || masks_.hides_column_of(part);
+    });
+}
+
 tables::Source Offer::source(Oid table) const {
-    tables::Source source{.table = table};
-    for (const Oid id : rules_.excluded()) {
-        const policy::Relation& relation = catalog_.at(id);
-        if (relation.is_partition && std::ranges::count(relation.ancestors, table) > 0) {
-            source.hidden_partitions.push_back(id);
-        }
+    tables::Source source{.table = table, .mask_key = mask_key_};
+    std::vector<Oid> served_partitions;
+    for (const Oid partition : partitions_of(table)) {
+        (rules_.excluded().contains(partition) ? source.hidden_partitions : served_partitions)
+            .push_back(partition);
     }
+    source.conditions = row_filters_.conditions(table, served_partitions);
+    source.masks = masks_.masks(table, served_partitions);
     return source;
+}
+
+std::vector<Oid> Offer::partitions_of(Oid table) const {
+    const auto found = partitions_.find(table);
+    return found == partitions_.end() ? std::vector<Oid>{} : found->second;
 }
 
 wire::TableDescription Offer::describe(Oid table, wire::Depth depth) const {

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "store/connections.hpp"
+#include "send/column_masks.hpp"
+#include "send/row_filters.hpp"
 #include "tables/describe.hpp"
 
 namespace peersync::send {
 
 /// The tables that a sender connection serves at this moment: its rules, applied to the catalog and
 /// to the privileges of its `run_as` role.
-class Offer {
+class Offer : pg::Pinned {
 public:
     explicit Offer(const store::Connection& connection);
 
@@ -16,9 +17,15 @@ public:
     [[nodiscard]] bool can_read(Oid table) const { return listed_.at(table).is_readable; }
     [[nodiscard]] bool needs_approval(Oid table) const { return rules_.needs_approval(table); }
 
-    /// What the peer may see of an offered table. Every row, count and description must come from here.
+    [[nodiscard]] const tables::KnownTables& tables() const { return names_; }
+    [[nodiscard]] const RowFilters& row_filters() const { return row_filters_; }
+    [[nodiscard]] const ColumnMasks& masks() const { return masks_; }
+    /// Whether a rule hides the table, or some of its rows or columns.
+    [[nodiscard]] bool hides_part_of(Oid table) const;
+
+    /// What the peer may see of an offered table. Every row, count and description must come from here. Call
+    /// these two with the rights of `run_as`.
     [[nodiscard]] tables::Source source(Oid table) const;
-    /// Call it with the rights of `run_as`.
     [[nodiscard]] wire::TableDescription describe(Oid table, wire::Depth depth) const;
 
     /// The offered tables that a peer's patterns mean, in name order. A partition goes as part of its parent
@@ -31,6 +38,7 @@ public:
     [[nodiscard]] policy::Prospect prospect_of(const policy::TablePattern& pattern) const;
 
 private:
+    [[nodiscard]] std::vector<Oid> partitions_of(Oid table) const;
     [[nodiscard]] policy::Prospect prospect_of_new(const policy::TableName& name) const;
     [[nodiscard]] Error not_offered(const policy::TableName& name, std::string_view as_typed) const;
 
@@ -39,6 +47,11 @@ private:
     std::map<Oid, tables::ListedTable> listed_;
     policy::Catalog catalog_;
     policy::TableRules rules_;
+    RowFilters row_filters_;
+    ColumnMasks masks_;
+    std::string mask_key_;
+    /// At any depth.
+    std::map<Oid, std::vector<Oid>> partitions_;
     std::map<policy::TableName, Oid> offered_;
     tables::KnownTables names_;
 };

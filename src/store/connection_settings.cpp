@@ -5,6 +5,7 @@
 #include "store/access.hpp"
 #include "store/lifecycle.hpp"
 #include "store/own_tables.hpp"
+#include "store/slice_settings.hpp"
 
 #include <algorithm>
 #include <limits>
@@ -115,12 +116,19 @@ pg::Value object(const Given& given) {
     return given.value;
 }
 
+pg::Value row_filters(const Given& given) {
+    return pg::to_value(checked_row_filters(object(given)));
+}
+
+pg::Value masks(const Given& given) {
+    return pg::to_value(checked_masks(object(given)));
+}
+
 /// For a setting whose feature this version lacks. A script may still spell out the value that it has.
 pg::Value not_supported(const Given& given) {
-    const bool is_default = owner_value<bool>(
-        fmt::format("SELECT coalesce({} = $2, $2::text = '{{}}') FROM peersync.connection WHERE id = $1",
-                    given.name),
-        given.connection.id, given.value);
+    const bool is_default =
+        owner_value<bool>(fmt::format("SELECT {} = $2 FROM peersync.connection WHERE id = $1", given.name),
+                          given.connection.id, given.value);
     if (!is_default) {
         throw Error{Reason::not_supported, "setting {} is not supported by this version", given.name}
             .with_hint("Leave it out.");
@@ -155,8 +163,8 @@ constexpr std::array settings{
     Setting{"time_zone", For::senders, time_zone},
     Setting{"expires_at", For::both, as_given},
     Setting{"run_as", For::both, role},
-    Setting{"row_filters", For::senders, not_supported},
-    Setting{"masks", For::senders, not_supported},
+    Setting{"row_filters", For::senders, row_filters},
+    Setting{"masks", For::senders, masks},
     Setting{"default_conflict_strategy", For::both, keyword<policy::Strategy>},
     Setting{"auto_sync_enabled", For::both, not_supported},
     Setting{"auto_sync_tables", For::both, not_supported},
@@ -269,6 +277,7 @@ ChangedConnection change_settings(const Connection& connection, const SettingCha
         url && connection.site_url && url->pin != connection.site_url->pin) {
         changed.differences.set("pin", Json::object({{"from", connection.site_url->pin}, {"to", url->pin}}));
     }
+    update_mask_privileges();
     pg::request_chores_at_commit();
     return changed;
 }

@@ -2,6 +2,7 @@
 
 #include "policy/secret.hpp"
 #include "store/own_tables.hpp"
+#include "store/slice_settings.hpp"
 
 extern "C" {
 #include <pgtime.h>
@@ -69,6 +70,9 @@ Connection connection_in(const pg::Row& row) {
                        .excluded = row.get<Texts>("excluded_tables"),
                        .approval_mode = keyword_in<policy::ApprovalMode>(row, "approval_mode"),
                        .auto_approved = row.get<Texts>("auto_approve_tables")},
+            .row_filters = row_filters_in(row.get<wire::Json>("row_filters")),
+            .masks = masks_in(row.get<wire::Json>("masks")),
+            .mask_key = row.get<std::string>("mask_key"),
             .rate = {.per_minute = row.get<std::int32_t>("rate_limit_requests_per_minute")},
             .batch_rows = row.get<std::int32_t>("max_records_per_request"),
             .default_strategy = keyword_in<policy::Strategy>(row, "default_conflict_strategy"),
@@ -194,7 +198,7 @@ bool is_unchanged(const Connection& connection) {
 }
 
 std::vector<Connection> connections_that_hide() {
-    return all_where("excluded_tables <> '{}'");
+    return all_where("excluded_tables <> '{}' OR row_filters <> '{}' OR masks <> '{}'");
 }
 
 std::vector<Connection> connections_that_can_expire() {

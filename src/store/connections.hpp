@@ -3,9 +3,9 @@
 
 #include "pg/value.hpp"
 #include "policy/access.hpp"
+#include "policy/masks.hpp"
 #include "policy/rate.hpp"
 #include "policy/strategy.hpp"
-#include "policy/table_rules.hpp"
 #include "wire/url.hpp"
 
 namespace peersync::store {
@@ -34,6 +34,10 @@ struct Connection {
 
     policy::Policy policy;
     policy::TableLists tables;
+    /// By entry.
+    std::map<std::string, std::string> row_filters;
+    std::map<std::string, policy::Mask> masks;
+    std::string mask_key;
     policy::Rate rate;
     std::int32_t batch_rows = 0;
     policy::Strategy default_strategy = policy::Strategy::skip;
@@ -61,7 +65,7 @@ std::vector<Connection> receivers_with_verifier(const std::string& verifier);
 /// Cheap enough to ask between batches. False also if sync has been disabled.
 bool is_unchanged(const Connection& connection);
 
-/// The sender connections that hide some tables.
+/// The sender connections that hide some tables, rows or columns.
 std::vector<Connection> connections_that_hide();
 
 /// The active connections that have a date or a limit.

@@ -6,6 +6,7 @@
 #include "store/history.hpp"
 #include "store/notices.hpp"
 #include "store/own_tables.hpp"
+#include "store/slice_settings.hpp"
 
 #include <algorithm>
 
@@ -145,6 +146,7 @@ void delete_connection(const Connection& connection, Actor actor) {
     }
     cancel_open_requests(connection, "the connection was deleted");
     owner_query("DELETE FROM peersync.connection WHERE id = $1", connection.id);
+    update_mask_privileges();
     audit({.action = "connection_deleted", .connection = &connection, .actor = actor});
     pg::request_chores_at_commit();
 }

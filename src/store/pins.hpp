@@ -1,5 +1,5 @@
-// Rules name tables, but must go on covering a table whose name changes. So the tables that an entry means
-// are noted by OID when it is set, and again before any table is renamed, moved or detached.
+// Rules name tables and columns, but must go on covering one whose name changes. So the tables that an entry
+// means are noted by OID when it is set, and again before any table is renamed, moved or detached.
 #pragma once
 
 #include "store/connections.hpp"
@@ -8,7 +8,20 @@ namespace peersync::store {
 
 policy::Pins pins_of(const Connection& connection, std::string_view setting);
 
+/// The connection's masks, with all that they have followed.
+policy::MaskRules mask_rules_of(const Connection& connection, const policy::Catalog& catalog);
+
 /// Pins what the connection's rules mean in `catalog`, and forgets entries and tables that are gone.
 void update_pins(const Connection& connection, const policy::Catalog& catalog);
+
+struct ColumnRename {
+    /// A table, or the composite type of typed tables.
+    Oid relation;
+    std::string from;
+    std::string to;
+};
+
+/// Keeps a column that is about to be renamed under the mask that hides it.
+void pin_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename);
 
 } // namespace peersync::store

@@ -4,6 +4,7 @@
 #include "policy/secret.hpp"
 #include "store/audit.hpp"
 #include "store/own_tables.hpp"
+#include "store/slice_settings.hpp"
 
 namespace peersync::store {
 namespace {
@@ -83,6 +84,8 @@ void enable_site(const std::optional<std::string>& url, const std::optional<std:
     if (was_off || url || name) {
         audit({.action = was_off ? "sync_enabled" : "site_updated", .details = details});
     }
+    // A dump may have been restored without its privileges.
+    update_mask_privileges();
     pg::request_chores_at_commit();
 }
 

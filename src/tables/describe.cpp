@@ -31,7 +31,7 @@ std::optional<std::string> default_text(const pg::OpenRelation& table, const Col
     return pg::from_server(pg::call(deparse_expression, expression, NIL, false, false));
 }
 
-wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Column& column) {
+wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Column& column, bool is_masked) {
     const pg::ColumnType base = base_of(column.type);
     return {.name = column.name,
             .type = pg::type_name(column.type.type, column.type.modifier),
@@ -39,7 +39,9 @@ wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Col
             .modifier = base.modifier,
             .fields = field_names(base.type),
             .nullable = !column.not_null,
-            .default_expression = default_text(table, column)};
+            .is_masked = is_masked,
+            // Many rows may hold just the default.
+            .default_expression = is_masked ? std::nullopt : default_text(table, column)};
 }
 
 std::int64_t stored_bytes(const pg::OpenRelation& table) {
@@ -96,10 +98,15 @@ wire::TableDescription describe(const ListedTable& listed, const Source& source,
         return description;
     }
     description.row_count = description.rows_hidden ? 0 : estimate_rows(source);
-    for (const Column& column : columns_of(table)) {
-        description.columns.push_back(describe_column(table, column));
+    const std::vector<Column> columns = visible_columns(source, table);
+    for (const Column& column : columns) {
+        description.columns.push_back(describe_column(table, column, source.masks.contains(column.name)));
     }
-    if (const std::vector<Key> keys = keys_of(table); !keys.empty() && keys.front().is_primary) {
+    const auto is_visible = [&](const Column& column) {
+        return find_column(columns, column.name) != nullptr;
+    };
+    if (const std::vector<Key> keys = keys_of(table);
+        !keys.empty() && keys.front().is_primary && std::ranges::all_of(keys.front().columns, is_visible)) {
         description.primary_key = names_of(keys.front().columns);
     }
     if (depth == wire::Depth::definition) {

@@ -2,20 +2,47 @@
 #pragma once
 
 #include "pg/cursor.hpp"
+#include "tables/columns.hpp"
 #include "wire/condition.hpp"
 
+#include <map>
+
 namespace peersync::tables {
+
+/// How a mask's SQL refers to the key.
+constexpr std::string_view mask_key_parameter = "$1";
+
+struct MaskedColumn {
+    /// Of the column's type, over the real row.
+    std::string sql;
+    /// A generated column, whose `sql` is over the masked row instead.
+    bool is_derived = false;
+    /// To the reader there is no such column.
+    bool is_omitted = false;
+
+    bool operator==(const MaskedColumn&) const = default;
+};
 
 struct Source {
     Oid table = InvalidOid;
     /// Partitions whose rows are left out, with all partitions below them.
     std::vector<Oid> hidden_partitions = {};
+    /// What a row must meet, as SQL over its real values.
+    std::vector<std::string> conditions = {};
+    std::map<std::string, MaskedColumn> masks = {};
+    std::string mask_key = {};
 
+    [[nodiscard]] bool is_whole() const {
+        return hidden_partitions.empty() && conditions.empty() && masks.empty();
+    }
     bool operator==(const Source&) const = default;
 };
 
+/// Without those that are omitted.
+std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation& table);
+
 /// `SELECT <select_list>` from the rows of the source that pass the filter. Columns go by their own names.
-/// It runs with the current user's rights and row security.
+/// It runs with the current user's rights and row security, and the filter sees masked values only.
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter = std::nullopt);
 

@@ -14,8 +14,9 @@ namespace {
 /// Small enough for the processor's cache, and for the receiver to start while we read on.
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
 
-std::vector<Column> requested_columns(const pg::OpenRelation& table, const wire::TableRequest& request) {
-    const std::vector<Column> all = columns_of(table);
+std::vector<Column> requested_columns(const Source& source, const pg::OpenRelation& table,
+                                      const wire::TableRequest& request) {
+    const std::vector<Column> all = visible_columns(source, table);
     std::vector<Column> columns;
     for (const wire::ColumnRequest& wanted : request.columns) {
         const Column* column = find_column(all, wanted.name);
@@ -49,7 +50,7 @@ std::string page_sql(const pg::OpenRelation& table, const std::vector<Column>& c
 } // namespace
 
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
-    : table_{source.table, AccessShareLock}, columns_{requested_columns(table_, request)},
+    : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
       encoding_{pg::prepare_encoding(encoding)}, as_records_{request.page.has_value()} {
     const pg::UsingMemory scope{memory_};
     for (std::size_t i = 0; i < columns_.size(); ++i) {

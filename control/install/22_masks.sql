@@ -1,0 +1,63 @@
+-- The entry of `masks` that a column was under when it was renamed.
+CREATE TABLE peersync.column_pin (
+    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
+    entry text NOT NULL,
+    relation regclass NOT NULL,
+    column_name name NOT NULL
+);
+CREATE INDEX column_pin_connection ON peersync.column_pin (connection_id);
+SELECT pg_extension_config_dump('peersync.column_pin',
+    'WHERE EXISTS (SELECT FROM pg_catalog.pg_class AS c WHERE c.oid = relation)');
+
+-- See src/policy/pseudonym.hpp.
+CREATE FUNCTION peersync.pseudonym(kind text, key text, value text, max_length integer) RETURNS text
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 100 AS 'MODULE_PATHNAME', 'peersync_pseudonym';
+
+-- Exports call that function as run_as, so the roles of connections with masks get the privileges for it, and
+-- lose them again. Without a connection's key it tells them nothing.
+CREATE FUNCTION peersync.mask_privilege_statements() RETURNS SETOF text
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    WITH function AS (
+        SELECT proacl, proowner FROM pg_proc WHERE proname = 'pseudonym' AND pronamespace = 'peersync'::regnamespace
+    ), needed AS (
+        SELECT DISTINCT peersync.role_of(run_as) AS role FROM peersync.connection WHERE masks <> '{}'
+    ), held AS (
+        SELECT grantee AS role FROM function, aclexplode(proacl)
+    )
+    SELECT format(CASE WHEN held.role IS NULL THEN 'GRANT %s TO %I' ELSE 'REVOKE %s FROM %I' END, privilege, rolname)
+    FROM needed
+    FULL JOIN held ON held.role = needed.role
+    JOIN pg_roles ON pg_roles.oid = coalesce(needed.role, held.role),
+    unnest(ARRAY['USAGE ON SCHEMA peersync', 'EXECUTE ON FUNCTION peersync.pseudonym']) AS privilege
+    WHERE num_nulls(needed.role, held.role) = 1 AND pg_roles.oid <> (SELECT proowner FROM function);
+END;
+
+-- What any of some tables demands of a column. An index counts if the column is in its key or in an expression.
+CREATE FUNCTION peersync.column_constraints(tables oid[], column_name text, OUT not_null boolean, OUT is_unique boolean)
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT bool_or(attnotnull), bool_or(EXISTS (
+        SELECT FROM pg_index
+        WHERE indrelid = attrelid AND indisunique
+          AND (attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
+               OR strpos(indexprs::text, ':varattno ' || attnum || ' ') > 0)))
+    FROM pg_attribute
+    WHERE attrelid = ANY (tables) AND attname = column_name;
+END;
+
+-- The tables that each of some views reads, through other views too.
+CREATE FUNCTION peersync.tables_under(views oid[]) RETURNS TABLE (view oid, base oid)
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    WITH RECURSIVE reads (view, base) AS (
+        SELECT id, id FROM unnest(views) AS id
+        UNION
+        SELECT view, refobjid
+        FROM reads
+        JOIN pg_rewrite ON ev_class = base AND ev_type = '1'
+        JOIN pg_depend ON classid = 'pg_rewrite'::regclass AND objid = pg_rewrite.oid
+                      AND refclassid = 'pg_class'::regclass
+    )
+    SELECT view, base FROM reads WHERE base <> view;
+END;

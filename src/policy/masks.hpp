@@ -1,0 +1,64 @@
+// Which mask applies to a column.
+#pragma once
+
+#include "policy/table_rules.hpp"
+
+namespace peersync::policy {
+
+/// In the order in which they win a tie: the one that shows least comes first.
+enum class MaskKind { omit, null, constant, hash, email, name, phone, sql, keep };
+
+constexpr auto keywords(MaskKind /*unused*/) {
+    return std::array{"omit", "null", "constant", "hash", "email", "name", "phone", "sql", "keep"};
+}
+
+struct Mask {
+    MaskKind kind = MaskKind::keep;
+    /// The constant, or the SQL.
+    std::string text = {};
+};
+
+/// `users.email`, `*.ssn` or `crm.users.*`.
+struct ColumnPattern {
+    static ColumnPattern parse(std::string_view text);
+
+    [[nodiscard]] bool names_one_column() const { return !table.has_wildcard() && !column.has_wildcard(); }
+
+    /// Its `text` is that of the whole pattern.
+    TablePattern table;
+    NamePattern column;
+};
+
+/// The entry whose mask a column had when it was renamed, by its table and its new name.
+using ColumnPins = std::map<std::pair<RelationId, std::string>, std::string>;
+
+struct MaskRule {
+    ColumnPattern pattern;
+    Mask mask;
+    std::set<RelationId> tables;
+};
+
+class MaskRules {
+public:
+    MaskRules() = default;
+    MaskRules(const std::map<std::string, Mask>& masks, const Catalog& catalog, const Pins& pins,
+              ColumnPins column_pins);
+
+    [[nodiscard]] const std::vector<MaskRule>& all() const { return rules_; }
+
+    /// The most specific rule: a named column counts before a named table, and that before a named schema.
+    /// Null if there is none.
+    [[nodiscard]] const MaskRule* rule_for(RelationId table, const std::string& column) const;
+
+    /// Whether the rule means the column, even if another wins there.
+    [[nodiscard]] bool covers(const MaskRule& rule, RelationId table, const std::string& column) const;
+
+private:
+    [[nodiscard]] bool is_pinned(const MaskRule& rule, RelationId table, const std::string& column) const;
+
+    /// The most specific first.
+    std::vector<MaskRule> rules_;
+    ColumnPins column_pins_;
+};
+
+} // namespace peersync::policy

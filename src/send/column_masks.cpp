@@ -1,0 +1,131 @@
+#include "send/column_masks.hpp"
+
+#include "pg/names.hpp"
+#include "pg/user_expression.hpp"
+#include "send/broken_rule.hpp"
+#include "store/pins.hpp"
+#include "tables/mask_sql.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+using policy::MaskKind;
+using policy::MaskRule;
+using tables::MaskedColumn;
+
+bool hides(const MaskRule* rule) {
+    return rule != nullptr && rule->mask.kind != MaskKind::keep;
+}
+
+/// The column worked out anew from masked values, if any of those that it derives from is masked.
+std::optional<MaskedColumn> derived_mask(const pg::OpenRelation& table,
+                                         const std::vector<tables::Column>& columns,
+                                         const tables::Column& generated,
+                                         const std::map<std::string, MaskedColumn>& masks) {
+    std::vector<AttrNumber> inputs;
+    const std::string expression = pg::generation_expression(table, generated.number, inputs);
+    std::optional<MaskedColumn> derived;
+    for (const tables::Column& column : columns) {
+        const auto mask = masks.find(column.name);
+        if (mask != masks.end() && std::ranges::count(inputs, column.number) > 0) {
+            const bool is_omitted = mask->second.is_omitted || (derived && derived->is_omitted);
+            derived = is_omitted ? tables::omitted_column(generated)
+                                 : MaskedColumn{.sql = expression, .is_derived = true};
+        }
+    }
+    return derived;
+}
+
+} // namespace
+
+ColumnMasks::ColumnMasks(const store::Connection& connection, const policy::Catalog& catalog)
+    : catalog_{catalog}, rules_{store::mask_rules_of(connection, catalog)} {}
+
+std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vector<Oid>& partitions) const {
+    std::map<std::string, MaskedColumn> masks;
+    if (rules_.all().empty()) {
+        return masks;
+    }
+    std::vector<Oid> parts{table};
+    parts.insert(parts.end(), partitions.begin(), partitions.end());
+    require_named_columns(parts);
+
+    const pg::OpenRelation relation{table, AccessShareLock};
+    const std::vector<tables::Column> columns = tables::columns_of(relation);
+    std::vector<const tables::Column*> generated;
+    for (const tables::Column& column : columns) {
+        const MaskRule* rule = rule_for(parts, column.name);
+        if (hides(rule)) {
+            masks[column.name] = masked(*rule, relation, column, parts);
+        } else if (column.is_generated && (rule == nullptr || rule->pattern.column.has_wildcard())) {
+            generated.push_back(&column);
+        }
+    }
+    for (const tables::Column* column : generated) {
+        if (const std::optional<MaskedColumn> derived = derived_mask(relation, columns, *column, masks)) {
+            masks[column->name] = *derived;
+        }
+    }
+    return masks;
+}
+
+MaskedColumn ColumnMasks::masked(const MaskRule& rule, const pg::OpenRelation& table,
+                                 const tables::Column& column, const std::vector<Oid>& parts) const {
+    try {
+        return tables::masked_column(rule.mask,
+                                     {.table = table,
+                                      .table_name = name_in_entry(rule.pattern.table, table.id(), catalog_),
+                                      .column = column,
+                                      .parts = parts});
+    } catch (const Error& cause) {
+        throw broken_rule(Reason::invalid_mask,
+                          fmt::format(R"(mask "{}" does not fit column "{}" of table "{}")",
+                                      rule.pattern.table.text, column.name,
+                                      pg::quoted(catalog_.at(table.id()).name)),
+                          cause);
+    }
+}
+
+bool ColumnMasks::means_a_column(const MaskRule& rule) const {
+    return std::ranges::any_of(rule.tables, [&](Oid table) { return means_a_column_of(rule, table); });
+}
+
+bool ColumnMasks::hides_column_of(Oid table) const {
+    return std::ranges::any_of(
+        rules_.all(), [&](const MaskRule& rule) { return hides(&rule) && means_a_column_of(rule, table); });
+}
+
+const MaskRule* ColumnMasks::rule_for(const std::vector<Oid>& parts, const std::string& column) const {
+    for (const Oid part : parts) {
+        if (const MaskRule* rule = rules_.rule_for(part, column); hides(rule)) {
+            return rule;
+        }
+    }
+    return rules_.rule_for(parts.front(), column);
+}
+
+bool ColumnMasks::means_a_column_of(const MaskRule& rule, Oid table) const {
+    return std::ranges::any_of(
+        tables::columns_of(pg::OpenRelation{table, AccessShareLock}),
+        [&](const tables::Column& column) { return rules_.covers(rule, table, column.name); });
+}
+
+// The values of a column that was dropped may live on in another, which the admin has to look at.
+void ColumnMasks::require_named_columns(const std::vector<Oid>& parts) const {
+    for (const MaskRule& rule : rules_.all()) {
+        const auto part = std::ranges::find_if(parts, [&](Oid id) { return rule.tables.contains(id); });
+        if (hides(&rule) && rule.pattern.names_one_column() && part != parts.end() &&
+            !means_a_column_of(rule, *part) && !means_a_column(rule)) {
+            throw no_such_column(rule);
+        }
+    }
+}
+
+Error no_such_column(const MaskRule& rule) {
+    return Error{Reason::invalid_mask, "mask \"{}\" names no column", rule.pattern.table.text}.with_hint(
+        "Mend it or take it out with sync_update_connection().");
+}
+
+} // namespace peersync::send

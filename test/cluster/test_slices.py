@@ -1,0 +1,141 @@
+"""Row filters and masks: the real values never leave."""
+
+import pytest
+
+from harness import Pair, counts, refused
+from harness.routes import list_tables
+
+SCHEMA = """
+    CREATE TABLE customer (
+        id int PRIMARY KEY, tenant int, email varchar(40) UNIQUE, code varchar(3) UNIQUE, name text,
+        greeting text, pin text);
+    CREATE TABLE purchase (id int PRIMARY KEY, tenant int, customer_id bigint REFERENCES customer, note text)"""
+FILTERS = {"customer": "tenant = 7", "purchase": "tenant = 7"}
+MASKS = {"customer.id": "hash", "purchase.customer_id": "hash", "*.email": "email", "*.code": "hash",
+         "*.name": "name", "*.pin": "omit"}
+
+
+@pytest.fixture
+def shop(sender, receiver):
+    """Whatever must not leave has MARKER in it."""
+    sender.run(SCHEMA.replace("greeting text", "greeting text GENERATED ALWAYS AS ('Dear ' || name) STORED"))
+    receiver.run(SCHEMA)
+    sender.run("""
+        ALTER TABLE customer ALTER pin SET DEFAULT 'MARKER', ALTER name SET DEFAULT 'MARKER';
+        INSERT INTO customer (id, tenant, email, code, name)
+        SELECT n, 7 + n % 2, 'MARKER' || n || '@example.org', to_char(n, 'FM000'), 'MARKER ' || n
+        FROM generate_series(0, 999) AS n;
+        INSERT INTO purchase SELECT id, tenant, id, CASE tenant WHEN 8 THEN 'MARKER' END FROM customer""")
+    return Pair(sender, receiver).connect(row_filters=FILTERS, masks=MASKS)
+
+
+def test_a_slice_keeps_its_keys_and_joins_and_a_repeat_writes_nothing(shop):
+    assert counts(shop.pull("*", "overwrite")) == {"customer": (500, 0, 0, 0), "purchase": (500, 0, 0, 0)}
+    assert shop.receiver.row("""
+        SELECT count(DISTINCT email), count(DISTINCT code), count(pin), bool_and(greeting = 'Dear ' || name),
+               count(*) FILTER (WHERE purchase.id = customer.id)
+        FROM customer JOIN purchase ON customer_id = customer.id""") == (500, 500, 0, True, 1)
+    assert counts(shop.pull("*", "overwrite")) == {"customer": (0, 0, 500, 0), "purchase": (0, 0, 500, 0)}
+    assert any("masked" in notice and "email" in notice for notice in shop.receiver.notices)
+
+
+def test_no_route_lets_a_marker_out(shop):
+    shop.pull()
+    empty = shop.receiver.server.create_database()
+    empty.call("sync_connect", "src", shop.invite)
+    empty.call("sync_pull", "src", "*", create_missing=True)
+    seen = [shop.receiver.dump(), empty.dump(), list_tables(shop.sender, shop.token).body.decode()]
+    for table in ("customer", "purchase"):
+        seen.append(str(shop.receiver.call("sync_get_schema", table, "src")))
+        seen.append(str(shop.receiver.call("sync_export_records", table, connection="src")))
+    assert all("tenant" in text or "row_count" in text for text in seen)
+    assert [text[max(text.find("MARKER") - 80, 0):][:160] for text in seen if "MARKER" in text] == []
+    assert "pin" not in empty.column("SELECT attname FROM pg_attribute WHERE attrelid = 'customer'::regclass")
+    assert shop.receiver.rows("SELECT row_count, size_bytes FROM sync_list_tables('src')") == [(500, 0)] * 2
+
+
+@pytest.mark.parametrize("table, probe", [
+    ("customer", "email LIKE 'MARKER%'"),
+    ("customer", "name = 'MARKER 2'"),
+    ("customer", "greeting = 'Dear MARKER 2'"),
+    ("customer", "pin = 'MARKER'"),
+    ("purchase", "tenant = 8"),
+    # This pattern raises an error on any value that starts with MARK.
+    ("purchase", r"note LIKE 'MARK\'"),
+])
+def test_a_peers_filter_sees_only_what_the_peer_gets(shop, table, probe):
+    costly = "tenant = 7 AND id >= (SELECT min(id) FROM purchase AS other WHERE other.id = purchase.id)"
+    shop.sender.call("sync_update_connection", "dst", row_filters={**FILTERS, "purchase": costly})
+    if "pin" in probe:
+        with refused("invalid_filter"):
+            shop.pull(table, filter=probe)
+    else:
+        assert counts(shop.pull(table, filter=probe)) == {table: (0, 0, 0, 0)}
+
+
+def test_pages_are_in_the_order_of_the_masked_key_and_as_the_preview_shows(shop):
+    page = shop.receiver.column("SELECT sync_export_records('customer', 20, 0, 'src')")
+    assert [record["id"] for record in page] == sorted(record["id"] for record in page)
+    assert page == shop.sender.column("SELECT sync_preview('dst', 'customer', 20)")
+
+
+def test_an_error_does_not_quote_a_hidden_value(shop):
+    shop.sender.call("sync_update_connection", "dst", row_filters={"purchase": "note::int IS NULL"})
+    with refused("peer_failed", "22P02") as error:
+        shop.pull("purchase")
+    assert "MARKER" not in str(error) + str(shop.sender.rows("TABLE sync_transfers"))
+    assert "MARKER" in shop.sender.server.unchecked_log()
+
+
+def test_a_mask_that_stops_fitting_stops_the_export(shop):
+    shop.sender.run("ALTER TABLE customer ALTER code TYPE numeric USING code::numeric")
+    with refused("invalid_mask", '"*.code"'):
+        shop.pull("customer")
+    assert shop.receiver.value("SELECT count(*) FROM customer") == 0
+
+
+def test_each_connection_has_masks_of_its_own_which_outlast_its_token(shop):
+    def emails(connection):
+        return set(shop.sender.column("SELECT sync_preview(%s, 'customer', NULL) ->> 'email'", connection))
+
+    before = emails("dst")
+    shop.sender.call("sync_create_connection", "other", masks=MASKS)
+    shop.sender.call("sync_regenerate_token", "dst")
+    assert emails("dst") == before and len(before) == 500
+    assert emails("other").isdisjoint(before)
+
+
+def test_a_mask_on_a_partition_holds_in_its_parent(sender, receiver):
+    sender.run("""
+        CREATE TABLE event (id int PRIMARY KEY, who text) PARTITION BY RANGE (id);
+        CREATE TABLE recent (who text, id int NOT NULL);
+        ALTER TABLE event ATTACH PARTITION recent DEFAULT;
+        INSERT INTO event VALUES (1, 'MARKER')""")
+    receiver.run("CREATE TABLE event (id int PRIMARY KEY, who text)")
+    Pair(sender, receiver).connect(masks={"recent.who": {"constant": "someone"}}).pull("event")
+    assert receiver.rows("TABLE event") == [(1, "someone")]
+
+
+def test_rules_run_with_the_rights_of_run_as(shop):
+    shop.sender.run("""
+        CREATE ROLE clerk LOGIN; GRANT SELECT ON customer TO clerk; SELECT sync_grant('clerk', 'admin')""")
+    clerk = shop.sender.session("clerk")
+    with refused("invalid_mask", "permission denied"):
+        clerk.call("sync_create_connection", "own",
+                   masks={"customer.name": {"sql": "(SELECT max(note) FROM purchase)"}})
+    with refused("invalid_row_filter", "permission denied"):
+        clerk.call("sync_create_connection", "own", row_filters={"customer": "EXISTS (TABLE purchase)"})
+    with refused("permission_denied"):
+        clerk.call("sync_preview", "dst", "purchase")
+
+    shop.sender.call("sync_update_connection", "dst", run_as="clerk")
+    assert counts(shop.pull()) == {"customer": (500, 0, 0, 0)}
+    shop.sender.run("""
+        SELECT sync_delete_connection('dst'), sync_grant('clerk', 'none'); REVOKE ALL ON customer FROM clerk;
+        DROP ROLE clerk""")
+
+
+def test_mirror_needs_a_scope_where_rows_are_hidden(shop):
+    with refused("scope_required"):
+        shop.pull("*", "mirror")
+    assert counts(shop.pull("*", "mirror", filter="true"))["customer"] == (500, 0, 0, 0)
