@@ -16,13 +16,6 @@ namespace {
 
 using OptionalText = std::optional<std::string>;
 
-/// These are the values that exist so far.
-enum class Follow { none };
-
-constexpr auto keywords(Follow /*unused*/) {
-    return std::array{"none"};
-}
-
 template <Keyword Enum>
 Enum keyword_argument(const pg::Call& call, std::string_view name, Enum if_null) {
     const auto text = call.get<OptionalText>(name);
@@ -46,8 +39,6 @@ double delete_percent(const pg::Call& call) {
 }
 
 receive::PullArguments pull_arguments(const pg::Call& call, const store::Connection& connection) {
-    keyword_argument(call, "follow", Follow::none);
-
     const bool tables_are_array = call.value("tables").type == TEXTARRAYOID;
     receive::PullArguments arguments{
         .tables = tables_are_array ? call.get<std::vector<std::string>>("tables")
@@ -59,6 +50,7 @@ receive::PullArguments pull_arguments(const pg::Call& call, const store::Connect
         .omit_columns = call.get<std::optional<std::vector<std::string>>>("omit_columns")
                             .value_or(std::vector<std::string>{}),
         .match_on = call.value("match_on").as<wire::Json>(),
+        .follow = keyword_argument(call, "follow", wire::Follow::none),
         .wait = call.get<std::optional<pg::Duration>>("wait").value_or(pg::Duration{}),
         .method = keyword_argument(call, "method", receive::Method::automatic)};
     // NULL is no answer to whether to write.

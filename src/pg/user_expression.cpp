@@ -22,7 +22,7 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
-Node* parsed(std::string_view text) {
+Node* raw_expression(std::string_view text) {
     const LocalSettings settings;
     settings.set("standard_conforming_strings", "on");
     const char* sql = to_server(fmt::format("SELECT WHERE {}", text));
@@ -50,12 +50,12 @@ std::string deparsed(Node* expression, const OpenRelation& table) {
 } // namespace
 
 void check_expression_syntax(std::string_view text) {
-    parsed(text);
+    raw_expression(text);
 }
 
 ResolvedExpression resolve_expression(std::string_view text, const OpenRelation& table, std::string_view name,
                                       Oid type) {
-    Node* raw = parsed(text);
+    Node* raw = raw_expression(text);
     const char* alias = to_server(name);
     const CanonicalText canonical;
     const LocalSettings settings;

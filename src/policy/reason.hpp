@@ -63,6 +63,8 @@ namespace peersync {
     X(peer_failed,              "58000", 500)        \
     /* Tables */                                     \
     X(table_not_allowed,        "42501", 403)        \
+    X(row_not_allowed,          "42501", 403)        \
+    X(slice_too_large,          "54000", 400)        \
     X(table_not_found,          "42P01", 404)        \
     X(ambiguous_table,          "42P09", 400)        \
     X(missing_table,            "42P01", 404)        \

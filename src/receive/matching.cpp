@@ -15,9 +15,17 @@ namespace {
 /// Below this, a share says nothing: emptying a table of three rows is no accident.
 constexpr std::int64_t always_deletable_rows = 100;
 
+pg::Select select_local(const TablePlan& plan, std::string_view select_list,
+                        const std::optional<wire::Condition>& scope) {
+    pg::Select select = tables::select_from({plan.target}, select_list, scope);
+    select.sees = pg::Sees::latest;
+    return select;
+}
+
 /// The rows here that may have a counterpart among the incoming ones, or else have none on the sender.
 pg::Select select_unsettled(const TableImport& table, std::string_view select_list) {
-    pg::Select select = select_in_scope(table.plan, select_list);
+    pg::Select select =
+        select_local(table.plan, select_list, table.plan.exceeds_filter ? std::nullopt : table.plan.filter);
     if (table.differing) {
         select.sql += " AND (tableoid, ctid) IN (SELECT * FROM differing)";
         select.stores.push_back({"differing", table.differing.get()});
@@ -165,9 +173,7 @@ void refuse_to_keep_both_versions(const TableImport& table) {
 } // namespace
 
 pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list) {
-    pg::Select select = tables::select_from({plan.target}, select_list, plan.filter);
-    select.sees = pg::Sees::latest;
-    return select;
+    return select_local(plan, select_list, plan.filter);
 }
 
 bool target_is_empty(const TableImport& table) {
@@ -198,8 +204,10 @@ void match_rows(TableImport& table) {
         match_by_columns(table);
     }
     if (table.options.strategy == Strategy::mirror) {
-        find_surplus(table);
-        limit_deletes(table);
+        if (!plan.is_reached) {
+            find_surplus(table);
+            limit_deletes(table);
+        }
     } else if (plan.matching == Matching::by_whole_row && table.options.updates_rows()) {
         find_surplus(table);
         refuse_to_keep_both_versions(table);

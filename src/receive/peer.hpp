@@ -49,6 +49,9 @@ public:
 
     virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
 
+    /// Whether it honours `follow` in requests.
+    [[nodiscard]] virtual bool can_follow() const { return false; }
+
     /// The form that a column's values will have, and the encoding of text in them. Valid after tables().
     [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
     [[nodiscard]] virtual std::string encoding() const = 0;

@@ -40,7 +40,10 @@ public:
                                  [](const ChosenTable& table) { return table.source.requires_approval; })) {
             importer.lock();
         }
-        choose_comparisons(importer.tables(), arguments_.method, peer_->comparison());
+        // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
+        if (arguments_.follow == wire::Follow::none) {
+            choose_comparisons(importer.tables(), arguments_.method, peer_->comparison());
+        }
         const std::unique_ptr<RowFeed> feed = peer_->rows(rows_request(importer), arguments_.wait);
         std::int64_t bytes_before = 0;
         importer.run(*feed, peer_->encoding(), [&](std::size_t table) {
@@ -54,9 +57,14 @@ public:
 
 private:
     std::vector<wire::TableDescription> ask_for_tables(const std::vector<policy::TablePattern>& patterns) {
+        if (arguments_.follow != wire::Follow::none && !peer_->can_follow()) {
+            throw Error{Reason::not_supported, "\"{}\" cannot follow references", sender_}.with_hint(
+                "That takes pg_peersync on the sender.");
+        }
         wire::TablesRequest request{.patterns = {},
                                     .depth = arguments_.create_missing ? wire::Depth::definition
-                                                                       : wire::Depth::columns};
+                                                                       : wire::Depth::columns,
+                                    .follow = arguments_.follow};
         std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
         return peer_->tables(request);
     }
@@ -73,7 +81,9 @@ private:
             if (!table.filter.empty()) {
                 plans.back().filter = parse_filter(table.filter, table.source);
             }
-            if (arguments_.options.strategy == Strategy::mirror) {
+            plans.back().exceeds_filter = arguments_.follow != wire::Follow::none;
+            plans.back().is_reached = table.source.is_reached;
+            if (arguments_.options.strategy == Strategy::mirror && !table.source.is_reached) {
                 check_mirror_scope(plans.back(), table.source);
             }
             report_masks(plans.back());
@@ -131,13 +141,15 @@ private:
         wire::RowsRequest request{.encoding = peer_->encoding(),
                                   .purpose = arguments_.options.dry_run ? wire::Purpose::dry_run
                                                                         : wire::Purpose::pull,
-                                  .strategy = arguments_.options.strategy};
+                                  .strategy = arguments_.options.strategy,
+                                  .follow = arguments_.follow};
         for (const TableImport* table : importer.tables()) {
             const TablePlan& plan = table->plan;
             const auto chosen = std::ranges::find_if(
                 chosen_, [&](const ChosenTable& one) { return one.source.name == plan.source_name; });
             request.tables.push_back(request_for(plan));
             request.tables.back().filter_text = chosen->filter;
+            request.tables.back().is_reached = plan.is_reached;
         }
         return request;
     }

@@ -2,6 +2,7 @@
 
 #include "pg/names.hpp"
 #include "pg/report.hpp"
+#include "receive/reached_tables.hpp"
 #include "tables/listing.hpp"
 
 #include <algorithm>
@@ -25,13 +26,21 @@ Error bad_argument(std::string_view argument, std::string_view problem, std::str
 }
 
 /// A sender that could name the tables would choose where its rows are written.
-void check_offer(const std::vector<TablePattern>& patterns, const std::vector<TableName>& offered) {
+void check_offer(const std::vector<TablePattern>& patterns, const std::vector<ChosenTable>& tables,
+                 wire::Follow follow) {
+    std::vector<TableName> offered;
+    std::set<TableName> distinct;
+    for (const ChosenTable& table : tables) {
+        distinct.insert(table.source.name);
+        if (!table.source.is_reached || follow == wire::Follow::none) {
+            offered.push_back(table.source.name);
+        }
+    }
     std::set<std::size_t> asked_for;
     for (const TablePattern& pattern : patterns) {
         std::ranges::copy(policy::find_tables(pattern, offered), std::inserter(asked_for, asked_for.end()));
     }
-    if (asked_for.size() != offered.size() ||
-        std::set(offered.begin(), offered.end()).size() != offered.size()) {
+    if (asked_for.size() != offered.size() || distinct.size() != tables.size()) {
         throw Error{Reason::protocol_violation, "the peer answered with tables that were not asked for"}
             .with_hint("Check that the connection's URL leads to the right site.");
     }
@@ -45,7 +54,8 @@ public:
     void set_filters(std::string_view filter) {
         constexpr std::string_view example = R"({"orders": "total > 100"})";
         if (!filter.starts_with('{')) {
-            std::ranges::for_each(tables_, [&](ChosenTable& table) { table.filter = filter; });
+            std::ranges::for_each(
+                tables_, [&](ChosenTable& table) { table.filter = table.source.is_reached ? "" : filter; });
             return;
         }
         wire::Json by_table;
@@ -54,8 +64,9 @@ public:
         } catch (const Error& error) {
             throw bad_argument("filter", "has " + error.message, example);
         }
+        refuse_filters_on_reached(by_table);
         for_each_entry("filter", by_table, example, [&](ChosenTable& table, const wire::Json& value) {
-            table.filter = trimmed(value.optional_string().value_or(""));
+            table.filter = table.source.is_reached ? "" : trimmed(value.optional_string().value_or(""));
         });
     }
 
@@ -104,6 +115,18 @@ public:
 
 private:
     using Apply = std::function<void(ChosenTable&, const wire::Json&)>;
+
+    void refuse_filters_on_reached(const wire::Json& by_table) const {
+        for (const auto& [key, value] : by_table.members()) {
+            const std::vector<std::size_t> found = policy::find_tables(TablePattern::parse(key), names_);
+            if (!found.empty() &&
+                std::ranges::all_of(found, [&](std::size_t i) { return tables_[i].source.is_reached; })) {
+                throw Error{Reason::invalid_argument,
+                            "filter names table \"{}\", which only follow brings in", printable(key)}
+                    .with_hint("Add it to the tables to pull, and the rows that its filter picks come too.");
+            }
+        }
+    }
 
     /// The entry that covers fewer tables wins, and a name wins over a pattern.
     void for_each_entry(std::string_view argument, const wire::Json& by_table, std::string_view example,
@@ -178,7 +201,7 @@ std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
         names.push_back(table.name);
         tables.push_back({.source = std::move(table), .target = names.back()});
     }
-    check_offer(patterns, names);
+    check_offer(patterns, tables, arguments.follow);
     Choice choice{tables, std::move(names)};
     choice.set_filters(trimmed(arguments.filter.value_or("")));
     choice.set_targets(arguments.target);
@@ -188,6 +211,7 @@ std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
             choice.omit(entry);
         }
     }
+    check_reached_tables(tables);
     return tables;
 }
 

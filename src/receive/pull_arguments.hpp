@@ -2,7 +2,7 @@
 #pragma once
 
 #include "receive/options.hpp"
-#include "wire/table_description.hpp"
+#include "wire/stream_messages.hpp"
 
 #include <chrono>
 
@@ -17,6 +17,7 @@ struct PullArguments {
     wire::Json target = {};
     std::vector<std::string> omit_columns = {};
     wire::Json match_on = {};
+    wire::Follow follow = wire::Follow::none;
     std::chrono::microseconds wait = {};
     Method method = Method::automatic;
 };

@@ -10,6 +10,7 @@ public:
     explicit StreamPeer(PeerLink link) : link_{std::move(link)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
+    [[nodiscard]] bool can_follow() const override { return true; }
     [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
     [[nodiscard]] std::string encoding() const override { return encoding_; }
     [[nodiscard]] std::optional<wire::ComparisonRequest> comparison() const override;

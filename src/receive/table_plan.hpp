@@ -42,6 +42,10 @@ struct TablePlan {
     bool is_of_records = false;
     std::optional<wire::Condition> filter = {};
     std::optional<wire::ComparisonRequest> comparison = {};
+    /// With `follow`, rows arrive that the filter does not pick.
+    bool exceeds_filter = false;
+    /// Only `follow` brought the table in, so nothing says which rows it should lack.
+    bool is_reached = false;
 
     [[nodiscard]] std::optional<std::size_t> position_of(std::string_view column) const;
     /// Those that name a row in a message.

@@ -18,10 +18,14 @@ std::string key_of(const wire::TableRequest& table) {
 }
 
 /// What the admin reads. It is rendered from the structure, since the peer's own text could say anything.
-std::optional<std::string> scope_of(const wire::TableRequest& table) {
+std::optional<std::string> scope_of(const wire::TableRequest& table, wire::Follow follow) {
     std::vector<std::string> parts;
     if (table.filter) {
         parts.push_back(table.filter->to_text());
+    }
+    if (follow != wire::Follow::none) {
+        parts.push_back(
+            fmt::format("({}follow {})", table.is_reached ? "reached by " : "", keyword_of(follow)));
     }
     if (table.page && table.page->limit) {
         parts.push_back(fmt::format("limit {}", *table.page->limit));
@@ -39,7 +43,8 @@ std::string fingerprint_of(const wire::RowsRequest& request) {
         std::vector<std::string> columns(table.columns.size());
         std::ranges::transform(table.columns, columns.begin(), &wire::ColumnRequest::name);
         std::ranges::sort(columns);
-        Json facts = wire::table_name_to_json(table.name).set("columns", columns);
+        Json facts =
+            wire::table_name_to_json(table.name).set("columns", columns).set("reached", table.is_reached);
         if (table.filter) {
             facts.set("filter", trimmed(table.filter_text));
         }
@@ -49,7 +54,7 @@ std::string fingerprint_of(const wire::RowsRequest& request) {
         tables.push_back(facts.dump());
     }
     std::ranges::sort(tables);
-    return policy::sha256_hex(joined(tables));
+    return policy::sha256_hex(keyword_of(request.follow) + joined(tables));
 }
 
 store::PullEntry request_to_file(const Gate& gate, const wire::RowsRequest& request,
@@ -60,7 +65,9 @@ store::PullEntry request_to_file(const Gate& gate, const wire::RowsRequest& requ
     entry.fingerprint = fingerprint;
     entry.filters = Json::object();
     reading_as(gate.connection(), [&] {
-        const Reading reading{gate.connection(), request};
+        Reading reading{gate.connection(), request};
+        // A gap in the slice is a fact about the rows, which the peer has no right to yet.
+        reading.follow_references();
         for (std::size_t i = 0; i < request.tables.size(); ++i) {
             entry.transfers[i].records_requested = reading.tables()[i].rough_count();
             if (const auto& filter = request.tables[i].filter) {
@@ -95,7 +102,7 @@ store::PullEntry entry_for(const Gate& gate, const wire::RowsRequest& request) {
     entry.strategy = request.strategy;
     entry.requester_address = gate.address();
     for (const wire::TableRequest& table : request.tables) {
-        entry.transfers.emplace_back(pg::quoted(table.name)).filter = scope_of(table);
+        entry.transfers.emplace_back(pg::quoted(table.name)).filter = scope_of(table, request.follow);
     }
     return entry;
 }

@@ -23,6 +23,12 @@ Error rules_changed(const store::Connection& connection) {
         .with_hint("Pull again.");
 }
 
+void follow_references(Reading& reading) {
+    if (std::optional<Error> gap = reading.follow_references()) {
+        throw std::move(*gap);
+    }
+}
+
 class Download {
 public:
     Download(Gate& gate, wire::RowsRequest request, RowSink& sink)
@@ -48,7 +54,7 @@ private:
         const bool needs_approval = reading_as(gate_.connection(), [&] {
             const Reading reading{gate_.connection(), request_};
             for (const RequestedTable& table : reading.tables()) {
-                const tables::TableExport trial{table.source, *table.request, request_.encoding};
+                const tables::TableExport trial{table.source, table.request, request_.encoding};
             }
             return reading.needs_approval();
         });
@@ -66,7 +72,8 @@ private:
         }
         return reading_as(gate_.connection(), [&] {
             // Of a table that is compared, any number of rows may leave: it gets what room there is.
-            const Reading reading{gate_.connection(), request_};
+            Reading reading{gate_.connection(), request_};
+            follow_references(reading);
             const std::int64_t certain = reading.count(Reading::Sent::whole);
             const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
             return std::max(certain, std::min(certain + reading.count(Reading::Sent::compared), room));
@@ -80,9 +87,13 @@ private:
         for (int attempt = 0; attempt < max_snapshots; ++attempt) {
             std::int64_t records = 0;
             const bool sent = reading_as(gate_.connection(), [&] {
-                const Reading reading{gate_.connection(), request_};
+                Reading reading{gate_.connection(), request_};
+                if (!reading.is_in_snapshot()) {
+                    return false;
+                }
+                follow_references(reading);
                 records = gate_.connection().policy.records.limit ? reading.count(Reading::Sent::whole) : 0;
-                const bool can_send = reading.is_in_snapshot() && ticket.covers(records);
+                const bool can_send = ticket.covers(records);
                 if (can_send) {
                     send_tables(reading, ticket);
                 }
@@ -102,12 +113,12 @@ private:
         require_approved(reading);
         for (std::size_t i = 0; i < reading.tables().size(); ++i) {
             const RequestedTable& table = reading.tables()[i];
-            tables::TableExport rows{table.source, *table.request, request_.encoding};
+            tables::TableExport rows{table.source, table.request, request_.encoding};
             if (!reading.has_known_partitions(table)) {
                 throw tables_changed();
             }
-            sink_.start_table(*table.request);
-            if (table.request->comparison) {
+            sink_.start_table(request_.tables[i]);
+            if (table.request.comparison) {
                 narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); });
             }
             while (const std::int64_t count = next_batch(rows, reading)) {

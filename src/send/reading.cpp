@@ -36,17 +36,18 @@ bool have_same_storage(const std::vector<Oid>& parts) {
 } // namespace
 
 std::int64_t RequestedTable::count() const {
-    return within_page(tables::count_rows(source, request->filter), request->page);
+    return within_page(tables::count_rows(source, request.filter), request.page);
 }
 
 std::int64_t RequestedTable::rough_count() const {
     constexpr std::int64_t max_counted_rows = 1'000'000;
-    return tables::estimate_rows(source) <= max_counted_rows
+    return source.slice != nullptr || tables::estimate_rows(source) <= max_counted_rows
                ? count()
-               : within_page(tables::estimate_rows(source, request->filter), request->page);
+               : within_page(tables::estimate_rows(source, request.filter), request.page);
 }
 
-Reading::Reading(const store::Connection& connection, const wire::RowsRequest& request) : offer_{connection} {
+Reading::Reading(const store::Connection& connection, const wire::RowsRequest& request)
+    : offer_{connection}, follow_{request.follow} {
     std::set<Oid> seen;
     for (const wire::TableRequest& table : request.tables) {
         const Oid id = offer_.table_named(table.name);
@@ -54,8 +55,44 @@ Reading::Reading(const store::Connection& connection, const wire::RowsRequest& r
             throw Error{Reason::protocol_violation, "the request names table \"{}\" twice", table.name.name};
         }
         parts_of(id);
-        tables_.push_back({.request = &table, .source = offer_.source(id)});
+        tables_.push_back({.request = table, .source = offer_.source(id)});
     }
+}
+
+std::optional<Error> Reading::follow_references() {
+    if (follow_ == wire::Follow::none) {
+        return std::nullopt;
+    }
+    std::vector<Oid> named;
+    std::set<Oid> requested;
+    for (const RequestedTable& table : tables_) {
+        requested.insert(table.source.table);
+        if (!table.request.is_reached) {
+            named.push_back(table.source.table);
+        }
+    }
+    const ReferenceGraph graph = reference_graph(offer_, named, follow_);
+    if (graph.tables != requested) {
+        throw Error{Reason::schema_changed, "follow leads to other tables than those that were described"}
+            .with_hint("Pull again.");
+    }
+    // A view has no references, and its rows have no addresses.
+    std::vector<RequestedTable*> sliced;
+    for (RequestedTable& table : tables_) {
+        if (!offer_.catalog().at(table.source.table).only_by_name) {
+            sliced.push_back(&table);
+            slice_.add_table(table.source);
+            if (!table.request.is_reached) {
+                slice_.pick(table.source.table, table.request.filter);
+            }
+        }
+    }
+    slice_.follow(graph);
+    for (RequestedTable* table : sliced) {
+        table->source.slice = slice_.rows_of(table->source.table);
+        table->request.filter.reset();
+    }
+    return slice_.gap();
 }
 
 bool Reading::needs_approval() const {
@@ -66,7 +103,7 @@ bool Reading::needs_approval() const {
 std::int64_t Reading::count(Sent how) const {
     std::int64_t rows = 0;
     for (const RequestedTable& table : tables_) {
-        if (table.request->comparison.has_value() == (how == Sent::compared)) {
+        if (table.request.comparison.has_value() == (how == Sent::compared)) {
             rows += table.count();
         }
     }
@@ -93,7 +130,12 @@ bool Reading::is_in_snapshot() const {
 }
 
 bool Reading::same_as(const Reading& other) const {
-    return std::ranges::equal(tables_, other.tables_, {}, &RequestedTable::source, &RequestedTable::source);
+    const auto rules_of = [](const RequestedTable& table) {
+        tables::Source source = table.source;
+        source.slice = nullptr;
+        return source;
+    };
+    return std::ranges::equal(tables_, other.tables_, {}, rules_of, rules_of);
 }
 
 } // namespace peersync::send

@@ -1,11 +1,12 @@
 #pragma once
 
-#include "send/offer.hpp"
+#include "send/slice.hpp"
 
 namespace peersync::send {
 
 struct RequestedTable {
-    const wire::TableRequest* request;
+    /// Once references have been followed, the source has the filter's place.
+    wire::TableRequest request;
     tables::Source source;
 
     /// How many rows the request would get.
@@ -15,12 +16,16 @@ struct RequestedTable {
 };
 
 /// The tables of a request, found in the connection's offer and locked. It lives inside reading_as().
-class Reading {
+class Reading : pg::Pinned {
 public:
     enum class Sent { whole, compared };
 
     /// Throws unless every table is on offer.
     Reading(const store::Connection& connection, const wire::RowsRequest& request);
+
+    /// If the request has `follow`, narrows the tables to its slice. That reads rows, so it is a step of its
+    /// own. Returns an error if the slice needs a row that the peer may not have.
+    std::optional<Error> follow_references();
 
     [[nodiscard]] const std::vector<RequestedTable>& tables() const { return tables_; }
     [[nodiscard]] bool needs_approval() const;
@@ -33,11 +38,13 @@ public:
     /// No lock of ours keeps a partition from being attached, and a new one has not been put to the rules.
     [[nodiscard]] bool has_known_partitions(const RequestedTable& table) const;
 
-    /// Whether both would send the same rows.
+    /// Whether both have the same rules for their tables.
     [[nodiscard]] bool same_as(const Reading& other) const;
 
 private:
     Offer offer_;
+    wire::Follow follow_;
+    Slice slice_;
     std::vector<RequestedTable> tables_;
 };
 

@@ -3,8 +3,10 @@
 #include "pg/text_forms.hpp"
 #include "policy/secret.hpp"
 #include "send/download.hpp"
-#include "send/offer.hpp"
+#include "send/reference_graph.hpp"
 #include "wire/row_stream.hpp"
+
+#include <algorithm>
 
 namespace peersync::send {
 namespace {
@@ -67,8 +69,14 @@ void serve_stream_tables(Exchange& exchange) {
     exchange.reply(reading_as(gate.connection(), [&] {
         const Offer offer{gate.connection()};
         wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}};
-        for (const Oid table : offer.select(policy::parse_table_patterns(request.patterns))) {
+        const std::vector<Oid> named = offer.select(policy::parse_table_patterns(request.patterns));
+        for (const Oid table : named) {
             answer.tables.push_back(offer.describe(table, request.depth));
+        }
+        for (const Oid table : reference_graph(offer, named, request.follow).tables) {
+            if (std::ranges::count(named, table) == 0) {
+                answer.tables.emplace_back(offer.describe(table, request.depth)).is_reached = true;
+            }
         }
         gate.recheck();
         return answer.to_json();

@@ -37,6 +37,10 @@ bool ReferenceEnd::covers(Oid part) const {
     return std::ranges::find(parts, part) != parts.end();
 }
 
+bool ReferenceEnd::overlaps(Oid other) const {
+    return covers(other) || std::ranges::count(pg::partition_ancestors(table), other) > 0;
+}
+
 std::vector<pg::ColumnType> ReferenceEnd::types() const {
     std::vector<pg::ColumnType> result(columns.size());
     std::ranges::transform(columns, result.begin(), &Column::type);

@@ -12,6 +12,8 @@ struct ReferenceEnd {
     std::vector<Oid> parts;
 
     [[nodiscard]] bool covers(Oid part) const;
+    /// Whether some rows of `other` are at this end: it is one of the parts, or has this end as a partition.
+    [[nodiscard]] bool overlaps(Oid other) const;
     [[nodiscard]] std::vector<pg::ColumnType> types() const;
     /// Like `t.a, t.b`, one string each.
     [[nodiscard]] std::vector<std::string> columns_sql(std::string_view alias) const;

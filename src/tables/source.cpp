@@ -15,6 +15,7 @@ namespace peersync::tables {
 namespace {
 
 constexpr const char* barrier_alias = "visible";
+constexpr std::string_view address_columns = "tableoid, ctid, ";
 
 /// The select list of one of the two steps of masking: the real row, then the generated columns.
 std::string masked_list(const Source& source, const std::vector<Column>& columns, bool derives) {
@@ -27,21 +28,47 @@ std::string masked_list(const Source& source, const std::vector<Column>& columns
     return joined(list);
 }
 
-/// A query for the rows and values that the reader may see.
-pg::Select visible_rows(const Source& source, const pg::OpenRelation& table) {
-    std::vector<Oid> hidden;
-    for (const Oid partition : source.hidden_partitions) {
-        std::ranges::copy(pg::with_descendants(partition, AccessShareLock), std::back_inserter(hidden));
-    }
+std::string row_condition(const Source& source) {
     std::vector<std::string> conditions = source.conditions;
-    conditions.emplace_back(hidden.empty() ? "true" : "tableoid <> ALL ($2)");
-    const std::vector<Column> columns = columns_of(table);
-    return {.sql = fmt::format("SELECT {0} FROM (SELECT {1} FROM {2} AS {3} WHERE {4}) AS {3}",
-                               masked_list(source, columns, true), masked_list(source, columns, false),
-                               pg::own_rows_sql(source.table), pg::expression_alias,
-                               joined(conditions, " AND ")),
-            .parameters = {pg::to_value(source.mask_key), pg::to_value(hidden)},
-            .barrier = barrier_alias};
+    std::vector<std::string> hidden;
+    for (const Oid partition : source.hidden_partitions) {
+        for (const Oid part : pg::with_descendants(partition, AccessShareLock)) {
+            hidden.push_back(std::to_string(part));
+        }
+    }
+    if (!hidden.empty()) {
+        conditions.push_back(fmt::format("tableoid <> ALL ('{{{}}}'::oid[])", joined(hidden)));
+    }
+    if (source.slice != nullptr) {
+        conditions.emplace_back("(tableoid, ctid) IN (TABLE slice)");
+    }
+    return conditions.empty() ? "true" : joined(conditions, " AND ");
+}
+
+/// A query for the rows and values that the reader may see. `first_columns` go before the table's own.
+std::string visible_rows_sql(const Source& source, std::string_view first_columns) {
+    const std::vector<Column> columns = tables::columns_of(pg::OpenRelation{source.table, AccessShareLock});
+    return fmt::format("SELECT {0}{1} FROM (SELECT {0}{2} FROM {3} AS {4} WHERE {5}) AS {4}", first_columns,
+                       masked_list(source, columns, true), masked_list(source, columns, false),
+                       pg::own_rows_sql(source.table), pg::expression_alias, row_condition(source));
+}
+
+pg::Select filtered_select(const Source& source, std::string_view select_list, std::string_view first_columns,
+                           const std::optional<wire::Condition>& filter) {
+    const pg::OpenRelation table{source.table, AccessShareLock};
+    pg::Select select;
+    std::string rows = pg::own_rows_sql(source.table);
+    if (!source.is_whole()) {
+        rows = fmt::format("({}) AS {}", visible_rows_sql(source, first_columns), barrier_alias);
+        select.parameters.push_back(pg::to_value(source.mask_key));
+        select.barrier = barrier_alias;
+    }
+    if (source.slice != nullptr) {
+        select.stores.push_back({"slice", source.slice});
+    }
+    select.sql = fmt::format("SELECT {} FROM {} WHERE {}", select_list, rows,
+                             filter ? condition_sql(*filter, table, select.parameters) : "true");
+    return select;
 }
 
 } // namespace
@@ -57,13 +84,15 @@ std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation
 
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter) {
-    const pg::OpenRelation table{source.table, AccessShareLock};
-    pg::Select select = source.is_whole() ? pg::Select{} : visible_rows(source, table);
-    const std::string rows = source.is_whole() ? pg::own_rows_sql(source.table)
-                                               : fmt::format("({}) AS {}", select.sql, barrier_alias);
-    select.sql = fmt::format("SELECT {} FROM {} WHERE {}", select_list, rows,
-                             filter ? condition_sql(*filter, table, select.parameters) : "true");
-    return select;
+    return filtered_select(source, select_list, "", filter);
+}
+
+pg::Select select_addresses(const Source& source, const wire::Condition& filter) {
+    return filtered_select(source, "tableoid, ctid", address_columns, filter);
+}
+
+std::string addressed_rows_sql(const Source& source) {
+    return visible_rows_sql(source, address_columns);
 }
 
 std::int64_t count_rows(const Source& source, const std::optional<wire::Condition>& filter) {

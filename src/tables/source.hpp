@@ -31,9 +31,11 @@ struct Source {
     std::vector<std::string> conditions = {};
     std::map<std::string, MaskedColumn> masks = {};
     std::string mask_key = {};
+    /// If set, only the rows whose `tableoid` and `ctid` it has.
+    const pg::RowStore* slice = nullptr;
 
     [[nodiscard]] bool is_whole() const {
-        return hidden_partitions.empty() && conditions.empty() && masks.empty();
+        return hidden_partitions.empty() && conditions.empty() && masks.empty() && slice == nullptr;
     }
     bool operator==(const Source&) const = default;
 };
@@ -45,6 +47,13 @@ std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation
 /// It runs with the current user's rights and row security, and the filter sees masked values only.
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter = std::nullopt);
+
+/// The `tableoid` and `ctid` of the rows that pass the filter.
+pg::Select select_addresses(const Source& source, const wire::Condition& filter);
+
+/// A subquery with the source's columns, `tableoid` and `ctid`, whose one parameter is the mask key. It is no
+/// security barrier, so that joins can use indexes: put no condition of a peer's on it.
+std::string addressed_rows_sql(const Source& source);
 
 std::int64_t count_rows(const Source& source, const std::optional<wire::Condition>& filter = std::nullopt);
 

@@ -10,6 +10,10 @@ void check_version(const Json& message) {
     }
 }
 
+Follow follow_in(const Json& message) {
+    return parse_keyword<Follow>(message["follow"].optional_string().value_or("none"), "follow");
+}
+
 Page page_from_json(const Json& json) {
     const Page page{.limit = json["limit"].optional_integer(), .offset = json["offset"].integer()};
     if (page.limit.value_or(0) < 0 || page.offset < 0) {
@@ -21,13 +25,14 @@ Page page_from_json(const Json& json) {
 TableRequest table_from_json(const Json& json) {
     TableRequest table{.name = table_name_from_json(json),
                        .columns = {},
-                       .filter_text = json["filter_text"].optional_string().value_or("")};
+                       .filter_text = json["filter_text"].optional_string().value_or(""),
+                       .is_reached = json["reached"].flag()};
     for (const Json& column : json["columns"].elements()) {
         table.columns.push_back({.name = identifier_from_json(column["name"]),
                                  .type = column["type"].string(),
                                  .is_binary = column["binary"].flag()});
     }
-    if (const Json filter = json["filter"]; !filter.is_null()) {
+    if (const Json filter = json["filter"]; !filter.is_null() && !table.is_reached) {
         table.filter = Condition::from_json(filter);
     }
     if (const Json page = json["page"]; !page.is_null()) {
@@ -54,6 +59,9 @@ Json table_to_json(const TableRequest& table) {
         json.set("compare", Json::object({{"key", table.comparison->key},
                                           {"shares_encoding", table.comparison->shares_encoding}}));
     }
+    if (table.is_reached) {
+        json.set("reached", true);
+    }
     if (table.page) {
         json.set("page", Json::object({{"limit", table.page->limit}, {"offset", table.page->offset}}));
     }
@@ -65,11 +73,15 @@ Json table_to_json(const TableRequest& table) {
 TablesRequest TablesRequest::from_json(const Json& json) {
     check_version(json);
     return {.patterns = json["tables"].strings(),
-            .depth = parse_keyword<Depth>(json["depth"].string(), "depth")};
+            .depth = parse_keyword<Depth>(json["depth"].string(), "depth"),
+            .follow = follow_in(json)};
 }
 
 Json TablesRequest::to_json() const {
-    return Json::object({{"version", stream_version}, {"tables", patterns}, {"depth", keyword_of(depth)}});
+    return Json::object({{"version", stream_version},
+                         {"tables", patterns},
+                         {"depth", keyword_of(depth)},
+                         {"follow", keyword_of(follow)}});
 }
 
 TablesAnswer TablesAnswer::from_json(const Json& json) {
@@ -94,7 +106,8 @@ RowsRequest RowsRequest::from_json(const Json& json) {
     check_version(json);
     RowsRequest request{.encoding = json["encoding"].string(),
                         .purpose = parse_keyword<Purpose>(json["purpose"].string(), "purpose"),
-                        .strategy = parse_keyword<policy::Strategy>(json["strategy"].string(), "strategy")};
+                        .strategy = parse_keyword<policy::Strategy>(json["strategy"].string(), "strategy"),
+                        .follow = follow_in(json)};
     for (const Json& table : json["tables"].elements()) {
         request.tables.push_back(table_from_json(table));
     }
@@ -110,6 +123,7 @@ Json RowsRequest::to_json() const {
                          {"encoding", encoding},
                          {"purpose", keyword_of(purpose)},
                          {"strategy", keyword_of(strategy)},
+                         {"follow", keyword_of(follow)},
                          {"tables", list}});
 }
 

@@ -26,10 +26,24 @@ constexpr auto keywords(Depth /*unused*/) {
     return std::array{"summary", "columns", "definition"};
 }
 
+/// Which rows come with those that a pull names.
+enum class Follow {
+    none,
+    /// Those that they refer to, and so on.
+    parents,
+    /// Those that refer to them, and so on; and then the parents of all.
+    related,
+};
+
+constexpr auto keywords(Follow /*unused*/) {
+    return std::array{"none", "parents", "related"};
+}
+
 struct TablesRequest {
     /// Names and patterns, one each, as the user typed them.
     std::vector<std::string> patterns;
     Depth depth = Depth::columns;
+    Follow follow = Follow::none;
 
     static TablesRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
@@ -73,6 +87,8 @@ struct TableRequest {
     std::string filter_text = {};
     std::optional<Page> page = {};
     std::optional<ComparisonRequest> comparison = {};
+    /// It has only the rows that `follow` leads to.
+    bool is_reached = false;
 };
 
 /// Only a pull may spend a connection's last download.
@@ -89,6 +105,7 @@ struct RowsRequest {
     policy::Strategy strategy = policy::Strategy::skip;
     /// The stream has them in this order.
     std::vector<TableRequest> tables = {};
+    Follow follow = Follow::none;
 
     static RowsRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;

@@ -68,6 +68,7 @@ TableDescription TableDescription::from_json(const Json& json) {
                         printable(table.name.name)};
         }
     }
+    table.is_reached = json["reached"].flag();
     for (const Json& parent : json["depends_on"].elements()) {
         table.depends_on.push_back(table_name_from_json(parent));
     }
@@ -91,6 +92,7 @@ Json TableDescription::to_json() const {
         .set("size_bytes", size_bytes)
         .set("requires_approval", requires_approval)
         .set("rows_hidden", rows_hidden)
+        .set("reached", is_reached)
         .set("definition", definition);
 }
 

@@ -34,6 +34,8 @@ struct TableDescription {
     bool rows_hidden = false;
     /// What it takes to create the table, if that was asked for.
     Json definition = {};
+    /// It was not named, but `follow` leads to it.
+    bool is_reached = false;
 
     static TableDescription from_json(const Json& json);
     [[nodiscard]] Json to_json() const;

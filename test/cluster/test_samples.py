@@ -71,3 +71,26 @@ def test_pagila_follows_changes_and_takes_the_applications_next_insert(pagila):
     pagila.assert_same("film", "payment", "actor")
     assert pagila.receiver.value(
         "INSERT INTO actor (first_name, last_name) VALUES ('LOCAL', 'FACE') RETURNING actor_id") == 202
+
+
+def test_ten_customers_arrive_masked_in_an_empty_database_with_all_that_they_need(pagila):
+    pagila.sender.call("sync_update_connection", "dst", masks={
+        "*.first_name": "name", "*.last_name": "name", "*.email": "email", "address.address*": "hash",
+        "address.address_id": "keep", "address.phone": "phone", "staff.password": "omit"})
+    options = {"filter": "customer_id <= 10", "follow": "related", "create_missing": True}
+
+    first = counts(pagila.pull("customer", "overwrite", **options))
+
+    assert set(first) == {"customer", "rental", "payment", "inventory", "film", "language", "store", "staff",
+                          "address", "city", "country"}
+    for table in ("rental", "payment"):
+        pagila.assert_same_rows(f"SELECT * FROM {table} WHERE customer_id <= 10")
+        assert pagila.receiver.value(f"SELECT max(customer_id) FROM {table}") == 10 < first[table][0]
+    keys = """SELECT count(*) FROM pg_constraint
+              WHERE contype = 'f' AND convalidated AND conrelid::regclass::text ~ %s"""
+    pulled = f"^({'|'.join(first)}|payment_.*)$"
+    assert pagila.receiver.value(keys, pulled) == pagila.sender.value(keys, pulled)
+    for query in ("SELECT last_name FROM customer", "SELECT address FROM address WHERE address <> ''"):
+        assert set(pagila.receiver.column(query)).isdisjoint(pagila.sender.column(query))
+    assert counts(pagila.pull("customer", "overwrite", **options)) == {
+        table: (0, 0, created, 0) for table, (created, *_) in first.items()}

@@ -9,7 +9,8 @@ SCHEMA = """
     CREATE TABLE customer (
         id int PRIMARY KEY, tenant int, email varchar(40) UNIQUE, code varchar(3) UNIQUE, name text,
         greeting text, pin text);
-    CREATE TABLE purchase (id int PRIMARY KEY, tenant int, customer_id bigint REFERENCES customer, note text)"""
+    CREATE TABLE purchase (id int PRIMARY KEY, tenant int, note text,
+                           customer_id bigint REFERENCES customer)"""
 FILTERS = {"customer": "tenant = 7", "purchase": "tenant = 7"}
 MASKS = {"customer.id": "hash", "purchase.customer_id": "hash", "*.email": "email", "*.code": "hash",
          "*.name": "name", "*.pin": "omit"}
@@ -25,7 +26,7 @@ def shop(sender, receiver):
         INSERT INTO customer (id, tenant, email, code, name)
         SELECT n, 7 + n % 2, 'MARKER' || n || '@example.org', to_char(n, 'FM000'), 'MARKER ' || n
         FROM generate_series(0, 999) AS n;
-        INSERT INTO purchase SELECT id, tenant, id, CASE tenant WHEN 8 THEN 'MARKER' END FROM customer""")
+        INSERT INTO purchase SELECT id, tenant, CASE tenant WHEN 8 THEN 'MARKER' END, id FROM customer""")
     return Pair(sender, receiver).connect(row_filters=FILTERS, masks=MASKS)
 
 
