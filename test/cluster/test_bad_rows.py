@@ -4,7 +4,8 @@ from harness import Pair, refused, wait_until
 
 
 def outcome(result):
-    return {row.table_name.removeprefix("public."): (row.created, row.updated, row.skipped, row.deleted, row.failed)
+    return {row.table_name.removeprefix("public."):
+            (row.created, row.updated, row.skipped, row.deleted, row.failed)
             for row in result}
 
 
@@ -24,7 +25,8 @@ def test_each_kind_of_bad_row_is_set_aside_with_its_reason(owned):
     owned.set_up(
         sender="""CREATE TABLE t (id int PRIMARY KEY, code text, n numeric, up int);
                   INSERT INTO t VALUES (1, 'a', 1, NULL), (2, 'too long', 1, NULL), (3, 'c', 1.5, NULL),
-                      (4, NULL, 1, NULL), (5, 'e', -1, NULL), (6, 'mine', 1, NULL), (7, 'g', 1, 99), (8, 'h', 1, 1),
+                      (4, NULL, 1, NULL), (5, 'e', -1, NULL), (6, 'mine', 1, NULL), (7, 'g', 1, 99),
+                      (8, 'h', 1, 1),
                       (9, 'h', 1, 1), (10, 'j', 1, 5)""",
         receiver="""CREATE TABLE t (id int PRIMARY KEY, code varchar(4) NOT NULL UNIQUE, n int CHECK (n > 0),
                                     up int REFERENCES t);
@@ -37,7 +39,8 @@ def test_each_kind_of_bad_row_is_set_aside_with_its_reason(owned):
         assert word in reasons[row]
     assert owned.receiver.value("SELECT record FROM sync_rejected_rows WHERE record ->> 'id' = '3'") == {
         "id": 3, "code": "c", "n": 1.5, "up": None}
-    assert owned.receiver.value("SELECT count(*) FROM sync_rejected_rows JOIN sync_transfers ON uuid = transfer_uuid") == 8
+    assert owned.receiver.value("SELECT count(*) FROM sync_rejected_rows JOIN sync_transfers"
+                                " ON uuid = transfer_uuid") == 8
 
 
 def test_a_row_whose_update_fails_stays_as_it_was_even_under_mirror(pair):
@@ -61,14 +64,17 @@ def test_rows_that_depend_on_a_rejected_one_go_with_it(pair):
 def test_children_of_a_rejected_row_are_not_appended_to_a_stranger(pair):
     pair.set_up(both="CREATE TABLE post (id serial PRIMARY KEY, title text);"
                      "CREATE TABLE reply (id serial PRIMARY KEY, post int REFERENCES post)",
-                sender="INSERT INTO post (title) VALUES ('far too long'), ('ok'); INSERT INTO reply (post) VALUES (1), (2)",
-                receiver="ALTER TABLE post ALTER title TYPE varchar(4); INSERT INTO post (title) VALUES ('ours')")
+                sender="INSERT INTO post (title) VALUES ('far too long'), ('ok');"
+                       " INSERT INTO reply (post) VALUES (1), (2)",
+                receiver="ALTER TABLE post ALTER title TYPE varchar(4);"
+                         " INSERT INTO post (title) VALUES ('ours')")
     assert pull_skipping(pair, "*", "append") == {"post": (1, 0, 0, 0, 1), "reply": (1, 0, 0, 0, 1)}
     assert pair.receiver.column("SELECT title FROM reply JOIN post ON post.id = reply.post") == ["ok"]
 
 
 def test_a_row_that_a_trigger_refuses_leaves_no_trace_of_that_trigger(pair):
-    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t SELECT generate_series(1, 50)",
+    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)",
+                sender="INSERT INTO t SELECT generate_series(1, 50)",
                 receiver="""CREATE TABLE seen (id int);
                     CREATE FUNCTION picky() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
                         INSERT INTO seen VALUES (NEW.id);
@@ -81,7 +87,8 @@ def test_a_row_that_a_trigger_refuses_leaves_no_trace_of_that_trigger(pair):
 
 def test_one_bad_row_among_many_costs_few_subtransactions_and_no_dead_rows(new_server, sender):
     pair = Pair(sender, new_server({"autovacuum": "off"}).create_database()).connect()
-    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t SELECT generate_series(1, 50000)",
+    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)",
+                sender="INSERT INTO t SELECT generate_series(1, 50000)",
                 receiver="ALTER TABLE t ADD CHECK (id <> 31337)")
     first_xid = pair.receiver.value("SELECT txid_current()")
     assert outcome(pair.pull("t", on_error="skip")) == {"t": (49999, 0, 0, 0, 1)}
@@ -92,7 +99,8 @@ def test_one_bad_row_among_many_costs_few_subtransactions_and_no_dead_rows(new_s
 
 def test_a_delete_that_cannot_be_made_is_no_bad_row(pair):
     pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)",
-                receiver="INSERT INTO t VALUES (1); CREATE TABLE mine (t int REFERENCES t); INSERT INTO mine VALUES (1)")
+                receiver="INSERT INTO t VALUES (1); CREATE TABLE mine (t int REFERENCES t);"
+                         " INSERT INTO mine VALUES (1)")
     with refused("reference_violation", "mine"):
         pair.pull("t", "mirror", on_error="skip")
 

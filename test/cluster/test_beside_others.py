@@ -46,7 +46,8 @@ def test_pulls_get_through_beside_a_busy_application(owned):
         rounds = 0
         while not stop.is_set():
             rounds += 1
-            application.run("; ".join(f"INSERT INTO {table} VALUES ({rounds % 400}, 1) ON CONFLICT (id) DO UPDATE SET n = 2"
+            application.run("; ".join(f"INSERT INTO {table} VALUES ({rounds % 400}, 1)"
+                                      f" ON CONFLICT (id) DO UPDATE SET n = 2"
                                       for table in "ba"))
         return rounds
 
@@ -70,7 +71,8 @@ def test_a_lock_that_is_not_to_be_had_is_named_and_spends_no_download(pair):
 
 def test_readers_are_not_blocked(pair):
     pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY, v int UNIQUE)",
-                sender="INSERT INTO t SELECT g, g FROM generate_series(1, 12000) g", receiver="INSERT INTO t VALUES (0, 5)")
+                sender="INSERT INTO t SELECT g, g FROM generate_series(1, 12000) g",
+                receiver="INSERT INTO t VALUES (0, 5)")
     pair.receiver.run("BEGIN")
     pair.pull("t", "mirror", create_missing=True)
     reader = pair.receiver.session()
@@ -80,7 +82,8 @@ def test_readers_are_not_blocked(pair):
 
 def test_a_parent_outside_the_pull_cannot_be_deleted_from_under_it(pair):
     pair.set_up(both="CREATE TABLE parent (id int PRIMARY KEY); INSERT INTO parent VALUES (1), (2);"
-                     "CREATE TABLE child (parent int REFERENCES parent)", sender="INSERT INTO child VALUES (1)")
+                     "CREATE TABLE child (parent int REFERENCES parent)",
+                sender="INSERT INTO child VALUES (1)")
     other, watcher = pair.receiver.session(), pair.receiver.session()
     pair.receiver.run("BEGIN")
     pair.pull("child")
@@ -94,7 +97,8 @@ def test_a_parent_outside_the_pull_cannot_be_deleted_from_under_it(pair):
 
 def test_a_child_that_is_added_meanwhile_keeps_its_parent(pair):
     pair.set_up(both="CREATE TABLE parent (id int PRIMARY KEY)",
-                receiver="INSERT INTO parent VALUES (1); CREATE TABLE child (parent int REFERENCES parent ON DELETE CASCADE)")
+                receiver="INSERT INTO parent VALUES (1);"
+                         " CREATE TABLE child (parent int REFERENCES parent ON DELETE CASCADE)")
     writer, watcher = pair.receiver.session(), pair.receiver.session()
     writer.run("BEGIN; INSERT INTO child VALUES (1)")
     pair.receiver.run("SET default_transaction_isolation = 'repeatable read'")
@@ -111,10 +115,12 @@ def test_a_logical_subscriber_of_the_target_keeps_up(sender, new_server):
     subscriber = new_server(name="subscriber").create_database()
     pair.set_up(both=schema, receiver="CREATE PUBLICATION everything FOR TABLE seat")
     subscriber.run(schema)
-    subscriber.run("CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION everything WITH (copy_data = false)", pair.receiver.conninfo)
+    subscriber.run("CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION everything WITH (copy_data = false)",
+                   pair.receiver.conninfo)
 
     sender.run("INSERT INTO seat SELECT g, g FROM generate_series(1, 8000) g;"
-               "UPDATE seat SET note = (SELECT string_agg(md5(g::text), '') FROM generate_series(1, 999) g) WHERE id < 9")
+               "UPDATE seat SET note = (SELECT string_agg(md5(g::text), '') FROM generate_series(1, 999) g)"
+               " WHERE id < 9")
     pair.pull("seat")
     sender.run("DELETE FROM seat WHERE id > 7000; UPDATE seat SET label = -label;"
                "UPDATE seat SET label = 1 - label; INSERT INTO seat VALUES (9000, 1)")

@@ -5,7 +5,8 @@ import pytest
 from harness import Pair, counts, refused, row_versions
 
 ITEMS = "CREATE TABLE item (id int PRIMARY KEY, name text, price numeric, attrs jsonb)"
-ROWS = "INSERT INTO item SELECT g, md5(g::text), g / 7.0, jsonb_build_object('n', g) FROM generate_series(1, 5000) g"
+ROWS = """INSERT INTO item SELECT g, md5(g::text), g / 7.0, jsonb_build_object('n', g)
+          FROM generate_series(1, 5000) g"""
 
 
 def rows_sent(pair):
@@ -41,12 +42,15 @@ def test_all_rows_travel_when_most_have_changed(pair):
 def test_how_and_where_values_are_stored_is_no_difference(sender_server, receiver):
     pair = Pair(sender_server.create_database(encoding="LATIN1"), receiver).connect()
     values = """INSERT INTO t (id, note, mood, doc, tags, span)
-                VALUES (1, repeat('é', 9000), 'ok', '{"é": 1}', '{é}', '1 day'), (2, 'Ã©', NULL, NULL, NULL, NULL)"""
+                VALUES (1, repeat('é', 9000), 'ok', '{"é": 1}', '{é}', '1 day'), (2, 'Ã©', NULL, NULL, NULL,
+                    NULL)"""
     pair.set_up(sender=f"""CREATE TYPE mood AS ENUM ('ok', 'sad');
-                    CREATE TABLE t (id int PRIMARY KEY, note text, mood mood, doc jsonb, tags text[], span interval,
+                    CREATE TABLE t (id int PRIMARY KEY, note text, mood mood, doc jsonb, tags text[],
+                        span interval,
                                     secret text DEFAULT 'x'); {values}""",
                 receiver=f"""CREATE TYPE mood AS ENUM ('sad', 'ok');
-                    CREATE TABLE t (mine int, span interval, tags text[], doc jsonb, mood mood, note varchar, id bigint PRIMARY KEY);
+                    CREATE TABLE t (mine int, span interval, tags text[], doc jsonb, mood mood,
+                        note varchar, id bigint PRIMARY KEY);
                     ALTER TABLE t ALTER note SET STORAGE EXTERNAL; {values}; SET IntervalStyle = iso_8601;
                     UPDATE t SET note = 'é' WHERE id = 2""")
     # The bytes of the second note are the same on both sides, but not the text.
@@ -55,8 +59,10 @@ def test_how_and_where_values_are_stored_is_no_difference(sender_server, receive
 
 
 @pytest.mark.parametrize("types, theirs, ours", [
-    ("text, text", "'ab', 'c'", "'a', 'bc'"), ("text, text", "NULL, ''", "'', NULL"), ("int, int", "NULL, 0", "0, NULL"),
-    ("numeric, int", "1.0, 1", "1.00, 1"), ("float8, int", "'-0', 1", "0, 1"), ("json, int", "'[1, 2]', 1", "'[1,2]', 1"),
+    ("text, text", "'ab', 'c'", "'a', 'bc'"), ("text, text", "NULL, ''", "'', NULL"),
+    ("int, int", "NULL, 0", "0, NULL"),
+    ("numeric, int", "1.0, 1", "1.00, 1"), ("float8, int", "'-0', 1", "0, 1"),
+    ("json, int", "'[1, 2]', 1", "'[1,2]', 1"),
 ])
 def test_near_misses_are_differences(pair, types, theirs, ours):
     first, second = types.split(", ")
@@ -72,8 +78,10 @@ def test_the_same_bits_in_another_type_are_no_equal_value(pair):
 
 
 def test_without_a_key_copies_are_counted_and_converted_values_still_match(pair):
-    pair.set_up(sender="CREATE TABLE t (n numeric); INSERT INTO t VALUES (1.00), (1.00), (2.00), (3.5), (5.00)",
-                receiver="CREATE TABLE t (n numeric(4, 2)); INSERT INTO t VALUES (1), (2), (2), (3.5), (4), (5)")
+    pair.set_up(sender="CREATE TABLE t (n numeric);"
+                       " INSERT INTO t VALUES (1.00), (1.00), (2.00), (3.5), (5.00)",
+                receiver="CREATE TABLE t (n numeric(4, 2));"
+                         " INSERT INTO t VALUES (1), (2), (2), (3.5), (4), (5)")
     assert counts(pair.pull("t", "mirror", method="delta")) == {"t": (1, 0, 4, 2)}
     assert rows_sent(pair) == 2
 
@@ -115,6 +123,7 @@ def test_the_answer_needs_no_second_worker_and_no_share_of_the_rate_limit(new_se
 
 
 def test_a_large_load_leaves_fresh_statistics(owned):
-    owned.set_up(both="CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t SELECT generate_series(1, 10000)")
+    owned.set_up(both="CREATE TABLE t (id int PRIMARY KEY)",
+                 sender="INSERT INTO t SELECT generate_series(1, 10000)")
     owned.pull("t")
     assert owned.receiver.value("SELECT n_distinct FROM pg_stats WHERE tablename = 't'") == -1

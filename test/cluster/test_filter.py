@@ -11,7 +11,8 @@ ORDERS = """
 """
 ROWS = """
     INSERT INTO orders
-    SELECT g, (ARRAY['new', 'paid', 'sent', NULL])[g % 4 + 1]::stage, g * 1.25, nullif('n''' || g % 7, 'n''0'),
+    SELECT g, (ARRAY['new', 'paid', 'sent', NULL])[g % 4 + 1]::stage, g * 1.25, nullif('n''' || g % 7,
+        'n''0'),
            (ARRAY[true, false, NULL])[g % 3 + 1], '2026-01-01 00:00+00'::timestamptz + g * interval '5 hours',
            '2026-01-01'::date + g, chr(65 + g % 3), ARRAY[(g % 2)::text]
     FROM generate_series(1, 40) g
@@ -54,7 +55,8 @@ def test_what_cannot_be_sent_is_refused_before_any_row_leaves(pair):
     for condition, word in [
         ("lower(note) = 'x'", "plain column"), ("id = total", "total"), ("nope = 1", "nope"),
         ("id = 1; DROP TABLE orders", "syntax"), ("id = 1 UNION SELECT 1", "syntax"), ("id =", "syntax"),
-        ("true FROM pg_class", "one expression"), ("note ~ 'x'", "operator ~"), ("pg_sleep(1) IS NULL", "column"),
+        ("true FROM pg_class", "one expression"), ("note ~ 'x'", "operator ~"),
+        ("pg_sleep(1) IS NULL", "column"),
         ("EXISTS (SELECT 1)", "subquery"), ("NOT " * 40 + "rush", "nested"), ("due > 'soon'", "soon"),
     ]:
         with refused("invalid_filter", "orders", word):
@@ -69,7 +71,8 @@ def test_a_value_that_does_not_fit_its_column_is_named(pair):
 
 
 def test_each_table_may_have_its_own_filter_and_the_narrower_entry_wins(pair):
-    pair.set_up(both="CREATE TABLE a1 (id int PRIMARY KEY); CREATE TABLE a2 (LIKE a1); CREATE TABLE b (LIKE a1)",
+    pair.set_up(both="CREATE TABLE a1 (id int PRIMARY KEY); CREATE TABLE a2 (LIKE a1);"
+                     " CREATE TABLE b (LIKE a1)",
                 sender="; ".join(f"INSERT INTO {t} SELECT generate_series(1, 9)" for t in ("a1", "a2", "b")))
     result = pair.pull("*", filter='{"a2": "id <= 2", "a*": "id <= 5"}')
     assert {table: made[0] for table, made in counts(result).items()} == {"a1": 5, "a2": 2, "b": 9}

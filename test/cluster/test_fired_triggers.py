@@ -14,16 +14,21 @@ def entries(database):
 
 
 def test_rows_that_trade_a_value_are_updates_to_triggers(owned):
-    owned.set_up(both="CREATE TABLE t (id int PRIMARY KEY, v int UNIQUE)", sender="INSERT INTO t VALUES (1, 2), (2, 1), (4, 4)",
+    owned.set_up(both="CREATE TABLE t (id int PRIMARY KEY, v int UNIQUE)",
+                 sender="INSERT INTO t VALUES (1, 2), (2, 1), (4, 4)",
                  receiver=f"""{LOG} INSERT INTO t VALUES (1, 1), (2, 2), (3, 3);
-                    CREATE TRIGGER l AFTER INSERT OR UPDATE OR DELETE ON t FOR EACH ROW EXECUTE FUNCTION log_row()""")
+                    CREATE TRIGGER l AFTER INSERT OR UPDATE OR DELETE ON t
+                        FOR EACH ROW EXECUTE FUNCTION log_row()""")
     owned.pull("t", "mirror", fire_triggers=True)
-    assert entries(owned.receiver) == ["DELETE (3,3)", "INSERT (4,4)", "UPDATE (1,1) (1,2)", "UPDATE (2,2) (2,1)"]
+    assert entries(owned.receiver) == ["DELETE (3,3)", "INSERT (4,4)", "UPDATE (1,1) (1,2)",
+                                       "UPDATE (2,2) (2,1)"]
 
 
 def test_a_statement_trigger_gets_the_rows_of_all_partitions(pair):
-    pair.set_up(sender="CREATE TABLE t (id int, zone int); INSERT INTO t VALUES (1, 2), (2, 2), (3, 1)", receiver=f"""{LOG}
-        CREATE TABLE t (id int, zone int) PARTITION BY LIST (zone); CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+    pair.set_up(sender="CREATE TABLE t (id int, zone int); INSERT INTO t VALUES (1, 2), (2, 2), (3, 1)",
+                receiver=f"""{LOG}
+        CREATE TABLE t (id int, zone int) PARTITION BY LIST (zone);
+        CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
         CREATE TABLE t2 (zone int, id int); ALTER TABLE t ATTACH PARTITION t2 FOR VALUES IN (2);
         INSERT INTO t VALUES (1, 1);
         CREATE FUNCTION log_all() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -35,15 +40,18 @@ def test_a_statement_trigger_gets_the_rows_of_all_partitions(pair):
 
 
 def test_a_row_that_a_trigger_vetoes_counts_as_skipped(pair):
-    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t VALUES (1), (2)", receiver=f"""{LOG}
+    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t VALUES (1), (2)",
+                receiver=f"""{LOG}
         CREATE TRIGGER veto BEFORE INSERT ON t FOR EACH ROW WHEN (NEW.id = 2) EXECUTE FUNCTION log_row()""")
     assert counts(pair.pull("t", fire_triggers=True)) == {"t": (1, 0, 1, 0)}
 
 
 def test_a_row_that_a_trigger_has_changed_meanwhile_is_still_updated(pair):
-    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY, v int)", sender="INSERT INTO t VALUES (1, 7)", receiver="""
+    pair.set_up(both="CREATE TABLE t (id int PRIMARY KEY, v int)", sender="INSERT INTO t VALUES (1, 7)",
+                receiver="""
         INSERT INTO t VALUES (1, 0), (2, 0);
-        CREATE FUNCTION bump() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN UPDATE t SET v = v + 1; RETURN NULL; END';
+        CREATE FUNCTION bump() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN UPDATE t SET v = v + 1; RETURN NULL; END';
         CREATE TRIGGER bump AFTER DELETE ON t FOR EACH ROW EXECUTE FUNCTION bump()""")
     pair.pull("t", "mirror", fire_triggers=True)
     pair.assert_same("t")

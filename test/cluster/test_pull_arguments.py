@@ -32,7 +32,8 @@ def test_target_sends_rows_to_other_tables(pair):
 @pytest.mark.parametrize("target, reason", [
     ({"nobody": "people"}, "invalid_argument"), ({"people": 5}, "invalid_argument"),
     ({"*": "people"}, "invalid_argument"), ({"people": "nowhere"}, "missing_table"),
-    ({"people": "pg_catalog.pg_description"}, "unsupported_target"), ({"people": "peersync.audit"}, "unsupported_target"),
+    ({"people": "pg_catalog.pg_description"}, "unsupported_target"),
+    ({"people": "peersync.audit"}, "unsupported_target"),
 ])
 def test_a_target_that_cannot_be_is_refused(pair, target, reason):
     pair.set_up(both=f"{PEOPLE}; CREATE TABLE twin (LIKE people)", sender=TWO_PEOPLE)
@@ -41,7 +42,8 @@ def test_a_target_that_cannot_be_is_refused(pair, target, reason):
     assert pair.receiver.value("SELECT count(*) FROM people") == 0
 
 
-@pytest.mark.parametrize("entry", ["people.secret", "public.People.SECRET", "*.secret", "secret", "people.sec*"])
+@pytest.mark.parametrize("entry",
+                         ["people.secret", "public.People.SECRET", "*.secret", "secret", "people.sec*"])
 def test_an_omitted_column_is_neither_needed_nor_written(pair, entry):
     pair.set_up(both=PEOPLE, sender=TWO_PEOPLE, receiver="INSERT INTO people VALUES (1, 'old', 'mine')")
     pair.pull("people", "overwrite", omit_columns=[entry])
@@ -49,8 +51,9 @@ def test_an_omitted_column_is_neither_needed_nor_written(pair, entry):
 
 
 def test_an_omitted_column_is_not_read_on_the_sender(sender, receiver, pair):
-    pair.set_up(both=PEOPLE, sender="INSERT INTO people (name, secret) SELECT 'a', string_agg(md5(g::text), '')"
-                                    "FROM generate_series(1, 20000) g")
+    pair.set_up(both=PEOPLE,
+                sender="INSERT INTO people (name, secret) SELECT 'a', string_agg(md5(g::text), '')"
+                       " FROM generate_series(1, 20000) g")
     (result,) = pair.pull("people", omit_columns=["people.secret"])
     assert result.created == 1 and result.bytes < 10_000
 
@@ -62,7 +65,8 @@ def test_a_misspelt_omission_does_not_fetch_the_column(pair):
 
 
 def test_mirror_refuses_to_delete_too_large_a_share(pair):
-    pair.set_up(both="CREATE TABLE n (id int PRIMARY KEY)", sender="INSERT INTO n SELECT generate_series(1, 100)",
+    pair.set_up(both="CREATE TABLE n (id int PRIMARY KEY)",
+                sender="INSERT INTO n SELECT generate_series(1, 100)",
                 receiver="INSERT INTO n SELECT generate_series(1, 400)")
     for options in ({}, {"max_delete_percent": 74.9}, {"dry_run": True}):
         with refused("too_many_deletes", "300 of the 400", "max_delete_percent"):
@@ -95,11 +99,13 @@ def test_a_dry_run_writes_nothing_and_foretells_the_counts(pair, strategy):
 
 
 @pytest.mark.parametrize("row, reason", [
-    ("(2, 1, -1)", "constraint_violation"), ("(2, 9, 2)", "reference_violation"), ("(2, 1, 5)", "constraint_violation"),
+    ("(2, 1, -1)", "constraint_violation"), ("(2, 9, 2)", "reference_violation"),
+    ("(2, 1, 5)", "constraint_violation"),
 ])
 def test_a_dry_run_foretells_a_failure(pair, row, reason):
     pair.set_up(sender=f"CREATE TABLE t (id int PRIMARY KEY, up int, n int); INSERT INTO t VALUES {row}",
-                receiver="CREATE TABLE t (id int PRIMARY KEY, up int REFERENCES t, n int UNIQUE CHECK (n > 0));"
+                receiver="CREATE TABLE t (id int PRIMARY KEY, up int REFERENCES t,"
+                         " n int UNIQUE CHECK (n > 0));"
                          "INSERT INTO t VALUES (1, 1, 5)")
     for dry_run in (True, False):
         with refused(reason, "(id)=(2)"):

@@ -118,7 +118,8 @@ def test_nobody_takes_over_a_connection_by_claiming_its_url(sender, accepting):
 
 def test_a_name_that_is_taken_or_unfit_is_changed(receiver, stranger):
     for number, name in enumerate(["shop", "Shop", "42", "two\nlines"]):
-        answer = post(receiver, "register-connection", sender_url=f"{stranger}/{number}", connection_name=name,
+        answer = post(receiver, "register-connection", sender_url=f"{stranger}/{number}",
+                      connection_name=name,
                       auth_token=f"token{number}")
         assert answer.json["connection_status"] == "pending"
     assert sorted(statuses(receiver)) == ["Shop_2", "shop", "site 42", "two?lines"]
@@ -189,7 +190,8 @@ def test_what_a_senders_dump_holds_changes_nothing_on_the_receiver(sender, accep
 
 
 def test_a_peer_cannot_undo_what_the_local_admin_did(sender, accepting):
-    proven = {"sender_url": url_of(sender), "auth_token_hash": credential_of(register(sender, accepting).token)}
+    proven = {"sender_url": url_of(sender),
+              "auth_token_hash": credential_of(register(sender, accepting).token)}
 
     def make(status):
         return post(accepting, "update-status", **proven, status=status).status

@@ -54,6 +54,21 @@ def test_every_table_arrives_and_a_second_pull_writes_no_row(request, name, tabl
     assert row_versions(pair.receiver, *tables) == before
 
 
+@pytest.mark.parametrize("name", ["pagila", "chinook"])
+def test_an_empty_database_becomes_a_copy_in_one_call(request, name):
+    pair = request.getfixturevalue(name)
+
+    pair.pull("*", create_missing=True)
+
+    pair.assert_same(*pair.sender.column(USERS_TABLES))
+    pair.assert_same_rows(f"""
+        SELECT conrelid::regclass::text, conname, pg_get_constraintdef(oid) FROM pg_constraint
+        WHERE conrelid::regclass::text IN ({USERS_TABLES})""")
+    pair.assert_same_rows(f"""
+        SELECT pg_get_indexdef(indexrelid) FROM pg_index
+        WHERE indrelid::regclass::text IN ({USERS_TABLES})""")
+
+
 def test_pagila_follows_changes_and_takes_the_applications_next_insert(pagila):
     copy_schema(pagila)
     pagila.pull("*")
