@@ -1,19 +1,21 @@
 """Ways to make the receiver's tables equal to the sender's."""
 
 import subprocess
+import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
-from harness import Pair
 from harness.installation import clean_environment
+from link import Link
 
 
 @dataclass(frozen=True)
 class Contender:
     name: str
     # Does the work, and returns the bytes that crossed the network if it knows them.
-    sync: Callable[[Pair, list[str]], int | None]
+    sync: Callable[[Link, list[str]], int | None]
 
 
 def _pipe(source: list[str | Path], sink: list[str | Path]) -> None:
@@ -23,35 +25,36 @@ def _pipe(source: list[str | Path], sink: list[str | Path]) -> None:
     assert writer.returncode == 0
 
 
-def _pull(pair: Pair, tables: list[str]) -> int:
+def _pull(link: Link, tables: list[str], method: str) -> int:
     # A new session each time, as the others have.
-    with pair.receiver.session() as session:
-        return sum(row.bytes for row in session.call("sync_pull", "src", tables, "overwrite"))
+    with link.receiver.session() as session:
+        result = session.call("sync_pull", "src", tables, "overwrite", method=method)
+    return sum(row.bytes for row in result)
 
 
-def _copy_pipe(pair: Pair, tables: list[str]) -> None:
+def _copy_pipe(link: Link, tables: list[str]) -> None:
     for table in tables:
-        _pipe(pair.sender.psql_command(f"--command=COPY {table} TO STDOUT (FORMAT binary)"),
-              pair.receiver.psql_command(f"--command=COPY {table} FROM STDIN (FORMAT binary)"))
+        _pipe(link.sender.psql_command(f"--dbname={link.sender_uri}",
+                                       f"--command=COPY {table} TO STDOUT (FORMAT binary)"),
+              link.receiver.psql_command(f"--command=COPY {table} FROM STDIN (FORMAT binary)"))
 
 
-def _dump_pipe(pair: Pair, _tables: list[str]) -> None:
-    pg_dump = pair.sender.server.installation.program("pg_dump")
-    _pipe([pg_dump, "--data-only", "--schema=public", pair.sender.conninfo],
-          pair.receiver.psql_command("--single-transaction", "--file=-"))
+def _dump_pipe(link: Link, _tables: list[str]) -> None:
+    pg_dump = link.sender.server.installation.program("pg_dump")
+    _pipe([pg_dump, "--data-only", "--schema=public", link.sender_uri],
+          link.receiver.psql_command("--single-transaction", "--file=-"))
 
 
-def _merge_over_fdw(pair: Pair, tables: list[str]) -> None:
-    server = pair.sender.server
-    with pair.receiver.session() as session:
+def _merge_over_fdw(link: Link, tables: list[str]) -> None:
+    with link.receiver.session() as session:
         session.run(f"""
             BEGIN;
             SET LOCAL work_mem = '512MB';
             CREATE EXTENSION postgres_fdw;
             CREATE SERVER src FOREIGN DATA WRAPPER postgres_fdw OPTIONS (
-                host '{server.host}', port '{server.port}', dbname '{pair.sender.name}',
+                host '{link.sender.server.host}', port '{link.sender_port}', dbname '{link.sender.name}',
                 fetch_size '10000', use_remote_estimate 'true');
-            CREATE USER MAPPING FOR CURRENT_USER SERVER src;
+            CREATE USER MAPPING FOR CURRENT_USER SERVER src OPTIONS (user '{link.sender.user}');
             CREATE SCHEMA remote;
             IMPORT FOREIGN SCHEMA public LIMIT TO ({", ".join(tables)}) FROM SERVER src INTO remote""")
         for table in tables:
@@ -65,7 +68,33 @@ def _merge_over_fdw(pair: Pair, tables: list[str]) -> None:
         session.run("DROP EXTENSION postgres_fdw CASCADE; DROP SCHEMA remote; COMMIT")
 
 
-PULL = Contender("sync_pull", _pull)
+def _pgcopydb(link: Link, _tables: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        filters = Path(scratch, "filters.ini")
+        filters.write_text("[exclude-schema]\npeersync\n")
+        _run_quietly("pgcopydb", "copy", "table-data", "--source", link.sender_uri,
+                     "--target", link.receiver_uri, "--dir", f"{scratch}/work", "--filters", str(filters))
+
+
+def _pg_comparator(link: Link, tables: list[str]) -> None:
+    """With the checksums of its own extension, which are written in C."""
+    link.both("CREATE EXTENSION IF NOT EXISTS pgcmp")
+    for table in tables:
+        _run_quietly("pg_comparator", "--synchronize", "--do-it", "--no-report",
+                     *(f"{uri.replace('postgresql:', 'pgsql:')}/{table}"
+                       for uri in (link.sender_uri, link.receiver_uri)))
+
+
+def _run_quietly(*command: str) -> None:
+    done = subprocess.run(command, env=clean_environment(), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+PULL = Contender("sync_pull", partial(_pull, method="auto"))
+FULL_PULL = Contender("sync_pull, full", partial(_pull, method="full"))
+DELTA_PULL = Contender("sync_pull, delta", partial(_pull, method="delta"))
+PGCOPYDB = Contender("pgcopydb", _pgcopydb)
+COMPARATOR = Contender("pg_comparator", _pg_comparator)
 COPY_PIPE = Contender("binary COPY pipe", _copy_pipe)
 DUMP_PIPE = Contender("pg_dump into psql", _dump_pipe)
 FDW_MERGE = Contender("MERGE over postgres_fdw", _merge_over_fdw)

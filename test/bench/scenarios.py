@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from contenders import COPY_PIPE, DUMP_PIPE, FDW_MERGE, Contender
+from contenders import COMPARATOR, COPY_PIPE, DELTA_PULL, DUMP_PIPE, FDW_MERGE, FULL_PULL, PGCOPYDB, Contender
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Scenario:
     sender_rows: str
     rivals: list[Contender]  # Ratios are given against the first.
     receiver_rows: str = ""  # Run on emptied tables before every measurement.
+    round_trip: float = 0  # Seconds added to the link.
 
 
 ORDERS = """
@@ -33,12 +34,28 @@ PARENT_ROWS = """
     INSERT INTO statuses VALUES ('open'), ('paid'), ('shipped'), ('returned');
 """
 
+# Each has 6,400 characters that compress too little to stay in the row, and 40 further columns.
+DOCUMENTS = f"""
+    CREATE TABLE documents (id bigint PRIMARY KEY, body text, {", ".join(f"n{n} int" for n in range(40))});
+"""
 
-def order_rows(rows: int, stale: str = "false") -> str:
+ONE_PERCENT = "hashint8(n) % 100 = 0"
+
+
+def document_rows(rows: int, stale: str = "false") -> str:
+    return f"""
+        INSERT INTO documents
+        SELECT n, (SELECT string_agg(md5(n || ' ' || part), '') FROM generate_series(1, 200) part)
+                  || ({stale})::text, {", ".join(f"n + {n}" for n in range(40))}
+        FROM generate_series(1::bigint, {rows}) n;
+    """
+
+
+def order_rows(rows: int, stale: str = "false", key: str = "n") -> str:
     """The same rows every time, but with another total where the condition `stale` holds."""
     return f"""
         INSERT INTO orders
-        SELECT n, md5(n::text)::uuid, abs(hashint8(n) % 50000),
+        SELECT {key}, md5(n::text)::uuid, abs(hashint8(n) % 50000),
                ('{{open,paid,shipped,returned}}'::text[])[1 + abs(hashint8(-n) % 4)],
                n * 7919 % 100000 / 100.0 + ({stale})::int,
                '2025-01-01 00:00+00'::timestamptz + n * interval '13 s', 'note ' || md5((-n)::text),
@@ -48,14 +65,25 @@ def order_rows(rows: int, stale: str = "false") -> str:
 
 
 def scenarios(rows: int) -> list[Scenario]:
-    first_load = Scenario("first_load", ["orders"], ORDERS, order_rows(rows), [COPY_PIPE, DUMP_PIPE])
-    refresh = replace(first_load, rivals=[FDW_MERGE])
+    first_load = Scenario("first_load", ["orders"], ORDERS, order_rows(rows),
+                          [COPY_PIPE, DUMP_PIPE, PGCOPYDB])
+    unchanged = replace(first_load, name="nothing_changed", receiver_rows=order_rows(rows),
+                        rivals=[COMPARATOR, FDW_MERGE, FULL_PULL])
+    changed = replace(unchanged, name="one_percent_changed", receiver_rows=order_rows(rows, ONE_PERCENT))
+    uuid = "md5('key ' || n)::uuid"
     small = [f"small_{number}" for number in range(1000)]
     return [
         first_load,
-        replace(refresh, name="nothing_changed", receiver_rows=order_rows(rows)),
-        replace(refresh, name="one_percent_changed", receiver_rows=order_rows(rows, "hashint8(n) % 100 = 0")),
-        replace(refresh, name="every_row_changed", receiver_rows=order_rows(rows, "true")),
+        unchanged,
+        changed,
+        replace(changed, name="every_row_changed", receiver_rows=order_rows(rows, "true"),
+                rivals=[FDW_MERGE, FULL_PULL, DELTA_PULL]),
+        replace(changed, name="uuid_key", schema=ORDERS.replace("id bigint", "id uuid"),
+                sender_rows=order_rows(rows, key=uuid), receiver_rows=order_rows(rows, ONE_PERCENT, uuid)),
+        replace(changed, name="wide_toasted", tables=["documents"], schema=DOCUMENTS,
+                sender_rows=document_rows(rows // 50), receiver_rows=document_rows(rows // 50, ONE_PERCENT)),
+        # pg_comparator takes a round trip for each row that differs, which would be minutes here.
+        replace(changed, name="slow_link", round_trip=0.050, rivals=[FDW_MERGE, FULL_PULL]),
         Scenario("two_foreign_keys", ["customers", "statuses", "orders"], ORDERS + PARENTS,
                  PARENT_ROWS + order_rows(rows), [COPY_PIPE]),
         Scenario("small_tables", small,
