@@ -18,7 +18,7 @@ SELECT pg_extension_config_dump('peersync.site', '');
 -- template has another OID, so no copy starts to serve or to pull by itself.
 CREATE TABLE peersync.activation (
     database oid PRIMARY KEY,
-    -- See src/store/registrations.hpp.
+    -- Signs page cursors, and the keys of registrations.
     secret uuid NOT NULL DEFAULT gen_random_uuid()
 );
 

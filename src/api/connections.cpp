@@ -147,7 +147,9 @@ PEERSYNC_FUNCTION(sync_create_connection) {
 PEERSYNC_FUNCTION(sync_create_code) {
     store::require_access(store::Access::admin);
     const pg::Timestamp expires_at = pg::now() + validity_of_code(call);
-    const store::SettingChanges settings = initial_settings(call, Direction::sender);
+    store::SettingChanges settings = initial_settings(call, Direction::sender);
+    // A PhoenixKit receiver reads a few hundred rows a request, and expects no limit on a code.
+    settings.values.emplace("rate_limit_requests_per_minute", pg::to_value(6000));
     const store::NewConnection wanted{
         .name = "code_" + policy::new_uuid().substr(0, 8), .site_url = {}, .token = policy::new_token()};
 

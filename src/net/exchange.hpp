@@ -10,6 +10,13 @@
 
 namespace peersync::net {
 
+// Besides GET and POST, a request's method can be one of these events in the life of a WebSocket.
+constexpr std::string_view socket_opens = "OPEN";
+constexpr std::string_view socket_message = "MESSAGE";
+constexpr std::string_view socket_closes = "CLOSE";
+/// The status that accepts `socket_opens`.
+constexpr int switching_protocols = 101;
+
 /// A peer's request that has arrived whole.
 struct Request {
     std::string method;
@@ -19,12 +26,16 @@ struct Request {
     std::string body;
     /// The peer's address, after trusted proxies; IPv4 is never mapped into IPv6.
     std::string client_address;
+    /// On a WebSocket: the `memory` of the last answer.
+    std::string memory;
 };
 
 struct ReplyHead {
     int status = 200;
     std::string content_type = "application/json";
     std::optional<std::chrono::seconds> retry_after = std::nullopt;
+    /// On a WebSocket: what to remember of it. The peer does not see this.
+    std::string memory = {};
 };
 
 /// Answers one request. Throws `connection_lost` once the peer has gone or stalled.
@@ -52,6 +63,10 @@ struct Call {
     std::optional<std::string> body;
     /// The pin of the peer's certificate. Without one, a CA must vouch for the peer.
     std::optional<std::string> pin;
+    /// Makes the call over the WebSocket that the network worker keeps under this name. Without a body, it
+    /// opens that at `url` and joins the channel of the URL's code. With `{"event", "payload"}`, it pushes
+    /// that. The answer is the peer's frame, or 404 if there is no such socket.
+    std::optional<std::string> socket = {};
 };
 
 /// A peer's answer as it arrives. Destroying it hangs up.

@@ -67,9 +67,9 @@ RequestReader::RequestReader() : parser_{std::make_unique<Parser>()} {}
 
 RequestReader::~RequestReader() = default;
 
-void RequestReader::clear() {
+std::string RequestReader::take_unread() {
     parser_ = std::make_unique<Parser>();
-    unread_ = std::string{};
+    return std::exchange(unread_, {});
 }
 
 std::optional<HttpRequest> RequestReader::next() {

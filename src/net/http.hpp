@@ -17,6 +17,8 @@ struct HttpRequest {
     /// HTTP/1.1, and the client has not asked us to close.
     bool keep_alive = false;
     bool reads_chunks = false;
+    /// See Request::memory.
+    std::string memory = {};
 
     /// Empty if absent; the values of a repeated header, joined by commas.
     [[nodiscard]] std::string header(std::string_view name) const;
@@ -29,7 +31,8 @@ public:
     ~RequestReader();
 
     void add(std::string_view bytes) { unread_ += bytes; }
-    void clear();
+    /// Starts afresh, and returns what it had not begun to parse.
+    std::string take_unread();
 
     /// The next request, once it is whole. Throws `protocol_violation` and `request_too_large`.
     std::optional<HttpRequest> next();

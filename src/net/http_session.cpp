@@ -77,13 +77,12 @@ HttpSession::~HttpSession() {
     }
 }
 
-std::optional<Clock::time_point> HttpSession::idle_since() const {
-    return phase_ == Phase::answering || phase_ == Phase::flushing ? std::nullopt
-                                                                   : std::optional{idle_since_};
+std::optional<Clock::time_point> HttpSession::expendable_since() const {
+    return is_answering() || protocol_->idle_allowance() ? std::nullopt : std::optional{idle_since_};
 }
 
 bool HttpSession::take_heartbeat(std::string_view call) {
-    if (idle_since() || call_.empty() || call != call_) {
+    if (!is_answering() || call_.empty() || call != call_) {
         return false;
     }
     last_heartbeat_ = Clock::now();
@@ -95,21 +94,21 @@ void HttpSession::on_data(std::string_view bytes) {
         return;
     }
     const std::size_t held_before = held_bytes();
-    reader_.add(bytes);
+    protocol_->add(bytes);
     if (phase_ == Phase::reading) {
         // A large body may take its time as long as it keeps coming; a trickle earns nothing.
         if (held_bytes() / small_request_bytes > held_before / small_request_bytes) {
             timer_.start(host_.timeouts().stall);
         }
         read_request();
-    } else if (reader_.held_bytes() > small_request_bytes) {
+    } else if (protocol_->held_bytes() > small_request_bytes) {
         // Until now we read on, since that is how a hang-up shows.
         stream_.pause_reading();
     }
 }
 
 void HttpSession::on_drained() {
-    if (phase_ == Phase::flushing && framing_.keep_alive) {
+    if (phase_ == Phase::flushing && protocol_->keeps_open()) {
         await_request();
         read_request();
     } else if (phase_ == Phase::flushing) {
@@ -128,7 +127,7 @@ void HttpSession::on_closed() {
 }
 
 void HttpSession::on_timer() {
-    const Clock::duration time_left = idle_since() ? Clock::duration{} : stall_deadline() - Clock::now();
+    const Clock::duration time_left = is_answering() ? stall_deadline() - Clock::now() : Clock::duration{};
     if (phase_ == Phase::flushing && stream_.is_drained()) {
         on_drained();
     } else if (time_left > Clock::duration{}) {
@@ -141,14 +140,15 @@ void HttpSession::on_timer() {
 void HttpSession::await_request() {
     phase_ = Phase::reading;
     idle_since_ = Clock::now();
-    timer_.start(host_.timeouts().stall);
+    timer_.start(protocol_->idle_allowance() ? *protocol_->idle_allowance() : host_.timeouts().stall);
     stream_.resume_reading();
 }
 
 void HttpSession::read_request() {
-    framing_ = {};
     try {
-        std::optional<HttpRequest> request = reader_.next();
+        Protocol::Interjection interjection;
+        std::optional<HttpRequest> request = protocol_->next_request(interjection);
+        stream_.write(interjection);
         request_bytes_ = request ? request->body.size() : 0;
         if (held_bytes() > small_request_bytes && !host_.has_memory()) {
             throw Error{Reason::worker_unavailable, "too many large requests are under way"}.with_hint(
@@ -157,14 +157,13 @@ void HttpSession::read_request() {
         if (request) {
             phase_ = Phase::answering;
             call_ = request->header(heartbeat::call_header);
-            framing_ = {.length = {}, .chunked = request->reads_chunks, .keep_alive = request->keep_alive};
             host_.serve(*this, std::move(*request));
-        } else if (reader_.take_wish_to_continue()) {
-            stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
+        } else if (!interjection.empty()) {
+            // A client that asks for these without reading them must not fill our memory.
+            phase_ = stream_.is_congested() || !protocol_->keeps_open() ? Phase::flushing : phase_;
         }
     } catch (const Error& error) {
-        framing_.keep_alive = false;
-        reader_.clear();
+        protocol_->give_up();
         Answer{*this}.refuse(error);
     }
 }
@@ -185,28 +184,24 @@ Clock::time_point HttpSession::stall_deadline() const {
 }
 
 void HttpSession::send_head(const ReplyHead& head, std::optional<std::size_t> length) {
-    framing_.length = length;
-    framing_.chunked = framing_.chunked && !length;
-    stream_.write(head_text(head, framing_));
+    stream_.write(protocol_->begin(head, length));
     timer_.start(stall_deadline() - Clock::now());
 }
 
 void HttpSession::send_body(std::string_view bytes) {
-    if (framing_.chunked && !bytes.empty()) {
-        stream_.write(fmt::format("{:x}\r\n", bytes.size()));
-        stream_.write(bytes);
-        stream_.write("\r\n");
-    } else {
-        stream_.write(bytes);
+    if (!bytes.empty()) {
+        protocol_->write(bytes, [this](std::string_view part) { stream_.write(part); });
     }
 }
 
 void HttpSession::end_answer() {
     phase_ = Phase::flushing;
     request_bytes_ = 0;
-    if (framing_.chunked) {
-        stream_.write("0\r\n\r\n");
-    } else if (stream_.is_drained()) {
+    stream_.write(protocol_->end());
+    if (std::unique_ptr<Protocol> successor = protocol_->successor()) {
+        protocol_ = std::move(successor);
+    }
+    if (stream_.is_drained()) {
         timer_.start({});
     }
 }

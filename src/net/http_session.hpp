@@ -1,8 +1,8 @@
 #pragma once
 
 #include "net/address.hpp"
-#include "net/http.hpp"
 #include "net/limits.hpp"
+#include "net/protocol.hpp"
 #include "net/stream.hpp"
 
 namespace peersync::net {
@@ -13,6 +13,8 @@ class HttpSession;
 /// an answer never looks whole. Once the peer has gone, it takes everything and does nothing.
 class Answer {
 public:
+    /// For a request whose peer has gone already.
+    Answer() = default;
     explicit Answer(HttpSession& session);
     Answer(const Answer&) = delete;
     Answer& operator=(const Answer&) = delete;
@@ -38,7 +40,7 @@ private:
     /// Returns the session, which has then heard the last of this answer.
     HttpSession* detach();
 
-    HttpSession* session_;
+    HttpSession* session_ = nullptr;
     bool begun_ = false;
 };
 
@@ -64,9 +66,10 @@ public:
 
     [[nodiscard]] const Address& address() const { return address_; }
     [[nodiscard]] bool is_encrypted() const { return socket_->is_encrypted(); }
-    [[nodiscard]] std::size_t held_bytes() const { return reader_.held_bytes() + request_bytes_; }
-    /// Since when it has waited for a whole request; unset while it is answering one.
-    [[nodiscard]] std::optional<Clock::time_point> idle_since() const;
+    [[nodiscard]] std::size_t held_bytes() const { return protocol_->held_bytes() + request_bytes_; }
+    /// Since when it has waited for a whole request. Unset while it answers one, and for a WebSocket.
+    [[nodiscard]] std::optional<Clock::time_point> expendable_since() const;
+    [[nodiscard]] std::optional<HttpRequest> farewell() const { return protocol_->farewell(); }
 
     /// True if it is answering this call, whose client then counts as alive.
     bool take_heartbeat(std::string_view call);
@@ -81,6 +84,9 @@ private:
     void on_closed() override;
     void on_timer();
 
+    [[nodiscard]] bool is_answering() const {
+        return phase_ == Phase::answering || phase_ == Phase::flushing;
+    }
     void await_request();
     void read_request();
     void close_gracefully();
@@ -96,13 +102,12 @@ private:
     std::unique_ptr<AcceptedSocket> socket_;
     Stream stream_;
     Timer timer_;
-    RequestReader reader_;
+    std::unique_ptr<Protocol> protocol_ = new_http_protocol();
     Phase phase_ = Phase::reading;
     Clock::time_point idle_since_;
 
     Answer* answer_ = nullptr;
     std::size_t request_bytes_ = 0;
-    Framing framing_;
     std::string call_;
     Clock::time_point last_heartbeat_;
 };

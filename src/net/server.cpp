@@ -1,7 +1,6 @@
 #include "net/server.hpp"
 
 #include "net/heartbeat.hpp"
-#include "policy/text.hpp"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -72,7 +71,7 @@ bool Server::make_room_for(const Address& address) {
     }
     const auto expendable_since = [&](const HttpSession& session) {
         const bool helps = !address_full || session.address() == address;
-        return (helps ? session.idle_since() : std::nullopt).value_or(Clock::time_point::max());
+        return (helps ? session.expendable_since() : std::nullopt).value_or(Clock::time_point::max());
     };
     const auto oldest = std::ranges::min_element(sessions_, {}, expendable_since);
     if (expendable_since(*oldest) == Clock::time_point::max()) {
@@ -92,26 +91,31 @@ bool Server::has_memory() const {
 
 void Server::serve(HttpSession& session, HttpRequest request) {
     check_encryption(session);
-    if (request.method != "GET" && request.method != "POST") {
-        throw Error{Reason::wrong_method, "method {} is not served", printable(request.method, 20)};
-    }
-    Target target = Target::parse(request.target);
-    if (target.route == heartbeat::route) {
+    if (Target::parse(request.target).route == heartbeat::route) {
         answer_heartbeat(session, request.header(heartbeat::call_header));
         return;
     }
+    pass_on(session.address(), std::move(request), std::make_unique<Answer>(session));
+}
+
+void Server::pass_on(const Address& socket_peer, HttpRequest request, std::unique_ptr<Answer> answer) {
+    Target target = Target::parse(request.target);
     const Address client =
-        client_behind(session.address(), request.header("x-forwarded-for"), options_.trusted_proxies);
+        client_behind(socket_peer, request.header("x-forwarded-for"), options_.trusted_proxies);
     handler_(std::move(target.database),
              {.method = std::move(request.method),
               .route = std::move(target.route),
               .query = std::move(target.query),
               .body = std::move(request.body),
-              .client_address = text_of(client)},
-             std::make_unique<Answer>(session));
+              .client_address = text_of(client),
+              .memory = std::move(request.memory)},
+             std::move(answer));
 }
 
 void Server::remove(HttpSession& session) {
+    if (std::optional<HttpRequest> farewell = session.farewell()) {
+        pass_on(session.address(), std::move(*farewell), std::make_unique<Answer>());
+    }
     sessions_.remove_if([&](const HttpSession& other) { return &other == &session; });
 }
 

@@ -73,6 +73,10 @@ namespace peersync {
     X(invalid_row_filter,       "22023", 409)        \
     X(invalid_mask,             "22023", 409)        \
     X(invalid_filter,           "22023", 400)        \
+    X(invalid_cursor,           "22023", 400)        \
+    X(unsupported_key_type,     "22023", 400)        \
+    X(filter_needs_single_key,  "22023", 400)        \
+    X(incomplete_table,         "55000", 409)        \
     X(unsupported_target,       "42809", 400)        \
     /* Rows */                                       \
     X(type_mismatch,            "42804", 400)        \

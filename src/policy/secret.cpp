@@ -64,6 +64,13 @@ std::string sha256_hex(std::string_view bytes) {
     return hex(sha256(bytes));
 }
 
+std::string signature_of(std::string_view text, std::string_view key) {
+    Bytes<crypto_auth_hmacsha256_BYTES> signature{};
+    crypto_auth_hmacsha256(signature.data(), reinterpret_cast<const unsigned char*>(text.data()), text.size(),
+                           sha256(key).data());
+    return hex(signature);
+}
+
 bool same_secret(std::string_view one, std::string_view other) {
     return crypto_verify_32(sha256(one).data(), sha256(other).data()) == 0;
 }

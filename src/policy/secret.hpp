@@ -18,6 +18,9 @@ std::string verifier_of(std::string_view credential);
 
 std::string sha256_hex(std::string_view bytes);
 
+/// HMAC-SHA-256, in hex.
+std::string signature_of(std::string_view text, std::string_view key);
+
 /// Takes the same time wherever the two differ, also in length.
 bool same_secret(std::string_view one, std::string_view other);
 

@@ -1,5 +1,6 @@
 #include "receive/peer.hpp"
 
+#include "receive/kit_peer.hpp"
 #include "receive/stream_peer.hpp"
 
 #include <algorithm>
@@ -18,6 +19,9 @@ bool speaks_our_stream(const wire::Json& status) {
 
 std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
     PeerLink link{client, access};
+    if (!link.is_peersync()) {
+        return open_kit_peer(std::move(link));
+    }
     if (!speaks_our_stream(link.status())) {
         throw Error{Reason::protocol_violation, "\"{}\" does not speak stream version {}", access.name,
                     wire::stream_version}

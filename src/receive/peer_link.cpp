@@ -2,6 +2,7 @@
 
 #include "pg/report.hpp"
 #include "pg/sleep.hpp"
+#include "wire/channel_frame.hpp"
 #include "wire/failure.hpp"
 #include "wire/pairing.hpp"
 
@@ -56,6 +57,22 @@ wire::Json PeerLink::find_status() {
 
 wire::Json PeerLink::post(std::string_view route, const wire::Json& body) {
     return read_json(*open(route, body));
+}
+
+std::string PeerLink::post_for_text(std::string_view route, const wire::Json& body) {
+    return read_whole(*open(route, body), max_answer_bytes);
+}
+
+std::optional<std::string> PeerLink::ask_over_socket(std::string_view query,
+                                                     const std::optional<std::string>& push) {
+    status();
+    const auto reply =
+        client_.fetch({.url = access_.url.route(wire::channel_route, prefix_) + std::string{query},
+                       .body = push,
+                       .pin = access_.url.pin,
+                       .socket = access_.credential});
+    count_bytes(push ? push->size() : 0);
+    return reply->head().status == 200 ? std::optional{read_whole(*reply, max_answer_bytes)} : std::nullopt;
 }
 
 std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json body) {

@@ -11,7 +11,15 @@ public:
 
     /// The peer's answer to `status`, asked once. Finding it also tells whether its routes have a prefix.
     const wire::Json& status();
+    /// False for a PhoenixKit site.
+    bool is_peersync() { return !status()["stream_versions"].is_null(); }
     wire::Json post(std::string_view route, const wire::Json& body);
+    /// For an answer with rows in it, which wire::Json would round.
+    std::string post_for_text(std::string_view route, const wire::Json& body);
+    /// A call over the WebSocket that is kept under our credential; see net::Call::socket. Unset if there is
+    /// none.
+    std::optional<std::string> ask_over_socket(std::string_view query,
+                                               const std::optional<std::string>& push);
     /// Returns once the peer has accepted; the caller reads the answer and counts its bytes.
     std::unique_ptr<net::Reply> open(std::string_view route, wire::Json body);
 

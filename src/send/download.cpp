@@ -31,14 +31,17 @@ void follow_references(Reading& reading) {
 
 class Download {
 public:
-    Download(Gate& gate, wire::RowsRequest request, RowSink& sink)
-        : gate_{gate}, request_{std::move(request)}, sink_{sink} {}
+    Download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved)
+        : gate_{gate}, request_{std::move(request)}, sink_{sink}, is_approved_{is_approved} {}
+
+    [[nodiscard]] bool is_approved() const { return is_approved_; }
 
     void run() {
+        const bool was_approved = is_approved_;
         store::PullEntry entry = prepare();
         const bool is_page =
             std::ranges::all_of(request_.tables, [](const auto& table) { return table.page.has_value(); });
-        Ticket ticket{gate_, std::move(entry), is_approved_, count_if_limited(), is_page};
+        Ticket ticket{gate_, std::move(entry), is_approved_ && !was_approved, count_if_limited(), is_page};
         try {
             send_from_one_snapshot(ticket);
             ticket.settle(std::nullopt);
@@ -59,7 +62,7 @@ private:
             return reading.needs_approval();
         });
         store::PullEntry entry = entry_for(gate_, request_);
-        if (needs_approval) {
+        if (needs_approval && !is_approved_) {
             entry.uuid = obtain_approval(gate_, request_);
             is_approved_ = true;
         }
@@ -126,6 +129,9 @@ private:
                 sink_.write_rows(batch_, count);
                 ticket.count_bytes(i, new_bytes());
             }
+            if (rows.stopped_at()) {
+                sink_.stop_short(*rows.stopped_at());
+            }
             sink_.end_table();
             ticket.count_bytes(i, new_bytes());
         }
@@ -176,18 +182,20 @@ private:
     Gate& gate_;
     wire::RowsRequest request_;
     RowSink& sink_;
-    bool is_approved_ = false;
+    bool is_approved_;
     std::string batch_;
     std::int64_t bytes_counted_ = 0;
 };
 
 } // namespace
 
-void download(Gate& gate, wire::RowsRequest request, RowSink& sink) {
+bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved) {
     if (request.tables.empty()) {
         throw Error{Reason::invalid_argument, "the request names no table"};
     }
-    Download{gate, std::move(request), sink}.run();
+    Download download{gate, std::move(request), sink, is_approved};
+    download.run();
+    return download.is_approved();
 }
 
 } // namespace peersync::send

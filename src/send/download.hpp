@@ -14,6 +14,8 @@ public:
 
     virtual void start_table(const wire::TableRequest& table) = 0;
     virtual void write_rows(std::string_view batch, std::int64_t rows) = 0;
+    /// Before the end of a table whose page has more rows than its `piece`.
+    virtual void stop_short(const std::vector<std::string>& /*last_key*/) {}
     virtual void end_table() = 0;
     [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
 
@@ -23,6 +25,8 @@ public:
 
 /// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the
 /// counters are settled, so the peer finds them right once it has been told the outcome.
-void download(Gate& gate, wire::RowsRequest request, RowSink& sink);
+///
+/// Returns whether an admin approved it. The further pieces of that download pass this as `is_approved`.
+bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved = false);
 
 } // namespace peersync::send

@@ -22,7 +22,8 @@ Error invalid_token() {
 // The type inet has no place for the zone of an IPv6 address.
 Gate::Gate(std::string_view client_address) : address_{client_address.substr(0, client_address.find('%'))} {}
 
-void Gate::admit(const Credentials& credentials) {
+void Gate::admit(const Credentials& credentials, Payment payment) {
+    payment_ = payment;
     enter(credentials, policy::check_access);
     verify_password(credentials.password);
 }
@@ -150,8 +151,10 @@ void Gate::adopt(std::optional<store::Connection> latest) {
 }
 
 void Gate::enforce(Check check, bool holds_download) const {
+    const bool is_paid_for = payment_ == Payment::made || (payment_ == Payment::by_the_hour &&
+                                                           connection().previews_paid_until > pg::now());
     const policy::Caller caller{
-        .now = connection().now(), .address = address_, .holds_download = holds_download};
+        .now = connection().now(), .address = address_, .holds_download = holds_download || is_paid_for};
     if (std::optional<Error> refusal = check(connection().policy, caller)) {
         throw std::move(*refusal);
     }

@@ -15,13 +15,22 @@ struct Credentials {
     std::optional<std::string> password;
 };
 
+/// How a request for rows stands with the download limit.
+enum class Payment {
+    due,
+    /// It goes on with a download that has been counted.
+    made,
+    /// It shares one download with the pages and previews of the same hour.
+    by_the_hour,
+};
+
 /// One request's passage. Its calls throw the refusal, and run their own transactions unless they say not.
 class Gate {
 public:
     explicit Gate(std::string_view client_address);
 
     /// Checks the site, the token, the whole policy, the rate limit and the password.
-    void admit(const Credentials& credentials);
+    void admit(const Credentials& credentials, Payment payment = Payment::due);
 
     /// For a peer that only asks how its connection stands: the status, the limits and the hours do not
     /// count, and a password only if it is given.
@@ -43,6 +52,7 @@ public:
 
     /// As of the last check.
     [[nodiscard]] const store::Connection& connection() const { return connection_.value(); }
+    [[nodiscard]] Payment payment() const { return payment_; }
     [[nodiscard]] const std::string& address() const { return address_; }
 
 private:
@@ -56,6 +66,7 @@ private:
     void enforce(Check check, bool holds_download) const;
 
     std::string address_;
+    Payment payment_ = Payment::due;
     std::optional<store::Connection> connection_;
 };
 

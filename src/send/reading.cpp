@@ -36,14 +36,16 @@ bool have_same_storage(const std::vector<Oid>& parts) {
 } // namespace
 
 std::int64_t RequestedTable::count() const {
-    return within_page(tables::count_rows(source, request.filter), request.page);
+    const std::int64_t rows = within_page(tables::count_rows(source, request.filter), request.page);
+    return request.page ? std::min(rows, request.page->piece.value_or(rows)) : rows;
 }
 
 std::int64_t RequestedTable::rough_count() const {
     constexpr std::int64_t max_counted_rows = 1'000'000;
-    return source.slice != nullptr || tables::estimate_rows(source) <= max_counted_rows
-               ? count()
-               : within_page(tables::estimate_rows(source, request.filter), request.page);
+    const auto count = source.slice != nullptr || tables::estimate_rows(source) <= max_counted_rows
+                           ? tables::count_rows
+                           : tables::estimate_rows;
+    return within_page(count(source, request.filter), request.page);
 }
 
 Reading::Reading(const store::Connection& connection, const wire::RowsRequest& request)

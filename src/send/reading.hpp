@@ -11,7 +11,7 @@ struct RequestedTable {
 
     /// How many rows the request would get.
     [[nodiscard]] std::int64_t count() const;
-    /// The same for a small table; for a large one, the planner's guess.
+    /// The same with all further pieces of its page; for a large table, the planner's guess.
     [[nodiscard]] std::int64_t rough_count() const;
 };
 

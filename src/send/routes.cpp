@@ -1,9 +1,13 @@
 #include "send/routes.hpp"
 
+#include "send/channel_route.hpp"
+#include "send/json_routes.hpp"
 #include "send/pairing_routes.hpp"
 #include "send/stream_routes.hpp"
 #include "store/site.hpp"
+#include "wire/channel_frame.hpp"
 #include "wire/failure.hpp"
+#include "wire/kit_messages.hpp"
 #include "wire/pairing.hpp"
 #include "wire/stream_messages.hpp"
 
@@ -45,6 +49,10 @@ constexpr std::array routes{
     Route{"POST", wire::update_status_route, serve_status_update},
     Route{"POST", wire::delete_route, serve_deletion},
     Route{"POST", wire::redeem_route, serve_redemption},
+    Route{"POST", wire::kit::list_route, serve_table_list},
+    Route{"POST", wire::kit::schema_route, serve_table_schema},
+    Route{"POST", wire::kit::records_route, serve_table_records},
+    Route{"POST", wire::kit::pull_route, serve_pull_data},
     Route{"POST", wire::tables_route, serve_stream_tables},
     Route{"POST", wire::rows_route, serve_stream_rows},
 };
@@ -65,6 +73,9 @@ const Route& route_for(const net::Request& request) {
 void serve(const net::Request& request, net::Responder& responder) {
     Exchange exchange{.responder = responder, .gate = Gate{request.client_address}};
     try {
+        if (request.route == wire::channel_route) {
+            return serve_channel(request, exchange);
+        }
         const Route& route = route_for(request);
         if (request.method == "POST") {
             exchange.body = Json::parse(request.body);

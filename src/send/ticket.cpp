@@ -47,8 +47,9 @@ Ticket::Ticket(Gate& gate, store::PullEntry entry, bool is_approved, std::option
 
 void Ticket::spend_download(bool is_page) {
     const store::Connection& connection = gate_.connection();
-    const bool is_preview = is_page && entry_.purpose == wire::Purpose::preview;
-    if (is_preview && connection.previews_paid_until > entry_.began) {
+    const bool is_preview =
+        is_page && (entry_.purpose == wire::Purpose::preview || gate_.payment() == Payment::by_the_hour);
+    if (gate_.payment() == Payment::made || (is_preview && connection.previews_paid_until > entry_.began)) {
         return;
     }
     if (entry_.purpose != wire::Purpose::pull && !connection.policy.downloads.has_room_for(2)) {

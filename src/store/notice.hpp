@@ -10,6 +10,8 @@ namespace peersync::store {
 struct Notice {
     std::int64_t id = 0;
     net::Call call;
+    /// A connection that is deleted takes along the WebSocket that its code may have opened.
+    std::optional<std::string> socket_to_close;
 };
 
 } // namespace peersync::store

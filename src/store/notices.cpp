@@ -121,11 +121,14 @@ std::vector<Notice> take_due_notices() {
     }
     for (const pg::Row& row : owner_query("SELECT * FROM peersync.take_due_notices() ORDER BY id")) {
         const auto url = wire::SiteUrl::parse(row.get<std::string>("site_url"));
+        const auto kind = keyword_in<Kind>(row, "kind");
+        const auto body = row.get<Json>("body");
         const std::string_view prefix = row.get<bool>("with_prefix") ? wire::phoenix_kit_prefix : "";
-        notices.push_back({.id = row.get<std::int64_t>("id"),
-                           .call = {.url = url.route(route_for(keyword_in<Kind>(row, "kind")), prefix),
-                                    .body = row.get<Json>("body").dump(),
-                                    .pin = url.pin}});
+        notices.push_back(
+            {.id = row.get<std::int64_t>("id"),
+             .call = {.url = url.route(route_for(kind), prefix), .body = body.dump(), .pin = url.pin},
+             .socket_to_close =
+                 kind == Kind::tell_deletion ? body["auth_token_hash"].optional_string() : std::nullopt});
     }
     return notices;
 }

@@ -3,6 +3,7 @@
 #include "policy/secret.hpp"
 #include "store/lifecycle.hpp"
 #include "store/own_tables.hpp"
+#include "store/site.hpp"
 
 namespace peersync::store {
 namespace {
@@ -60,9 +61,7 @@ std::string free_name(const std::string& wanted) {
 } // namespace
 
 std::string sender_key_for(const wire::SiteUrl& peer) {
-    return policy::sha256_hex(
-        owner_value<std::string>("SELECT secret FROM peersync.activation WHERE database = $1", MyDatabaseId) +
-        peer.text());
+    return site_signature("sender key for " + peer.text());
 }
 
 bool has_twin(const Connection& connection) {

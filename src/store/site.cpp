@@ -58,6 +58,13 @@ std::string own_url_text() {
     return url ? url->text() : "https://unlisted.invalid";
 }
 
+std::string site_signature(std::string_view text) {
+    require_enabled();
+    return policy::signature_of(
+        text,
+        owner_value<std::string>("SELECT secret FROM peersync.activation WHERE database = $1", MyDatabaseId));
+}
+
 void require_enabled() {
     if (!is_enabled()) {
         throw Error{Reason::sync_disabled, "sync is disabled in database \"{}\"", database_name()}.with_hint(

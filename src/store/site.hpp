@@ -28,6 +28,9 @@ std::optional<wire::SiteUrl> url_of(const Site& site);
 /// The URL as requests to peers give it. A site that only pulls has none, but the protocol wants one.
 std::string own_url_text();
 
+/// A signature that only this site can make, until sync is disabled. Throws `sync_disabled`.
+std::string site_signature(std::string_view text);
+
 /// Throws `sync_disabled`. Sees a sync_disable() as soon as it commits.
 void require_enabled();
 

@@ -4,6 +4,7 @@
 #include "pg/text_forms.hpp"
 #include "policy/text.hpp"
 #include "tables/types.hpp"
+#include "wire/kit_values.hpp"
 
 #include <algorithm>
 
@@ -13,13 +14,17 @@ extern "C" {
 #include <utils/array.h>
 #include <utils/json.h>
 #include <utils/lsyscache.h>
+#include <utils/timestamp.h>
 #include <utils/typcache.h>
+#include <utils/uuid.h>
 }
 
 namespace peersync::tables {
 namespace {
 
-std::string json_of(const pg::Value& value);
+using wire::RecordForm;
+
+std::string json_of(const pg::Value& value, RecordForm form);
 
 std::string json_string(std::string_view text) {
     return wire::Json{text}.dump();
@@ -56,7 +61,7 @@ std::string nested(std::span<const std::string> elements, std::span<const int> d
     return '[' + joined(parts, ",") + ']';
 }
 
-std::string array(const pg::Value& value) {
+std::string array(const pg::Value& value, RecordForm form) {
     ArrayType* whole = pg::call([&] { return DatumGetArrayTypeP(value.datum); });
     const auto count = static_cast<std::size_t>(ARR_NDIM(whole));
     // JSON has no lower bounds, and could not tell an inner dimension from an element that is an array
@@ -69,12 +74,12 @@ std::string array(const pg::Value& value) {
     std::vector<std::string> elements;
     ArrayIterator iterator = pg::call(array_create_iterator, whole, 0, nullptr);
     for (pg::Value next{element}; pg::call(array_iterate, iterator, &next.datum, &next.is_null);) {
-        elements.push_back(json_of(next));
+        elements.push_back(json_of(next, form == RecordForm::own ? form : RecordForm::kit_channel));
     }
     return nested(elements, {ARR_DIMS(whole), count});
 }
 
-std::string composite(const pg::Value& value) {
+std::string composite(const pg::Value& value, RecordForm form) {
     TupleDesc shape = pg::call(lookup_rowtype_tupdesc_copy, value.type, -1);
     const pg::RowView row = pg::RowView::allocate(shape->natts);
     pg::call([&] {
@@ -90,14 +95,37 @@ std::string composite(const pg::Value& value) {
                               {field->atttypid, row.values[i], row.nulls[i]}});
         }
     }
-    return record_of(fields);
+    return record_of(fields, form);
 }
 
-std::string json_of(const pg::Value& value) {
+/// Unset where PhoenixKit writes a value as we do.
+std::optional<std::string> kit_json_of(const pg::Value& value, RecordForm form) {
+    switch (value.type) {
+    case NUMERICOID: return json_string(text_of(value));
+    case JSONOID:
+    case JSONBOID: return text_of(value);
+    case BYTEAOID: return wire::kit::binary_json(value.as<pg::Bytes>().data);
+    case UUIDOID:
+        return form == RecordForm::kit_routes
+                   ? std::optional{wire::kit::binary_json({DatumGetPointer(value.datum), UUID_LEN})}
+                   : std::nullopt;
+    case INTERVALOID: {
+        const Interval* parts = DatumGetIntervalP(value.datum);
+        return json_string(
+            fmt::format("{} mons {} days {} microseconds", parts->month, parts->day, parts->time));
+    }
+    default: return std::nullopt;
+    }
+}
+
+std::string json_of(const pg::Value& value, RecordForm form) {
     if (value.is_null) {
         return "null";
     }
     const pg::Value base{base_of({value.type}).type, value.datum, false};
+    if (std::optional<std::string> json = form == RecordForm::own ? std::nullopt : kit_json_of(base, form)) {
+        return std::move(*json);
+    }
     switch (base.type) {
     case BOOLOID: return DatumGetBool(base.datum) ? "true" : "false";
     case INT2OID:
@@ -114,21 +142,26 @@ std::string json_of(const pg::Value& value) {
     default: break;
     }
     if (scalar_of(base.type) != base.type) {
-        return array(base);
+        return array(base, form);
     }
-    return pg::call(type_is_rowtype, base.type) ? composite(base) : json_string(text_of(base));
+    return pg::call(type_is_rowtype, base.type) ? composite(base, form) : json_string(text_of(base));
 }
 
 } // namespace
 
-std::string record_of(const std::vector<NamedValue>& values) {
+std::string record_of(const std::vector<NamedValue>& values, RecordForm form) {
     const pg::CanonicalText canonical;
     std::vector<std::string> members;
     members.reserve(values.size());
     for (const auto& [name, value] : values) {
-        members.push_back(json_string(name) + ':' + json_of(value));
+        members.push_back(json_string(name) + ':' + json_of(value, form));
     }
     return '{' + joined(members, ",") + '}';
+}
+
+std::string exact_text_of(const pg::Value& value) {
+    const pg::CanonicalText canonical;
+    return text_of(value);
 }
 
 } // namespace peersync::tables

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pg/value.hpp"
+#include "wire/stream_messages.hpp"
 
 namespace peersync::tables {
 
@@ -16,6 +17,9 @@ struct NamedValue {
 
 /// The text of a JSON object. Numbers, booleans, arrays and composites are JSON's own wherever that loses
 /// nothing; everything else is a string with the value's text.
-std::string record_of(const std::vector<NamedValue>& values);
+std::string record_of(const std::vector<NamedValue>& values, wire::RecordForm form = wire::RecordForm::own);
+
+/// The text that reads back as the same value.
+std::string exact_text_of(const pg::Value& value);
 
 } // namespace peersync::tables

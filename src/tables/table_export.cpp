@@ -13,6 +13,8 @@ namespace {
 
 /// Small enough for the processor's cache, and for the receiver to start while we read on.
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
+/// A piece is held in memory on both sides.
+constexpr std::size_t max_piece_bytes = std::size_t{16} * 1024 * 1024;
 
 std::vector<Column> requested_columns(const Source& source, const pg::OpenRelation& table,
                                       const wire::TableRequest& request) {
@@ -31,27 +33,41 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
     return columns;
 }
 
+/// The first key that is among the columns; none if there is no such key.
+std::vector<Column> ordering_key(const pg::OpenRelation& table, const std::vector<Column>& columns) {
+    for (Key& key : keys_of(table)) {
+        if (std::ranges::all_of(key.columns, [&](const Column& part) {
+                return find_column(columns, part.name) != nullptr;
+            })) {
+            return std::move(key.columns);
+        }
+    }
+    return {};
+}
+
 /// Without a key, the text of the whole row still gives an order that holds from page to page.
 std::string page_sql(const pg::OpenRelation& table, const std::vector<Column>& columns,
                      const wire::Page& page) {
-    const std::vector<Key> keys = keys_of(table);
-    const auto key = std::ranges::find_if(keys, [&](const Key& candidate) {
-        return std::ranges::all_of(candidate.columns, [&](const Column& part) {
-            return find_column(columns, part.name) != nullptr;
-        });
-    });
-    const std::string order = key != keys.end()
-                                  ? pg::quoted_list(names_of(key->columns))
-                                  : fmt::format("ROW({})::text", pg::quoted_list(names_of(columns)));
-    return fmt::format(" ORDER BY {} LIMIT {} OFFSET {}", order,
-                       page.limit ? std::to_string(*page.limit) : "ALL", page.offset);
+    std::vector<std::string> order;
+    for (const Column& column : ordering_key(table, columns)) {
+        // The next piece is asked for with a filter, and filters compare text in this collation.
+        const bool as_filters_do = page.piece && column.type.collation != InvalidOid;
+        order.push_back(pg::quoted(column.name) + (as_filters_do ? " COLLATE \"C\"" : ""));
+    }
+    if (order.empty()) {
+        order.push_back(fmt::format("ROW({})::text", pg::quoted_list(names_of(columns))));
+    }
+    // One row beyond a piece tells whether it is the last.
+    const std::optional<std::int64_t> limit = page.piece ? *page.piece + 1 : page.limit;
+    return fmt::format(" ORDER BY {} LIMIT {} OFFSET {}", joined(order),
+                       limit ? std::to_string(*limit) : "ALL", page.offset);
 }
 
 } // namespace
 
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
     : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
-      encoding_{pg::prepare_encoding(encoding)}, as_records_{request.page.has_value()} {
+      encoding_{pg::prepare_encoding(encoding)}, page_{request.page} {
     const pg::UsingMemory scope{memory_};
     for (std::size_t i = 0; i < columns_.size(); ++i) {
         encoders_.emplace_back(columns_[i].type.type, request.columns[i].is_binary, encoding_);
@@ -114,7 +130,7 @@ std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
             rows_.reset();
             break;
         }
-        as_records_ ? append_record(batch, *row) : append_row(batch, *row);
+        page_ ? append_record(batch, *row) : append_row(batch, *row);
     }
     return count;
 }
@@ -154,7 +170,24 @@ void TableExport::append_record(std::string& batch, const pg::RowView& row) {
     for (std::size_t i = 0; i < columns_.size(); ++i) {
         record.push_back({columns_[i].name, {columns_[i].type.type, row.values[i], row.nulls[i]}});
     }
-    wire::append_value(batch, record_of(record));
+    const std::string json = record_of(record, page_.value().form);
+    wire::append_value(batch, json);
+    record_bytes_ += json.size();
+    if (page_->piece && (++records_ == *page_->piece || record_bytes_ >= max_piece_bytes)) {
+        end_piece(row);
+    }
+}
+
+void TableExport::end_piece(const pg::RowView& last) {
+    std::vector<std::string> key;
+    for (const Column& part : ordering_key(table_, columns_)) {
+        const auto position = find_column(columns_, part.name) - columns_.data();
+        key.push_back(exact_text_of({part.type.type, last.values[position], last.nulls[position]}));
+    }
+    if (rows_.value().next()) {
+        stopped_at_ = std::move(key);
+    }
+    rows_.reset();
 }
 
 void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size_t column) const {

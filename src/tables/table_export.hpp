@@ -27,8 +27,12 @@ public:
     /// Whether reading again surely gives the same rows, which a view or a foreign table does not promise.
     [[nodiscard]] bool is_repeatable() const;
 
+    /// Set once a page's `piece` has ended with rows left: the key of its last row, as text.
+    [[nodiscard]] const std::optional<std::vector<std::string>>& stopped_at() const { return stopped_at_; }
+
 private:
     std::optional<pg::RowView> next_row();
+    void end_piece(const pg::RowView& last);
     void append_row(std::string& batch, const pg::RowView& row);
     void append_record(std::string& batch, const pg::RowView& row);
     void name_the_value(Error& error, const pg::RowView& row, std::size_t column) const;
@@ -39,7 +43,10 @@ private:
     std::vector<Column> columns_;
     int encoding_;
     std::vector<ValueEncoder> encoders_;
-    bool as_records_;
+    std::optional<wire::Page> page_;
+    std::int64_t records_ = 0;
+    std::size_t record_bytes_ = 0;
+    std::optional<std::vector<std::string>> stopped_at_;
     std::optional<pg::Cursor> rows_;
     std::optional<RowHasher> hasher_;
     std::optional<DigestSet> wanted_;

@@ -65,10 +65,17 @@ struct ColumnRequest {
     bool is_binary = false;
 };
 
+/// The two dialects of PhoenixKitSync differ in how they write a uuid.
+enum class RecordForm { own, kit_routes, kit_channel };
+
 /// A part of a table in key order. Each row is then one text value: the record as JSON, in UTF-8.
 struct Page {
     std::optional<std::int64_t> limit;
     std::int64_t offset = 0;
+    // Only for PhoenixKit's protocol; these two do not travel.
+    /// The most rows of the page that this answer takes. The peer will come back for the rest.
+    std::optional<std::int64_t> piece = {};
+    RecordForm form = RecordForm::own;
 };
 
 /// Asks that only the rows be sent which the receiver lacks; see wire/difference.hpp.

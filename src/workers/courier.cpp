@@ -57,12 +57,15 @@ private:
     net::Timer deadline_;
 };
 
-Courier::Courier(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher)
-    : loop_{loop}, curl_{curl}, dispatcher_{dispatcher} {}
+Courier::Courier(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher)
+    : loop_{loop}, curl_{curl}, sockets_{sockets}, dispatcher_{dispatcher} {}
 
 Courier::~Courier() = default;
 
 void Courier::deliver(DatabaseId database, const store::Notice& notice) {
+    if (notice.socket_to_close) {
+        sockets_.close(*notice.socket_to_close);
+    }
     const Key key{database, notice.id};
     try {
         if (!under_way_.contains(key)) {

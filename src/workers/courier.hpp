@@ -2,6 +2,7 @@
 
 #include "net/http_call.hpp"
 #include "workers/dispatcher.hpp"
+#include "workers/socket_keeper.hpp"
 
 #include <map>
 
@@ -11,7 +12,7 @@ namespace peersync::workers {
 /// none is simply dropped: its database will send it again.
 class Courier {
 public:
-    Courier(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher);
+    Courier(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher);
     ~Courier();
 
     void deliver(DatabaseId database, const store::Notice& notice);
@@ -22,6 +23,7 @@ private:
 
     net::Loop& loop_;
     net::CurlMulti& curl_;
+    SocketKeeper& sockets_;
     Dispatcher& dispatcher_;
     std::map<Key, std::unique_ptr<Delivery>> under_way_;
 };

@@ -14,15 +14,17 @@ constexpr std::size_t header_bytes = sizeof(Kind) + sizeof(Length);
 // The members that travel. Numbers, durations and optional ones of those travel as their bytes.
 
 auto members(net::Call& call) {
-    return std::tie(call.url, call.body, call.pin);
+    return std::tie(call.url, call.body, call.pin, call.socket);
 }
 
 auto members(net::Request& request) {
-    return std::tie(request.method, request.route, request.query, request.body, request.client_address);
+    return std::tie(request.method, request.route, request.query, request.body, request.client_address,
+                    request.memory);
 }
 
 auto members(Head& head) {
-    return std::tie(head.reply.status, head.reply.content_type, head.reply.retry_after, head.length);
+    return std::tie(head.reply.status, head.reply.content_type, head.reply.retry_after, head.reply.memory,
+                    head.length);
 }
 
 auto members(Errand& errand) {
@@ -30,7 +32,7 @@ auto members(Errand& errand) {
 }
 
 auto members(store::Notice& notice) {
-    return std::tie(notice.id, notice.call);
+    return std::tie(notice.id, notice.call, notice.socket_to_close);
 }
 
 auto members(Done& done) {

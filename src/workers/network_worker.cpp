@@ -130,9 +130,10 @@ private:
     FollowUps follow_ups_;
     Dispatcher dispatcher_{loop_};
     net::CurlMulti curl_{loop_};
-    Courier courier_{loop_, curl_, dispatcher_};
+    SocketKeeper sockets_{loop_, curl_};
+    Courier courier_{loop_, curl_, sockets_, dispatcher_};
     ChoreSchedule chores_{loop_, dispatcher_, courier_};
-    Switchboard switchboard_{loop_, curl_, dispatcher_};
+    Switchboard switchboard_{loop_, curl_, sockets_, dispatcher_};
 };
 
 } // namespace

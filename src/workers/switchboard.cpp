@@ -6,11 +6,11 @@
 
 namespace peersync::workers {
 
-Switchboard::Switchboard(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher)
-    : loop_{loop}, curl_{curl}, dispatcher_{dispatcher}, acceptor_{loop, listen_for_channels(),
-                                                                   [this](net::Descriptor connection) {
-                                                                       admit(std::move(connection));
-                                                                   }} {}
+Switchboard::Switchboard(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher)
+    : loop_{loop}, curl_{curl}, sockets_{sockets},
+      dispatcher_{dispatcher}, acceptor_{loop, listen_for_channels(), [this](net::Descriptor connection) {
+                                             admit(std::move(connection));
+                                         }} {}
 
 void Switchboard::admit(net::Descriptor connection) {
     widen(connection);
@@ -37,6 +37,10 @@ void Switchboard::put_through(std::unique_ptr<Link> link, const Message& first) 
 }
 
 void Switchboard::relay(std::unique_ptr<Link> backend, net::Call call) {
+    if (call.socket) {
+        sockets_.relay(std::move(backend), call);
+        return;
+    }
     const auto place = relays_.emplace(relays_.end());
     place->emplace(std::move(backend), [this, place] { relays_.erase(place); })
         .start(loop_, curl_, configured_client(), std::move(call));

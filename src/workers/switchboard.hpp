@@ -3,13 +3,14 @@
 #include "net/acceptor.hpp"
 #include "workers/call_relay.hpp"
 #include "workers/dispatcher.hpp"
+#include "workers/socket_keeper.hpp"
 
 namespace peersync::workers {
 
 /// Listens at the local channel, and hands each connection to whom its first message is for.
 class Switchboard {
 public:
-    Switchboard(net::Loop& loop, net::CurlMulti& curl, Dispatcher& dispatcher);
+    Switchboard(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher);
 
 private:
     void admit(net::Descriptor connection);
@@ -18,6 +19,7 @@ private:
 
     net::Loop& loop_;
     net::CurlMulti& curl_;
+    SocketKeeper& sockets_;
     Dispatcher& dispatcher_;
     net::Acceptor acceptor_;
     std::list<std::unique_ptr<Link>> newcomers_;

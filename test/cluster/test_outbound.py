@@ -1,11 +1,18 @@
 """Calls to peers: where they may go, by which way, and how long they wait."""
 
+import re
+import shutil
 import threading
 import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from harness import fetch, refused, reserve_port
+import pytest
+
+from harness import PROJECT, Pair, fetch, refused, reserve_port, wait_until
+from harness.certificates import Certificate
+
+NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 
 
 @contextmanager
@@ -104,3 +111,46 @@ def test_the_proxy_variables_are_honoured_except_for_loopback(new_server, pair, 
         assert seen == []
         receiver.call("sync_connect", "proxied", not_loopback_by_name(pair.sender), token=pair.token)
         assert seen[0] == f"{not_loopback_by_name(pair.sender)}/sync/api/status"
+
+
+@contextmanager
+def nginx(installation, server_block):
+    folder = installation.new_folder("nginx")
+    temporary = "".join(f"{kind}_temp_path {folder}; "
+                        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (folder / "nginx.conf").write_text(f"daemon off; pid {folder}/pid; events {{}}\n"
+                                       f"http {{ access_log off; {temporary}\n{server_block} }}")
+    process = installation.start_as_server(NGINX, "-e", "stderr", "-c", folder / "nginx.conf")
+    try:
+        wait_until(lambda: (folder / "pid").exists() or process.poll())
+        yield
+    finally:
+        process.terminate()
+        process.wait()
+
+
+@pytest.mark.skipif(not NGINX, reason="nginx is not installed")
+def test_a_pull_through_nginx_as_the_docs_set_it_up(new_server, installation):
+    folder = installation.new_folder("certificates")
+    certificate, key = Certificate.make("proxy").write(folder)
+    server = new_server({"peersync.tls": "off", "peersync.trusted_proxies": "127.0.0.2"})
+    receiver = new_server({"peersync.ca_file": certificate}).create_database()
+    pair = Pair(server.create_database("shop"), receiver)
+    pair.both("CREATE TABLE t (id int PRIMARY KEY, note text)")
+    pair.sender.run("INSERT INTO t SELECT i, md5(i::text) FROM generate_series(1, 100000) i")
+
+    with reserve_port() as reservation:
+        port = reservation.getsockname()[1]
+        block = re.search(r"```nginx\n(.*?)```", (PROJECT / "docs/network.md").read_text(), re.DOTALL)[1]
+        for theirs, ours in [("listen 443", f"listen 127.0.0.1:{port}"), (":7432", f":{server.sync_port}"),
+                             ("/etc/ssl/example.crt", str(certificate)), ("/etc/ssl/example.key", str(key)),
+                             # So that the proxy's address differs from the client's.
+                             ("proxy_pass", "proxy_bind 127.0.0.2; proxy_pass")]:
+            assert theirs in block
+            block = block.replace(theirs, ours)
+        with nginx(installation, block):
+            pair.sender.call("sync_enable", f"https://127.0.0.1:{port}/data/shop")
+            pair.connect().pull()
+
+    pair.assert_same("t")
+    assert pair.sender.column("SELECT host(requester_ip) FROM sync_transfers") == ["127.0.0.1"]

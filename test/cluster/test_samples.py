@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import PROJECT, counts, row_versions
+from harness import PROJECT, Pair, counts, row_versions
 
 SAMPLES = PROJECT.parent / "shared/samples"
 
@@ -109,3 +109,11 @@ def test_ten_customers_arrive_masked_in_an_empty_database_with_all_that_they_nee
         assert set(pagila.receiver.column(query)).isdisjoint(pagila.sender.column(query))
     assert counts(pagila.pull("customer", "overwrite", **options)) == {
         table: (0, 0, created, 0) for table, (created, *_) in first.items()}
+
+
+def test_pagila_arrives_over_tls_with_a_pinned_certificate(new_server, receiver):
+    pair = Pair(new_server({"peersync.tls": "on"}).create_database(), receiver).connect()
+    pair.sender.psql(sample("pagila/schema.sql") + sample("pagila/data.sql"))
+    copy_schema(pair)
+    pair.pull("*", "overwrite")
+    pair.assert_same(*pair.sender.column(USERS_TABLES))

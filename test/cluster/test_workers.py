@@ -1,11 +1,12 @@
 """The workers' whole life: starting, waiting their turn, stalling, dying, and getting out of the way."""
 
 import time
+from functools import partial
 from http.client import IncompleteRead
 
 import pytest
 
-from harness import Answer, Pair, credential_of, fetch, refused, send, wait_until
+from harness import Answer, Pair, counts, credential_of, fetch, refused, send, wait_until
 
 NETWORK_WORKER = "pg_peersync network worker"
 DATABASE_WORKER = "pg_peersync database worker"
@@ -121,6 +122,26 @@ def test_heartbeats_keep_a_worker_only_until_max_pause(new_server):
     client.close()
 
 
+def test_a_receiver_that_is_only_slow_is_not_cut_off(new_server):
+    server = new_server(SHORT_STALL)
+    pair = Pair(server.create_database(), server.create_database()).connect()
+    pair.both(BIG_TABLE)
+    pair.sender.run(FILL_BIG_TABLE)
+    pair.both("CREATE TABLE ahead (id int PRIMARY KEY)")
+    pair.sender.run("INSERT INTO ahead VALUES (1)")
+    pair.receiver.run("""
+        CREATE FUNCTION dawdle() RETURNS boolean LANGUAGE sql
+            RETURN pg_advisory_xact_lock_shared(1) IS NOT NULL;
+        ALTER TABLE ahead ADD CHECK (dawdle())""")
+    holder = pair.receiver.session()
+    holder.run("SELECT pg_advisory_lock(1)")
+    pull = pair.receiver.in_background(pair.pull)
+    worker_in(holder, "state = 'active' AND wait_event = 'Extension' AND now() - state_change > '3s'")
+    holder.run("SELECT pg_advisory_unlock(1)")
+    assert counts(pull.result())["big"] == (BIG_ROWS, 0, 0, 0)
+    pair.assert_same("big")
+
+
 def test_a_request_waits_its_turn_for_longer_than_the_stall_timeout(new_server):
     receiver = new_server(SHORT_STALL).create_database()
     pair = Pair(new_server(SHORT_STALL | {"peersync.max_workers": 1}).create_database(), receiver).connect()
@@ -132,6 +153,27 @@ def test_a_request_waits_its_turn_for_longer_than_the_stall_timeout(new_server):
     assert not call.done() and len(workers(pair.sender)) == 1
     holder.run("COMMIT")
     assert (Answer.read(client).status, call.result()[0].status) == (200, "active")
+
+
+def test_two_databases_of_one_cluster_sync_both_ways_with_one_worker(new_server):
+    server = new_server({"peersync.max_workers": 1})
+    there = Pair(server.create_database(), server.create_database()).connect()
+    back = Pair(there.receiver, there.sender).connect()
+    there.both(BIG_TABLE)
+    there.sender.run(FILL_BIG_TABLE)
+    there.receiver.run("INSERT INTO big VALUES (0, 'only here')")
+    assert counts(there.pull()) == {"big": (BIG_ROWS, 0, 0, 0)}
+    assert counts(back.pull()) == {"big": (1, 0, BIG_ROWS, 0)}
+    there.assert_same("big")
+
+
+def test_thirty_two_receivers_at_once_all_finish(pair):
+    pair.sender.run("CREATE TABLE t AS SELECT generate_series(1, 1000) AS n")
+    pair.sender.call("sync_update_connection", "dst", rate_limit_requests_per_minute=1000)
+    sessions = [pair.receiver.session() for _ in range(32)]
+    reads = [session.in_background(partial(session.call, "sync_export_records", "t", connection="src"))
+             for session in sessions]
+    assert [len(read.result()) for read in reads] == [1000] * 32
 
 
 def test_work_waits_while_max_worker_processes_is_used_up(new_server):

@@ -1,0 +1,155 @@
+"""Pulling from a PhoenixKitSync site, which is a stand-in here."""
+
+from base64 import b64encode
+from contextlib import ExitStack, closing
+
+import pytest
+from phoenix_kit_sender import CODE, TOKEN, PhoenixKitSender
+
+from harness import counts, refused, wait_until
+
+WAYS = {"paging": (True, {"token": TOKEN}), "truncating": (False, {"token": TOKEN}),
+        "websocket": (False, {"code": CODE})}
+every_way = pytest.mark.parametrize("way", WAYS)
+
+
+def binary(data):
+    return {"__phoenix_kit_binary__": b64encode(data).decode()}
+
+
+def items(count):
+    return {"item": ({"id": "bigint", "name": "text"}, [{"id": n, "name": f"item {n}"}
+                                                        for n in range(count)])}
+
+
+@pytest.fixture
+def connect(receiver):
+    receiver.run("CREATE TABLE item (id bigint PRIMARY KEY, name text)")
+    with ExitStack() as senders:
+        def start(way, tables):
+            pages, secret = WAYS[way]
+            sender = senders.enter_context(closing(PhoenixKitSender(tables, pages=pages)))
+            receiver.call("sync_connect", "kit", sender.url, **secret)
+            return sender
+        yield start
+
+
+def pull(receiver, *arguments, **options):
+    return counts(receiver.call("sync_pull", "kit", *arguments, **options))
+
+
+@every_way
+@pytest.mark.parametrize("count", [0, 120, 350])
+def test_a_table_arrives_whole_whatever_the_senders_limit(receiver, connect, way, count):
+    connect(way, items(count))
+    assert pull(receiver, "Item") == {"item": (count, 0, 0, 0)}
+    assert receiver.value("SELECT count(*) FROM item WHERE name = 'item ' || id") == count
+
+
+@every_way
+def test_values_are_read_by_type_and_lose_nothing(receiver, connect, way):
+    cases = [("bigint", 9007199254740993, "9007199254740993"),
+             ("numeric", "12345678901234567890.10", "12345678901234567890.10"),
+             ("numeric", {"__type__": "decimal", "value": "1.50"}, "1.50"),
+             ("double precision", 0.1, "0.1"),
+             ("boolean", False, "false"),
+             ("text", 'a "b"\\u0000 \n\U0001F600', 'a "b"\\u0000 \n\U0001F600'),
+             ("text", None, None),
+             ("bytea", binary(b"\xff\x00"), "\\xff00"),
+             ("bytea", "\\x\0é", "\\x5c7800c3a9"),
+             ("uuid", binary(b"\xff" * 16), "ffffffff-ffff-ffff-ffff-ffffffffffff"),
+             ("uuid", "\0" * 15 + "\1", "00000000-0000-0000-0000-000000000001"),
+             ("uuid", "00000000-0000-0000-0000-000000000002", "00000000-0000-0000-0000-000000000002"),
+             ("timestamp with time zone", "2026-01-02T03:04:05.678901Z", "2026-01-02 03:04:05.678901+00"),
+             ("timestamp without time zone", {"__type__": "datetime", "value": "2026-01-02T03:04:05"},
+              "2026-01-02 03:04:05"),
+             ("interval", "14 mons 3 days 14706000007 microseconds", "1 year 2 mons 3 days 04:05:06.000007"),
+             ("jsonb", {"n": 10**30, "__type__": "mine"}, '{"n": 1' + "0" * 30 + ', "__type__": "mine"}'),
+             ("jsonb", "123", '"123"'),
+             ("text[]", [["a,b", None], ['"', "NULL"]], '{{"a,b",NULL},{"\\"","NULL"}}'),
+             ("bytea[]", [binary(b"\xff"), "a"], '{"\\\\xff","\\\\x61"}')]
+    columns = {f"c{n}": kind for n, (kind, _, _) in enumerate(cases)}
+    connect(way, {"odd": (columns, [dict(zip(columns, (sent for _, sent, _ in cases)))])})
+    pull(receiver, "odd", create_missing=True)
+    arrived = receiver.row(f"SELECT {', '.join(f'{name}::text' for name in columns)} FROM odd")
+    assert list(arrived) == [expected for _, _, expected in cases]
+    has_key = receiver.value("SELECT relhasindex FROM pg_class WHERE relname = 'odd'")
+    assert has_key == (way != "truncating")
+
+
+def test_a_value_that_the_sender_cannot_send_stops_the_pull(receiver, connect):
+    tables = items(2)
+    tables["item"][1][1]["name"] = {"__phoenix_kit_unsupported__": "Postgrex.Range"}
+    connect("paging", tables)
+    with refused("inexact_value", "Postgrex.Range", 'column "name"'):
+        pull(receiver, "item")
+    assert pull(receiver, "item", omit_columns=["item.name"]) == {"item": (2, 0, 0, 0)}
+
+
+@every_way
+def test_tables_can_be_listed_and_previewed(receiver, connect, way):
+    connect(way, items(350))
+    assert [table.table_name for table in receiver.call("sync_list_tables", "kit")] == ["public.item"]
+    assert receiver.column("SELECT data_type FROM sync_get_schema('item', 'kit')") == ["bigint", "text"]
+    assert receiver.column("SELECT sync_export_records('item', 150, 7, 'kit')") == items(157)["item"][1][7:]
+    with refused("table_not_found", "nowhere"):
+        pull(receiver, "nowhere")
+
+
+@every_way
+def test_mirror_deletes_only_by_a_listing_that_is_sure_to_be_whole(receiver, connect, way):
+    sender = connect(way, items(50))
+    receiver.run("INSERT INTO item VALUES (-1, 'only here')")
+    assert pull(receiver, "item", "mirror") == {"item": (50, 0, 0, 1)}
+    sender.tables = items(350)
+    if way == "paging":
+        assert pull(receiver, "item", "mirror") == {"item": (300, 0, 50, 0)}
+    else:
+        with refused("incomplete_table", "mirror"):
+            pull(receiver, "item", "mirror")
+
+
+@pytest.mark.parametrize("way", ["truncating", "websocket"])
+@pytest.mark.parametrize("change", [lambda records: records.pop(0),
+                                    lambda records: records.insert(0, records.pop())],
+                         ids=["skips", "repeats"])
+def test_a_table_that_shifts_between_pages_is_never_reported_whole(receiver, connect, way, change):
+    sender = connect(way, items(350))
+    sender.before_page = lambda offset: 0 < offset <= 120 and change(sender.tables["item"][1])
+    with refused("incomplete_table"):
+        pull(receiver, "item")
+    assert receiver.value("SELECT count(*) FROM item") == 0
+
+
+def test_a_filter_on_the_key_is_sent_and_any_other_refused(receiver, connect):
+    connect("paging", items(350))
+    assert pull(receiver, "item", filter="id IN (1, 2, 999)") == {"item": (2, 0, 0, 0)}
+    assert pull(receiver, "item", "mirror", filter="id > 1 AND id <= 300") == {"item": (298, 0, 1, 0)}
+    for condition in ("name = 'item 1'", "id = 1 OR id > 5", "id > 1.5"):
+        with refused("invalid_filter", "PhoenixKit"):
+            pull(receiver, "item", filter=condition)
+
+
+def test_a_sender_that_ignores_filters_is_found_out(receiver, connect):
+    connect("websocket", items(5))
+    with refused("invalid_filter", "does not apply filters"):
+        pull(receiver, "item", filter="id = 1")
+
+
+def test_a_wrong_token_or_code_is_named(receiver, connect):
+    sender = connect("websocket", {})
+    with refused("invalid_token", "Invalid connection"):
+        receiver.call("sync_connect", "other", sender.url + "/phoenix_kit/", token="wrong")
+    with refused("invalid_code", "used"):
+        receiver.call("sync_connect", "other", sender.url, code=CODE)
+
+
+def test_a_codes_socket_serves_every_session_until_disconnect(new_server):
+    receiver = new_server({"peersync.stall_timeout": "600ms"}).create_database()
+    with closing(PhoenixKitSender(items(5), pages=False)) as sender:
+        receiver.call("sync_connect", "kit", sender.url, code=CODE)
+        wait_until(lambda: sender.requests.count("heartbeat") > 5)
+        assert pull(receiver.session(), "*", create_missing=True) == {"item": (5, 0, 0, 0)}
+        assert sender.open_sockets == 1
+        receiver.call("sync_disconnect", "kit")
+        wait_until(lambda: sender.open_sockets == 0)
