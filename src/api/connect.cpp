@@ -58,11 +58,17 @@ wire::Invite invite_in(const pg::Call& call) {
     return invite;
 }
 
+/// A site that turns TLS on stays the same site, also if that moves it to another port.
+bool is_same_site(const wire::SiteUrl& before, const wire::SiteUrl& now) {
+    return before.text() == now.text() ||
+           (!before.tls && now.tls && before.host == now.host && before.path == now.path);
+}
+
 /// A connection that has the name already, if it may take a new credential.
 std::optional<Connection> connection_to_renew(const std::string& name, const wire::SiteUrl& url) {
     const std::optional<Connection> existing = store::find_connection(name);
     if (existing && existing->direction == Direction::receiver &&
-        existing->site_url.value().text() == url.text()) {
+        is_same_site(existing->site_url.value(), url)) {
         return store::connection_to_change(name);
     }
     store::require_free_name(name);

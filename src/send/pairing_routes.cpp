@@ -90,6 +90,26 @@ bool needs_confirmation(const Named& named) {
     return !named.is_proven && store::was_approved(named.connection);
 }
 
+/// A sender connection holds our admin's rules and counters, which are not the peer's to delete.
+void end_for_peer(const Connection& connection) {
+    if (connection.direction == Direction::receiver || store::came_from_code(connection)) {
+        store::delete_connection(connection, store::Actor::peer);
+    } else if (connection.policy.status != Status::revoked) {
+        store::take_step(connection, policy::Step::revoke, "the receiver deleted its end",
+                         store::Actor::peer);
+    }
+}
+
+void count_registration(const std::string& address) {
+    const Allowance registrations{"registrations", address, {.per_minute = 60}};
+    if (const auto wait = registrations.wait()) {
+        Error error{Reason::rate_limited, "too many registrations from address {}", address};
+        error.retry_after = wait;
+        throw std::move(error);
+    }
+    registrations.use();
+}
+
 } // namespace
 
 void serve_registration(Exchange& exchange) {
@@ -102,6 +122,7 @@ void serve_registration(Exchange& exchange) {
         throw Error{Reason::registration_denied, "this site takes no registrations"}.with_hint(
             "Its admin can give the invite to sync_connect(), or change sync_set_incoming_mode().");
     }
+    count_registration(exchange.gate.address());
     if (mode == IncomingMode::require_password) {
         check_registration_password(registration.password, exchange.gate.address());
     }
@@ -131,6 +152,8 @@ void serve_status_update(Exchange& exchange) {
             const Connection connection = store::locked_for_change(one.connection);
             if (needs_confirmation(one)) {
                 store::confirm_with_sender(connection, false);
+            } else if (status == Status::revoked && connection.policy.status == Status::pending) {
+                store::delete_connection(connection, store::Actor::peer);
             } else if (store::may_follow_sender(connection, status)) {
                 store::follow_sender(connection, status);
             } else {
@@ -152,7 +175,7 @@ void serve_deletion(Exchange& exchange) {
                 store::confirm_with_sender(connection, true);
             } else {
                 exchange.gate.require_allowed_address(connection);
-                store::delete_connection(connection, store::Actor::peer);
+                end_for_peer(connection);
             }
         }
     });

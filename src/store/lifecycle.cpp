@@ -144,10 +144,14 @@ void delete_connection(const Connection& connection, Actor actor) {
     if (actor == Actor::caller) {
         announce_deletion(connection);
     }
+    // Else a stranger could fill the audit trail by registering and withdrawing.
+    const bool is_worth_noting = actor != Actor::peer || was_approved(connection);
     cancel_open_requests(connection, "the connection was deleted");
     owner_query("DELETE FROM peersync.connection WHERE id = $1", connection.id);
     update_mask_privileges();
-    audit({.action = "connection_deleted", .connection = &connection, .actor = actor});
+    if (is_worth_noting) {
+        audit({.action = "connection_deleted", .connection = &connection, .actor = actor});
+    }
     pg::request_chores_at_commit();
 }
 

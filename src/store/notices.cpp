@@ -30,6 +30,10 @@ std::string_view route_for(Kind kind) {
 /// The protocol calls our own URL `sender_url` when we tell, and `receiver_url` when we ask.
 void post(Kind kind, const Connection& connection, const std::string& own_url_field,
           Json body = Json::object()) {
+    // A restored copy is disabled, and what is done to it must never reach the peers of the original.
+    if (!this_site().enabled) {
+        return;
+    }
     body.set(own_url_field, own_url_text())
         .set("auth_token_hash", connection.credential.empty() ? connection.verifier : connection.credential);
     owner_query("INSERT INTO peersync.notice (kind, connection_id, site_url, body) VALUES ($1, $2, $3, $4)",

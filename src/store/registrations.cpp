@@ -16,20 +16,35 @@ Text key_hash_of(const wire::Registration& registration) {
     return registration.sender_key ? Text{policy::sha256_hex(*registration.sender_key)} : std::nullopt;
 }
 
+Error rival_exists(const wire::Registration& registration) {
+    return Error{Reason::connection_exists, "there is a connection to {} already",
+                 registration.sender_url.text()}
+        .with_hint("The receiver's admin can remove it with sync_delete_connection(), or give the new "
+                   "invite to sync_connect().");
+}
+
+/// Another's pending connection is not in the way: it may be a stranger's, who has claimed the URL first.
 void make_way_for(const wire::Registration& registration) {
-    for (const pg::Row& rival :
+    for (const pg::Row& row :
          owner_query("SELECT id, coalesce(sender_key_hash = $2, false) AS is_its_own FROM peersync.connection"
                      " WHERE direction = 'receiver' AND site_url = $1 AND status <> 'revoked' FOR UPDATE",
                      registration.sender_url.text(), key_hash_of(registration))) {
-        if (!rival.get<bool>("is_its_own") || !registration.replaces) {
-            throw Error{Reason::connection_exists, "there is a connection to {} already",
-                        registration.sender_url.text()}
-                .with_hint(
-                    "The receiver's admin can remove it with sync_delete_connection(), or give the new "
-                    "invite to sync_connect().");
+        const Connection rival = latest_connection(row.get<std::int64_t>("id")).value();
+        const bool is_its_own = row.get<bool>("is_its_own");
+        if (is_its_own && registration.replaces) {
+            delete_connection(rival, Actor::peer);
+        } else if (is_its_own || rival.policy.status != policy::Status::pending ||
+                   policy::same_secret(rival.credential, policy::credential_of(registration.token))) {
+            throw rival_exists(registration);
         }
-        delete_connection(latest_connection(rival.get<std::int64_t>("id")).value(), Actor::peer);
     }
+}
+
+/// The audit trail is kept for ever, so strangers get only so much of it. A pending connection shows anyway.
+bool has_room_in_audit() {
+    return owner_value<std::int64_t>(
+               "SELECT count(*) FROM peersync.audit"
+               " WHERE action = 'connection_registered' AND at > now() - interval '1 day'") < max_pending;
 }
 
 void require_room_to_wait() {
@@ -87,11 +102,13 @@ Connection accept_registration(const wire::Registration& registration, bool appr
                                                      .creator = Actor::peer});
     owner_query("UPDATE peersync.connection SET sender_key_hash = $2 WHERE id = $1", connection.id,
                 key_hash_of(registration));
-    audit(
-        {.action = "connection_registered",
-         .connection = &connection,
-         .details = wire::Json::object({{"site_url", registration.sender_url.text()}, {"address", address}}),
-         .actor = Actor::peer});
+    if (approve || has_room_in_audit()) {
+        audit({.action = "connection_registered",
+               .connection = &connection,
+               .details =
+                   wire::Json::object({{"site_url", registration.sender_url.text()}, {"address", address}}),
+               .actor = Actor::peer});
+    }
     if (approve) {
         take_step(connection, policy::Step::approve, {}, Actor::system);
     }

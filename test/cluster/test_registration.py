@@ -116,6 +116,32 @@ def test_nobody_takes_over_a_connection_by_claiming_its_url(sender, accepting):
     assert list(statuses(accepting)) == [sender.name] and can_list(accepting, sender.name)
 
 
+def test_a_strangers_pending_claim_does_not_block_the_owner_of_the_url(sender, receiver):
+    claim = {"sender_url": url_of(sender), "connection_name": "squatter", "auth_token": "mine"}
+    assert [post(receiver, "register-connection", **claim).status for _ in range(2)] == [200, 409]
+    assert register(sender, receiver).registration == "pending"
+    assert statuses(receiver) == {"squatter": "pending", sender.name: "pending"}
+
+
+def test_registering_over_and_over_is_throttled_and_leaves_little(receiver, stranger):
+    claim = {"sender_url": stranger, "connection_name": "x", "sender_key": "mine", "replaces": True}
+    tokens = (f"token{number}" for number in range(1000))
+    assert any(post(receiver, "register-connection", **claim, auth_token=token).status == 429
+               for token in tokens)
+    assert len(statuses(receiver)) == 1
+    assert receiver.value("SELECT count(*) FROM sync_audit WHERE actor = 'pg_peersync_peer'") == 50
+
+
+def test_what_is_done_to_a_restored_copy_never_reaches_the_peer(sender, accepting):
+    register(sender, accepting)
+    copy = accepting.server.create_database(extension=False)
+    copy.psql(accepting.dump())
+    copy.call("sync_delete_connection", sender.name)
+    copy.call("sync_enable", url_of(accepting))
+    all_told(copy)
+    assert statuses(sender) == {"dst": "active"}
+
+
 def test_a_name_that_is_taken_or_unfit_is_changed(receiver, stranger):
     for number, name in enumerate(["shop", "Shop", "42", "two\nlines"]):
         answer = post(receiver, "register-connection", sender_url=f"{stranger}/{number}",
@@ -161,7 +187,7 @@ def test_a_receivers_deletion_reaches_the_sender_that_knows_it_by_url(sender, ac
     accepting.call("sync_connect", "other", by_invite.invite)
     accepting.run("SELECT sync_delete_connection(name) FROM sync_connections")
     all_told(accepting)
-    assert statuses(sender) == {"by invite": "active"}
+    assert statuses(sender) == {"dst": "revoked", "by invite": "active"}
 
 
 def test_a_change_waits_for_a_peer_that_is_down_even_over_a_restart(new_server):

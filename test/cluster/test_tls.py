@@ -40,6 +40,14 @@ def test_an_invite_carries_the_pin_of_a_certificate_that_is_made_once(new_server
     assert receiver.call("sync_connect", "src", pair.invite)[0].status == "active"
 
 
+def test_a_connection_takes_the_new_invite_of_a_site_that_has_turned_tls_on(new_server, receiver):
+    sender = Pair(new_server().create_database(), receiver).connect().sender
+    sender.server.reload({"peersync.tls": "on"})
+    wait_until(lambda: config(sender)["certificate_pin"])
+    (renewed,) = sender.call("sync_regenerate_token", "dst")
+    assert receiver.call("sync_connect", "src", renewed.invite)[0].site_url.startswith("https://")
+
+
 def test_beyond_loopback_the_default_is_tls(new_server, receiver):
     server = new_server({"peersync.listen_addresses": "*"})
     sender = server.create_database()
