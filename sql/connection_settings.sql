@@ -50,6 +50,8 @@ SELECT sync_update_connection('reseller', approval_mode => 'ask');
 SELECT sync_update_connection('reseller', download_password => '');
 SELECT sync_update_connection('reseller', ip_whitelist => '{NULL}');
 SELECT sync_update_connection('reseller', excluded_tables => '{a.b.c}');
+SELECT sync_update_connection('reseller', allowed_tables => '{""}');
+SELECT name FROM sync_update_connection('reseller', excluded_tables => '{staff%}');
 SELECT sync_update_connection('reseller', run_as => 'regress_nobody');
 SELECT sync_update_connection('reseller', metadata => '[]');
 SELECT sync_update_connection('reseller', max_downloads => 1, reset => '{max_downloads}');

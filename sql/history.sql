@@ -12,6 +12,9 @@ SELECT status FROM sync_create_transfer('partner', 'send', 'public.rental', 7, 7
 SELECT sync_create_transfer('partner', 'sideways', 'public.film');
 SELECT sync_create_transfer('partner', 'send', 'public.film', -1);
 SELECT sync_create_transfer('partner', 'send', 'public.film', status => 'done');
+SELECT sync_create_transfer('partner', 'send', 'public.film', status => 'in_progress');
+SELECT sync_create_transfer('partner', 'send', 'public.film', 9223372036854775807);
+SELECT sync_create_transfer('partner', 'send', ' ');
 
 SELECT table_name, status FROM sync_list_transfers();
 SELECT table_name FROM sync_list_transfers('partner', 'send', 'completed', row_limit => 1, row_offset => 1);

@@ -43,6 +43,7 @@ CREATE TABLE peersync.connection (
     created_at timestamptz NOT NULL DEFAULT now(),
     created_by text NOT NULL,
     updated_at timestamptz NOT NULL DEFAULT now(),
+    touched_at timestamptz,
     approved_at timestamptz,
     approved_by text,
     suspended_at timestamptz,

@@ -48,6 +48,7 @@ CREATE TABLE peersync.transfer (
     uuid uuid NOT NULL,
     table_name text NOT NULL,
     filter text,
+    columns text[],
     records_requested bigint,
     records_transferred bigint NOT NULL,
     bytes_transferred bigint NOT NULL,
@@ -84,8 +85,9 @@ BEGIN ATOMIC
         RETURNING id
     )
     INSERT INTO peersync.transfer
-    SELECT added.id, t.position, t.uuid, t.table_name, t.filter, t.records_requested, t.records_transferred,
-           t.bytes_transferred, t.created, t.updated, t.skipped, t.deleted, t.failed, t.triggers_skipped
+    SELECT added.id, t.position, t.uuid, t.table_name, t.filter, t.columns, t.records_requested,
+           t.records_transferred, t.bytes_transferred, t.created, t.updated, t.skipped, t.deleted, t.failed,
+           t.triggers_skipped
     FROM added, jsonb_populate_recordset(NULL::peersync.transfer, entry -> 'tables') AS t;
 END;
 

@@ -20,7 +20,11 @@ BEGIN ATOMIC
                    AND NOT EXISTS (SELECT FROM peersync.running_pull AS r WHERE r.id = p.id)
                  FOR UPDATE SKIP LOCKED);
 
-    DELETE FROM peersync.usage AS u WHERE NOT EXISTS (SELECT FROM peersync.connection WHERE id = u.connection_id);
+    -- In the middle of a restore, a connection may be missing that was never deleted.
+    DELETE FROM peersync.usage AS u
+    WHERE CASE WHEN NOT EXISTS (SELECT FROM peersync.connection WHERE id = u.connection_id)
+               THEN EXISTS (SELECT FROM peersync.audit AS a
+                            WHERE a.connection_id = u.connection_id AND action = 'connection_deleted') END;
 END;
 
 CREATE VIEW peersync.closed_pull AS

@@ -21,7 +21,7 @@ SELECT c.id, c.uuid, c.name, c.direction, c.site_url, c.status,
        u.other_transfers + done.transfers AS total_transfers,
        (u.other_records + done.records)::bigint AS total_records_transferred,
        (u.other_bytes + done.bytes)::bigint AS total_bytes_transferred,
-       greatest(u.last_connected_at, done.last_start) AS last_connected_at,
+       greatest(c.touched_at, u.last_connected_at, done.last_start) AS last_connected_at,
        greatest(u.other_last_at, done.last_at) AS last_transfer_at,
        c.created_at, c.created_by, c.updated_at, c.approved_at, c.approved_by,
        c.suspended_at, c.suspended_by, c.suspended_reason, c.revoked_at, c.revoked_by, c.revoked_reason,
@@ -40,8 +40,11 @@ COMMENT ON VIEW sync_connections IS 'connections, with their settings, use and t
 
 CREATE VIEW sync_transfers WITH (security_barrier) AS
 SELECT t.uuid, coalesce(c.name, p.connection_name) AS connection, p.direction, t.table_name,
-       p.current_status AS status, p.strategy, p.purpose, t.filter, t.records_requested,
-       t.created, t.updated, t.skipped, t.deleted, t.failed, t.records_transferred, t.bytes_transferred,
+       p.current_status AS status, p.strategy, p.purpose, t.filter, t.columns, t.records_requested,
+       t.created, t.updated, t.skipped, t.deleted, t.failed,
+       -- A sender writes these at the end. If its worker died before that, nobody knows how much had left.
+       CASE WHEN p.direction = 'receive' OR NOT p.provisional THEN t.records_transferred END AS records_transferred,
+       CASE WHEN p.direction = 'receive' OR NOT p.provisional THEN t.bytes_transferred END AS bytes_transferred,
        t.triggers_skipped, p.requester_ip, p.initiated_by, p.error_reason, p.current_error AS error_message,
        p.requested_at, p.started_at, p.finished_at, p.approval_expires_at, p.approved_at, p.approved_by,
        p.denied_at, p.denied_by, p.denial_reason, p.uuid AS pull_uuid, p.connection_id

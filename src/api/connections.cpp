@@ -76,6 +76,19 @@ store::NewConnection wanted_by(const pg::Call& call) {
     return wanted;
 }
 
+/// An invite does not show its URL, and another admin may have set it.
+void tell_who_chose(const wire::SiteUrl& url) {
+    const pg::Rows last = store::owner_query(
+        "SELECT actor FROM (SELECT actor FROM peersync.audit WHERE action IN ('sync_enabled', 'site_updated')"
+        " AND details ? 'site_url' ORDER BY id DESC LIMIT 1) AS last"
+        " WHERE actor <> $1 AND actor NOT IN (SELECT rolname FROM pg_roles WHERE rolsuper)",
+        name_of(store::Actor::caller));
+    if (!last.empty()) {
+        pg::report(pg::Level::notice, fmt::format(R"(the invite leads to {}, as role "{}" has set it)",
+                                                  url.text(), last.front().get<std::string>()));
+    }
+}
+
 Text invite_for(const Connection& connection, const std::string& secret,
                 wire::Invite::Kind kind = wire::Invite::Kind::token) {
     if (connection.direction != Direction::sender) {
@@ -88,6 +101,7 @@ Text invite_for(const Connection& connection, const std::string& secret,
                    "Set peersync.listen_addresses, then call sync_regenerate_token().");
         return std::nullopt;
     }
+    tell_who_chose(*url);
     if (!site.enabled) {
         pg::report(pg::Level::notice, "the invite will work once sync is enabled", {},
                    "Run SELECT sync_enable().");

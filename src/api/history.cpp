@@ -49,6 +49,15 @@ PEERSYNC_FUNCTION(sync_create_transfer) {
     entry.initiated_by = name_of(store::Actor::caller);
     store::Transfer& transfer =
         entry.transfers.emplace_back(std::string{trimmed(call.get<std::string>("table_name"))});
+    if (transfer.table_name.empty()) {
+        throw Error{Reason::invalid_argument, "table_name must not be empty"}.with_hint(
+            "Name the table that was transferred.");
+    }
+    if (entry.status == TransferStatus::in_progress) {
+        throw Error{Reason::invalid_argument,
+                    "a transfer cannot be recorded as in_progress, since nothing would end it"}
+            .with_hint("Record it once it has ended.");
+    }
     transfer.records = amount_argument(call, "records_transferred");
     transfer.bytes = amount_argument(call, "bytes_transferred");
 

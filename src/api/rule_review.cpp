@@ -20,7 +20,7 @@ bool is_changed(const store::SettingChanges& changes, const std::string& setting
 
 void warn_of_no_match(std::string_view setting, const TablePattern& entry, const std::string& hint) {
     pg::report(pg::Level::warning, fmt::format("entry \"{}\" of {} matches no table", entry.text, setting),
-               {}, hint);
+               {}, entry.text.find('%') == std::string::npos ? hint : "The wildcard is *, not %.");
 }
 
 void review_opening(std::string_view setting, const std::vector<std::string>& entries,

@@ -8,8 +8,11 @@ void return_connection(pg::Call& call, const store::Connection& connection) {
 
 std::int64_t amount_argument(const pg::Call& call, std::string_view name) {
     const auto amount = call.get<std::int64_t>(name);
-    if (amount < 0) {
-        throw Error{Reason::invalid_argument, "{} cannot be {}", name, amount}.with_hint("Use 0 or more.");
+    // Totals of many such amounts must still fit a bigint.
+    constexpr std::int64_t max_amount = 1'000'000'000'000'000;
+    if (amount < 0 || amount > max_amount) {
+        throw Error{Reason::invalid_argument, "{} cannot be {}", name, amount}.with_hint("Use 0 to {}.",
+                                                                                         max_amount);
     }
     return amount;
 }

@@ -1,5 +1,7 @@
 #include "pg/function.hpp"
 
+#include "wire/invite.hpp"
+
 #include <algorithm>
 #include <memory>
 
@@ -71,7 +73,10 @@ bool Call::has_secret_argument() const {
     return std::ranges::any_of(names_, [&](const std::string& name) {
         const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||
                                name == "invite" || name == "code";
-        return is_secret && !value(name).is_null;
+        const Value argument = value(name);
+        // An invite may also be pasted into the wrong argument.
+        return !argument.is_null && (is_secret || (argument.type == TEXTOID &&
+                                                   wire::Invite::resembles(argument.as<std::string>())));
     });
 }
 
@@ -106,10 +111,11 @@ void Call::add_values(const std::vector<Value>& values) {
 Datum Call::run(FunctionCallInfo info, void (*body)(Call&)) {
     return boundary([&] {
         Call current{info};
+        const bool has_secret = current.has_secret_argument();
         try {
             body(current);
         } catch (Error& error) {
-            error.hides_statement = current.has_secret_argument();
+            error.hides_statement = has_secret;
             throw;
         }
         info->isnull = current.result_.is_null && current.result_type_ != VOIDOID && !info->flinfo->fn_retset;

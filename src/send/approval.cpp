@@ -36,12 +36,17 @@ std::optional<std::string> scope_of(const wire::TableRequest& table, wire::Follo
     return parts.empty() ? std::nullopt : std::optional{joined(parts, " ")};
 }
 
+std::vector<std::string> column_names_in(const wire::TableRequest& table) {
+    std::vector<std::string> names(table.columns.size());
+    std::ranges::transform(table.columns, names.begin(), &wire::ColumnRequest::name);
+    return names;
+}
+
 /// A filter counts by its text, not by its values, which `now()` changes at every attempt.
 std::string fingerprint_of(const wire::RowsRequest& request) {
     std::vector<std::string> tables;
     for (const wire::TableRequest& table : request.tables) {
-        std::vector<std::string> columns(table.columns.size());
-        std::ranges::transform(table.columns, columns.begin(), &wire::ColumnRequest::name);
+        std::vector<std::string> columns = column_names_in(table);
         std::ranges::sort(columns);
         Json facts =
             wire::table_name_to_json(table.name).set("columns", columns).set("reached", table.is_reached);
@@ -54,7 +59,25 @@ std::string fingerprint_of(const wire::RowsRequest& request) {
         tables.push_back(facts.dump());
     }
     std::ranges::sort(tables);
-    return policy::sha256_hex(keyword_of(request.follow) + joined(tables));
+    return policy::sha256_hex(keyword_of(request.purpose) + keyword_of(request.follow) + joined(tables));
+}
+
+/// A gap in the slice, or an error that a row causes, is a fact about rows that the peer has no right to yet.
+void count_roughly(const Gate& gate, const wire::RowsRequest& request,
+                   std::vector<store::Transfer>& transfers) {
+    try {
+        reading_as(gate.connection(), [&] {
+            Reading reading{gate.connection(), request};
+            reading.follow_references();
+            for (std::size_t i = 0; i < transfers.size(); ++i) {
+                transfers[i].records_requested = reading.tables()[i].rough_count();
+            }
+        });
+    } catch (const Error& error) {
+        if (error.is_cancel()) {
+            throw;
+        }
+    }
 }
 
 store::PullEntry request_to_file(const Gate& gate, const wire::RowsRequest& request,
@@ -64,17 +87,12 @@ store::PullEntry request_to_file(const Gate& gate, const wire::RowsRequest& requ
     entry.provisional = false;
     entry.fingerprint = fingerprint;
     entry.filters = Json::object();
-    reading_as(gate.connection(), [&] {
-        Reading reading{gate.connection(), request};
-        // A gap in the slice is a fact about the rows, which the peer has no right to yet.
-        reading.follow_references();
-        for (std::size_t i = 0; i < request.tables.size(); ++i) {
-            entry.transfers[i].records_requested = reading.tables()[i].rough_count();
-            if (const auto& filter = request.tables[i].filter) {
-                entry.filters.set(key_of(request.tables[i]), filter->to_json());
-            }
+    for (const wire::TableRequest& table : request.tables) {
+        if (table.filter) {
+            entry.filters.set(key_of(table), table.filter->to_json());
         }
-    });
+    }
+    count_roughly(gate, request, entry.transfers);
     return entry;
 }
 
@@ -102,7 +120,9 @@ store::PullEntry entry_for(const Gate& gate, const wire::RowsRequest& request) {
     entry.strategy = request.strategy;
     entry.requester_address = gate.address();
     for (const wire::TableRequest& table : request.tables) {
-        entry.transfers.emplace_back(pg::quoted(table.name)).filter = scope_of(table, request.follow);
+        store::Transfer& transfer = entry.transfers.emplace_back(pg::quoted(table.name));
+        transfer.filter = scope_of(table, request.follow);
+        transfer.columns = column_names_in(table);
     }
     return entry;
 }

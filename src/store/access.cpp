@@ -123,6 +123,13 @@ Connection connection_to_change(std::string_view text) {
     return connection;
 }
 
+void require_control_of_all_senders() {
+    for (const pg::Row& sender : owner_query(
+             "SELECT id FROM peersync.connection WHERE direction = 'sender' AND status <> 'revoked'")) {
+        require_control_of(connection_named(sender.get<std::string>()));
+    }
+}
+
 void grant_access(Oid role, Access access, const std::optional<std::string>& connection) {
     if (!pg::call(superuser)) {
         throw Error{Reason::permission_denied, "permission denied to grant access"}.with_hint(

@@ -31,6 +31,9 @@ void require_active(const Connection& connection);
 /// of its `run_as` role.
 Connection connection_to_change(std::string_view text);
 
+/// For a change that bears on every token that is handed out from here.
+void require_control_of_all_senders();
+
 /// Replaces the role's access, except that `pull` on single connections adds up. Only for superusers.
 void grant_access(Oid role, Access access, const std::optional<std::string>& connection);
 

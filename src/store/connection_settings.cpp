@@ -1,5 +1,6 @@
 #include "store/connection_settings.hpp"
 
+#include "pg/report.hpp"
 #include "pg/shared_state.hpp"
 #include "policy/secret.hpp"
 #include "store/access.hpp"
@@ -22,7 +23,10 @@ struct Given {
     const Connection& connection;
 };
 
-pg::Value as_given(const Given& given) {
+pg::Value expiry(const Given& given) {
+    if (given.value.as<pg::Timestamp>() <= pg::now()) {
+        pg::report(pg::Level::warning, "expires_at has passed already, so the connection cannot be used");
+    }
     return given.value;
 }
 
@@ -58,6 +62,10 @@ pg::Value table_list(const Given& given) {
         if (std::ranges::count(entries, pattern.text) == 0) {
             entries.push_back(pattern.text);
         }
+    }
+    if (entries.empty() && !given.value.as<std::vector<std::string>>().empty()) {
+        throw Error{Reason::invalid_argument, "{} has only blank entries", given.name}.with_hint(
+            "Use '{{}}' for no table.");
     }
     return pg::to_value(entries);
 }
@@ -161,7 +169,7 @@ constexpr std::array settings{
     Setting{"allowed_hours_start", For::senders, number<0, 23>},
     Setting{"allowed_hours_end", For::senders, number<0, 24>},
     Setting{"time_zone", For::senders, time_zone},
-    Setting{"expires_at", For::both, as_given},
+    Setting{"expires_at", For::both, expiry},
     Setting{"run_as", For::both, role},
     Setting{"row_filters", For::senders, row_filters},
     Setting{"masks", For::senders, masks},

@@ -3,6 +3,7 @@
 #include "policy/secret.hpp"
 #include "store/own_tables.hpp"
 #include "store/slice_settings.hpp"
+#include "wire/invite.hpp"
 
 extern "C" {
 #include <pgtime.h>
@@ -220,6 +221,10 @@ std::string checked_connection_name(std::string_view typed) {
         throw Error{Reason::invalid_argument, "a connection's name must be one line of 1 to {} bytes",
                     max_bytes}
             .with_hint("Name it after the peer, such as 'staging'.");
+    }
+    if (wire::Invite::resembles(name)) {
+        throw Error{Reason::invalid_argument, "an invite cannot be a connection's name"}.with_hint(
+            "The name comes first: sync_connect('prod', '<the invite>').");
     }
     if (is_number(name) || uuid_digits(name)) {
         throw Error{Reason::invalid_argument, "connection name \"{}\" reads as a number or a uuid", name}

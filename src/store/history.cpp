@@ -21,6 +21,7 @@ Json transfers_to_json(const std::vector<Transfer>& transfers) {
                                   {"uuid", transfer.uuid},
                                   {"table_name", storable(transfer.table_name)},
                                   {"filter", whole_filter(transfer.filter)},
+                                  {"columns", transfer.columns},
                                   {"records_requested", transfer.records_requested},
                                   {"records_transferred", transfer.records},
                                   {"bytes_transferred", transfer.bytes}});

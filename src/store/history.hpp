@@ -47,6 +47,8 @@ struct Transfer {
     std::string uuid;
     std::string table_name;
     std::optional<std::string> filter;
+    /// Those that a sender was asked for.
+    std::optional<std::vector<std::string>> columns;
     std::optional<std::int64_t> records_requested;
     std::int64_t records = 0;
     std::int64_t bytes = 0;

@@ -2,6 +2,7 @@
 
 #include "pg/shared_state.hpp"
 #include "policy/secret.hpp"
+#include "store/access.hpp"
 #include "store/audit.hpp"
 #include "store/own_tables.hpp"
 #include "store/slice_settings.hpp"
@@ -76,6 +77,10 @@ void enable_site(const std::optional<std::string>& url, const std::optional<std:
     wire::Json details = wire::Json::object();
     if (url) {
         const std::string clean = trimmed(*url).empty() ? "" : wire::SiteUrl::parse(*url).text_with_pin();
+        if (const auto old = this_site().chosen_url; clean != (old ? old->text_with_pin() : "")) {
+            // Whoever sets the URL decides where the next invite sends its token.
+            require_control_of_all_senders();
+        }
         set_site_column("site_url", clean);
         details.set("site_url", clean);
     }

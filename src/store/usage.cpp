@@ -34,7 +34,8 @@ void pay_previews_until(const Connection& connection, policy::Time end) {
 }
 
 void touch_connected(const Connection& connection) {
-    update_usage(connection.id, "last_connected_at = now()");
+    // Not in the usage, whose lock would hold up the peer until the caller commits.
+    owner_query("UPDATE peersync.connection SET touched_at = now() WHERE id = $1", connection.id);
 }
 
 void count_other_transfer(const Connection& connection, std::int64_t records, std::int64_t bytes) {

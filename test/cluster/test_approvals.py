@@ -126,6 +126,19 @@ def test_per_table_asks_only_for_the_tables_that_are_not_listed(shop):
     ask(shop, "tag, item")
 
 
+def test_an_approved_dry_run_pays_for_no_pull(shop):
+    ask(shop, "item", dry_run=True, omit_columns=["item.added"])
+    assert shop.sender.value("SELECT columns FROM sync_transfers") == ["id"]
+    approve_all(shop.sender)
+    ask(shop, "item", omit_columns=["item.added"])
+
+
+def test_an_error_that_a_row_causes_waits_for_the_approval(shop):
+    shop.sender.call("sync_update_connection", "dst", row_filters={"item": "1 / (id - 5) = 0"})
+    ask(shop, "item")
+    assert shop.sender.value("SELECT records_requested FROM sync_transfers") is None
+
+
 def test_dry_runs_and_previews_need_approval_too(shop):
     ask(shop, "item", dry_run=True)
     with refused("approval_required"):

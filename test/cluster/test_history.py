@@ -99,7 +99,9 @@ def test_nothing_stays_in_progress_after_a_crash(new_server):
         assert statuses(database) == ["failed"]
         wait_until(lambda: database.column("SELECT status FROM peersync.pull") == ["failed"])
     # Nobody knows how many of the reserved rows had left.
-    assert server.session(pair.sender.name).value("SELECT sync_remaining_records('dst')") == 50
+    sender = server.session(pair.sender.name)
+    assert sender.value("SELECT records_transferred FROM sync_transfers") is None
+    assert sender.value("SELECT sync_remaining_records('dst')") == 50
 
 
 def test_retention_trims_the_history_and_keeps_totals_and_audit_trail(new_server):

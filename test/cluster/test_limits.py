@@ -135,6 +135,7 @@ def test_an_admins_open_transaction_holds_up_no_pull(items):
     items.connect(max_downloads=1)
     admin = items.sender.session()
     admin.run("BEGIN; SELECT sync_update_connection('dst', metadata => '{\"note\": 1}')")
+    admin.call("sync_touch_connected", "dst")
     assert counts(items.pull("item")) == {"item": (10, 0, 0, 0)}
     admin.run("COMMIT")
     wait_until(lambda: usage(items.sender).status == "expired")

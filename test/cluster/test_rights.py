@@ -54,6 +54,15 @@ def test_an_admin_cannot_change_a_superusers_connection(tables, change):
     assert offered(tables) == ["public.item"]
 
 
+def test_an_admin_cannot_divert_a_superusers_invite(sender):
+    admin = session_with(sender, "clerk", "admin")
+    admin.call("sync_enable", f"{sender.server.url}/first")
+    sender.call("sync_create_connection", "dst")
+    assert f'leads to {sender.server.url}/first, as role "clerk"' in sender.notices[-1]
+    with refused("permission_denied", '"dst"'):
+        admin.call("sync_enable", f"{sender.server.url}/second")
+
+
 def test_row_security_applies_to_run_as(tables):
     tables.sender.run("""
         CREATE ROLE tenant; GRANT SELECT ON item TO tenant;

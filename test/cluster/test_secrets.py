@@ -24,6 +24,12 @@ def test_no_view_log_or_dump_of_the_sender_holds_a_secret(sender, receiver):
         sender.call("sync_create_connection", "twin", token=renewed.token)
     with refused("connection_exists"):
         sender.run(f"DO $$ BEGIN PERFORM sync_connect('dst', '{renewed.invite}'); END $$")
+    with refused("connection_not_found"):
+        receiver.call("sync_pull", renewed.invite, "item")
+    with refused("invalid_argument"):
+        receiver.call("sync_create_connection", "misplaced", renewed.invite)
+    with refused("invalid_argument"):
+        receiver.call("sync_create_connection", renewed.invite)
     with refused("invalid_token"):
         receiver.call("sync_connect", "old", pair.invite)
 
@@ -98,6 +104,11 @@ def test_a_restored_dump_comes_up_whole_but_disabled(sender, receiver):
     assert [table["name"] for table in list_tables(laptop, pair.token).json["tables"]] == ["item"]
     laptop.call("sync_connect", "prod", pair.invite)
     assert counts(laptop.call("sync_pull", "prod", "item")) == {"item": (0, 0, 1, 0)}
+
+
+def test_an_owner_who_is_no_superuser_can_dump_without_the_extensions_tables(sender):
+    sender.run("CREATE ROLE shop LOGIN; CREATE TABLE item (id int); ALTER TABLE item OWNER TO shop")
+    assert "COPY public.item" in sender.session("shop").dump("--exclude-schema=peersync")
 
 
 def test_a_database_made_from_a_template_is_disabled(sender):
