@@ -15,7 +15,7 @@ constexpr std::chrono::microseconds minute = std::chrono::minutes{1};
 
 std::optional<std::chrono::seconds> Rate::wait(Time paid_until, Time now) const {
     const auto excess = after_event(paid_until, now) - (now + minute);
-    if (excess <= excess.zero()) {
+    if (excess <= std::chrono::microseconds::zero()) {
         return std::nullopt;
     }
     return std::chrono::ceil<std::chrono::seconds>(excess);

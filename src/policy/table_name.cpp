@@ -77,7 +77,7 @@ bool glob_matches(const std::vector<std::string>& pieces, std::string_view name)
 
 /// In `{"a b","\"Odd\""}` as PostgreSQL prints an array, a backslash marks the inner quotes.
 std::string array_element(std::string_view element) {
-    if (!element.starts_with("\"\\\"") && element.find(".\\\"") == std::string_view::npos) {
+    if (!element.starts_with(R"("\")") && element.find(R"(.\")") == std::string_view::npos) {
         return std::string{element};
     }
     std::string result;

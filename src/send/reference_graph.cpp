@@ -18,7 +18,7 @@ bool is_same(const Link& one, const Link& other) {
 
 class Explorer {
 public:
-    Explorer(const Offer& offer, const std::vector<Oid>& named) : offer_{offer}, tables_{named} {}
+    Explorer(const Offer& offer, std::vector<Oid> named) : offer_{offer}, tables_{std::move(named)} {}
 
     /// Both go on through the tables that they add.
     std::vector<Link> go_down() {
@@ -41,9 +41,9 @@ private:
     template <class LinkFrom>
     std::vector<Link> explore(LinkFrom link_from) {
         std::vector<Link> links;
-        for (std::size_t next = 0; next < tables_.size();
-             ++next) { // NOLINT(modernize-loop-convert): it grows
-            const Oid table = tables_[next];
+        std::size_t explored = 0;
+        while (explored < tables_.size()) {
+            const Oid table = tables_[explored++];
             for (const tables::Reference& reference : tables::references_around({table})) {
                 std::optional<Link> link = link_from(reference, table);
                 if (link &&

@@ -125,7 +125,7 @@ std::string decide_request(const std::string& uuid, TransferStatus decision,
                            const std::optional<std::string>& reason) {
     require_access(Access::admin);
     const pg::Row pull = pull_named(uuid);
-    const auto pull_uuid = pull.get<std::string>("uuid");
+    auto pull_uuid = pull.get<std::string>("uuid");
     const Connection connection = connection_to_change(pull.get<std::string>("connection_id"));
     const bool approves = decision == TransferStatus::approved;
     if (write_decision(pull_uuid, decision, reason)) {
