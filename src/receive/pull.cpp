@@ -24,7 +24,7 @@ public:
     std::vector<store::Transfer> run(const std::vector<policy::TablePattern>& patterns) {
         chosen_ = choose_tables(arguments_, patterns, ask_for_tables(patterns));
         if (chosen_.empty()) {
-            throw Error{Reason::table_not_found, "\"{}\" offers no table that matches \"{}\"", sender_,
+            throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", sender_,
                         joined(arguments_.tables)}
                 .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(sender_));
         }

@@ -110,10 +110,11 @@ void ReferenceCheck::reject_descendants(const std::vector<std::int64_t>& orphans
     for (std::vector<std::int64_t> waiting = orphans; !waiting.empty();) {
         const std::int64_t parent = waiting.back();
         waiting.pop_back();
-        for (const Edge& edge : std::ranges::equal_range(edges, parent, {}, &Edge::first)) {
-            if (!tables_[table]->rejections.contains(edge.second)) {
-                tables_[table]->reject(edge.second, error);
-                waiting.push_back(edge.second);
+        for (auto edge = std::ranges::lower_bound(edges, parent, {}, &Edge::first);
+             edge != edges.end() && edge->first == parent; ++edge) {
+            if (!tables_[table]->rejections.contains(edge->second)) {
+                tables_[table]->reject(edge->second, error);
+                waiting.push_back(edge->second);
             }
         }
     }

@@ -122,7 +122,7 @@ CreateStmt* parse_create_table(const std::string& sql) {
 std::string constant_sql(const Node* node) {
     if (IsA(node, ColumnRef) && list_length(castNode(ColumnRef, node)->fields) == 1 &&
         IsA(linitial(castNode(ColumnRef, node)->fields), String)) {
-        const std::string word = strVal(linitial(castNode(ColumnRef, node)->fields));
+        std::string word = strVal(linitial(castNode(ColumnRef, node)->fields));
         if (word == "minvalue" || word == "maxvalue") {
             return word;
         }
