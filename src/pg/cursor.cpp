@@ -2,11 +2,14 @@
 
 #include "pg/encoding.hpp"
 #include "pg/identity.hpp"
+#include "pg/relation.hpp"
 
 extern "C" {
 #include <access/xact.h>
 #include <executor/executor.h>
+#include <optimizer/optimizer.h>
 #include <tcop/tcopprot.h>
+#include <utils/lsyscache.h>
 #include <utils/queryenvironment.h>
 #include <utils/snapmgr.h>
 }
@@ -62,6 +65,44 @@ void raise_barrier(const Query* query, const std::string& alias) {
     }
 }
 
+/// The planner runs functions from a table's indexes, checks and statistics, as whoever plans. So where a
+/// table's owner is a lesser role, that role plans. Privileges and row security are not the planner's
+/// business, except on a view, whose own code runs as the reader anyway.
+Oid role_to_plan(Query* query) {
+    List* relations = NIL;
+    List* functions = NIL;
+    bool has_row_security = false;
+    call(extract_query_dependencies, reinterpret_cast<Node*>(query), &relations, &functions,
+         &has_row_security);
+    const Oid reader = GetUserId();
+    Oid planner = reader;
+    for (const Oid relation : oids_in(relations)) {
+        const char kind = call(get_rel_relkind, relation);
+        if (kind == RELKIND_VIEW) {
+            return reader;
+        }
+        if (kind != RELKIND_RELATION && kind != RELKIND_PARTITIONED_TABLE && kind != RELKIND_MATVIEW) {
+            continue;
+        }
+        for (const Oid part : with_partitions(relation, AccessShareLock)) {
+            const Oid owner = owner_of(part);
+            if (planner == reader && can_become(reader, owner) && !can_become(owner, reader)) {
+                planner = owner;
+            }
+        }
+    }
+    return planner;
+}
+
+PlannedStmt* planned(Query* query, const char* sql, ParamListInfo parameters) {
+    const Oid planner = role_to_plan(query);
+    const ActingAs role{planner, planner == GetUserId() ? Confinement::none : Confinement::restricted};
+    // Our queries are simple, and a store's lack of statistics makes them look costly enough to compile.
+    const LocalSettings settings;
+    settings.set("jit", "off");
+    return call(pg_plan_query, query, sql, 0, parameters);
+}
+
 } // namespace
 
 Cursor::Cursor(const Select& select) {
@@ -81,15 +122,14 @@ Cursor::Cursor(RawStmt* statement, const char* text) {
 
 void Cursor::start(Query* query, const char* sql, ParamListInfo parameters, QueryEnvironment* environment,
                    Sees sees) {
-    // Our queries are simple, and a store's lack of statistics makes them look costly enough to compile.
-    const LocalSettings settings;
-    settings.set("jit", "off");
-    query_ = call([&] {
+    call([&] {
         CommandCounterIncrement();
         PushCopiedSnapshot(sees == Sees::latest ? GetLatestSnapshot() : GetTransactionSnapshot());
-        QueryDesc* started =
-            CreateQueryDesc(pg_plan_query(query, sql, 0, parameters), sql, GetActiveSnapshot(),
-                            InvalidSnapshot, None_Receiver, parameters, environment, 0);
+    });
+    PlannedStmt* plan = planned(query, sql, parameters);
+    query_ = call([&] {
+        QueryDesc* started = CreateQueryDesc(plan, sql, GetActiveSnapshot(), InvalidSnapshot, None_Receiver,
+                                             parameters, environment, 0);
         ExecutorStart(started, EXEC_FLAG_SKIP_TRIGGERS);
         started->estate->es_direction = ForwardScanDirection;
         PopActiveSnapshot();

@@ -97,7 +97,12 @@ void TablePass::insert_at_once(const std::vector<IncomingRow>& rows) {
 
 store::RowCounts TablePass::finish() {
     for (const Oid part : state_.unindexed_parts) {
-        pg::rebuild_indexes(part);
+        try {
+            pg::rebuild_indexes(part);
+        } catch (Error& error) {
+            error.add_detail(fmt::format("It concerns the rows for table \"{}\".", table_.plan.label));
+            throw;
+        }
     }
     if (state_.forecast && table_.rejections.count() == rejected_before_) {
         state_.forecast->reject_collisions();

@@ -11,8 +11,8 @@ constexpr std::int64_t rows_between_checks = 100'000;
 
 } // namespace
 
-void narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
-                          const std::function<void()>& recheck) {
+std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
+                                  const std::function<void()>& recheck) {
     wire::Summary summary;
     tables::DigestLog<wire::Digest> log;
     while (const std::optional<wire::Digest> digest = rows.next_digest()) {
@@ -33,13 +33,14 @@ void narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
         difference = std::move(*answer.sketch).decode();
     }
     recheck();
-    if (difference) {
-        receiver.tell(difference->only_added);
-        rows.start_again_with(difference->only_removed);
-    } else {
+    if (!difference) {
         receiver.tell(std::nullopt);
         rows.start_again();
+        return summary.rows();
     }
+    receiver.tell(difference->only_added);
+    rows.start_again_with(difference->only_removed);
+    return static_cast<std::int64_t>(difference->only_removed.size());
 }
 
 } // namespace peersync::send

@@ -23,7 +23,8 @@ public:
 
 /// Compares the rows of an export with the receiver's, and leaves in it only those that the receiver lacks.
 /// `recheck` is called between batches, and before anything leaves.
-void narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
-                          const std::function<void()>& recheck);
+/// Returns how many rows that is.
+std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
+                                  const std::function<void()>& recheck);
 
 } // namespace peersync::send

@@ -122,7 +122,7 @@ private:
             }
             sink_.start_table(request_.tables[i]);
             if (table.request.comparison) {
-                narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); });
+                ticket.require_cover(narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
             }
             while (const std::int64_t count = next_batch(rows, reading)) {
                 ticket.count_rows(i, count);

@@ -78,7 +78,7 @@ void Ticket::extend(std::int64_t records, std::int64_t spare) {
                 });
 }
 
-void Ticket::count_rows(std::size_t table, std::int64_t rows) {
+void Ticket::require_cover(std::int64_t rows) const {
     // The admin may have set or lowered the limit since, and a view may give more rows than it counted.
     const policy::Quota& quota = gate_.connection().policy.records;
     if (quota.limit && (!covers(sent_ + rows) || quota.used > *quota.limit)) {
@@ -86,6 +86,10 @@ void Ticket::count_rows(std::size_t table, std::int64_t rows) {
                     "the record limit of connection \"{}\" stopped the transfer", gate_.connection().name}
             .with_hint("Pull again, or have the sender's admin raise max_records_total.");
     }
+}
+
+void Ticket::count_rows(std::size_t table, std::int64_t rows) {
+    require_cover(rows);
     sent_ += rows;
     entry_.transfers.at(table).records += rows;
 }

@@ -23,6 +23,9 @@ public:
     /// no room it throws, and settle() gives the download back.
     void extend(std::int64_t records, std::int64_t spare);
 
+    /// Throws if this many more rows would pass the record limit.
+    void require_cover(std::int64_t rows) const;
+
     /// Counts rows that are about to leave. Throws if they would pass the record limit.
     void count_rows(std::size_t table, std::int64_t rows);
     void count_bytes(std::size_t table, std::int64_t bytes) { entry_.transfers.at(table).bytes += bytes; }

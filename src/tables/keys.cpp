@@ -3,6 +3,7 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/htup_details.h>
 #include <catalog/pg_index.h>
 }
 
@@ -11,8 +12,9 @@ namespace {
 
 std::optional<Key> key_from(const pg::OpenRelation& index, const std::vector<Column>& columns) {
     const auto* facts = index->rd_index;
-    if (!facts->indisunique || facts->indisexclusion || !facts->indisvalid ||
-        pg::call(RelationGetIndexPredicate, index.get()) != NIL) {
+    // Reading the predicate itself would run the functions in it.
+    const bool is_partial = !heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, nullptr);
+    if (!facts->indisunique || facts->indisexclusion || !facts->indisvalid || is_partial) {
         return std::nullopt;
     }
     Key key{.columns = {}, .is_primary = facts->indisprimary};

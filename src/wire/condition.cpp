@@ -20,6 +20,15 @@ bool is_well_formed(const Condition& condition) {
     }
 }
 
+/// PostgreSQL refuses such a pattern only at a row that matches it so far, which would tell of that row.
+bool has_open_escape(const Condition& condition) {
+    if ((condition.op != Operator::like && condition.op != Operator::ilike) || condition.values.empty()) {
+        return false;
+    }
+    const std::string pattern = condition.values.front().text.value_or("");
+    return (pattern.size() - (pattern.find_last_not_of('\\') + 1)) % 2 == 1;
+}
+
 std::string enclosed(std::string_view text, char quote) {
     std::string result(1, quote);
     for (const char c : printable(text, text.size())) {
@@ -47,6 +56,10 @@ Condition Condition::from_json(const Json& json) {
             condition.values.push_back(
                 {.text = value["text"].optional_string(), .is_computed = value["computed"].flag()});
         }
+    }
+    if (has_open_escape(condition)) {
+        throw Error{Reason::invalid_filter, "a LIKE pattern must not end with a lone backslash"}.with_hint(
+            "Double it to match a backslash.");
     }
     if (!is_well_formed(condition)) {
         throw Error{Reason::invalid_filter, "filter operator \"{}\" has the wrong number of operands",

@@ -103,7 +103,7 @@ def test_a_view_that_never_gives_the_same_rows_is_sent_whole(sender, receiver):
 
 
 def test_a_record_limit_counts_the_rows_that_are_sent(sender, receiver):
-    pair = Pair(sender, receiver).connect(max_records_total=15)
+    pair = Pair(sender, receiver).connect(max_records_total=15, max_records_per_request=2)
     pair.set_up(both=f"{ITEMS}; {ROWS}", sender="UPDATE item SET name = 'a' WHERE id <= 10")
     assert counts(pair.pull("item", "overwrite")) == {"item": (0, 10, 4990, 0)}
     assert sender.value("SELECT sync_remaining_records('dst')") == 5
