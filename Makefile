@@ -22,6 +22,7 @@ test:
 bench:
 	@scripts/install-packages bench
 	@test/bench/run
+	@test/bench/background
 lint:
 	@scripts/install-packages lint
 	@scripts/lint

@@ -65,6 +65,7 @@ SELECT c.name, c.direction, c.status,
        date_trunc('second', greatest(u.other_last_at, (
            SELECT max(finished_at) FROM peersync.pull
            WHERE connection_id = c.id AND status = 'completed' AND purpose = 'pull'))) AS last_success,
+       date_trunc('second', (SELECT next_run FROM peersync.auto_sync WHERE connection_id = c.id)) AS next_run,
        date_trunc('second', failure.at) AS last_error_at,
        CASE WHEN length(failure.message) > 40 THEN left(failure.message, 37) || '...'
             ELSE failure.message END AS last_error
@@ -79,7 +80,8 @@ LEFT JOIN LATERAL (
 ) AS failure ON true
 WHERE c.id IN (SELECT id FROM peersync.visible_connection)
 ORDER BY c.name;
-COMMENT ON VIEW sync_overview IS 'one line a connection: status, quota left, approvals waiting, last success and error';
+COMMENT ON VIEW sync_overview IS
+    'one line a connection: status, quota left, approvals waiting, last success, next run and last error';
 
 CREATE VIEW sync_audit AS
 SELECT at, actor, action, connection, reason, details, connection_id, id FROM peersync.audit ORDER BY id;

@@ -18,17 +18,18 @@ WHERE d.refclassid = 'pg_extension'::regclass AND d.deptype = 'e'
 CREATE VIEW peersync.privilege AS
 SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' END AS privilege,
        CASE
-           WHEN name IN ('role_of', 'abandoned_pulls', -- The views call these two.
+           WHEN name IN ('role_of', 'abandoned_pulls', 'running_transfers', -- The views call these three.
                          'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
                          'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
                          'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',
-                         'sync_connection_stats')
+                         'sync_connection_stats', 'sync_jobs', 'sync_progress')
                THEN ARRAY['admin', 'monitor', 'pull']
            WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
                          'sync_remaining_records')
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
-                         'sync_import_records', 'sync_rejected_rows')
+                         'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
+                         'sync_wait', 'sync_cancel')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']

@@ -62,13 +62,6 @@ Value Call::value(std::string_view name) const {
     return {.type = types_[index], .datum = info_->args[index].value, .is_null = info_->args[index].isnull};
 }
 
-void Call::require_not_null(std::string_view name, const Value& argument) {
-    if (argument.is_null) {
-        throw Error{Reason::invalid_argument, "argument \"{}\" must not be null", name}.with_hint(
-            "Give {} a value.", name);
-    }
-}
-
 bool Call::has_secret_argument() const {
     return std::ranges::any_of(names_, [&](const std::string& name) {
         const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||

@@ -3,26 +3,18 @@
 //     PEERSYNC_FUNCTION(sync_example) { call.set_result(call.get<std::int64_t>("amount") + 1); }
 #pragma once
 
+#include "pg/arguments.hpp"
 #include "pg/guard.hpp"
 #include "pg/query.hpp"
 
 namespace peersync::pg {
 
-/// One call of an SQL function. Arguments are read by the names that CREATE FUNCTION gives them.
-class Call : Pinned {
+/// One call of an SQL function.
+class Call final : public Arguments, Pinned {
 public:
     explicit Call(FunctionCallInfo info);
 
-    /// NULL is an error that names the argument, unless T is a std::optional.
-    template <class T>
-    [[nodiscard]] T get(std::string_view name) const {
-        const Value argument = value(name);
-        if constexpr (!requires(T result) { result.has_value(); }) {
-            require_not_null(name, argument);
-        }
-        return argument.as<T>();
-    }
-    [[nodiscard]] Value value(std::string_view name) const;
+    [[nodiscard]] Value value(std::string_view name) const override;
     [[nodiscard]] const std::vector<std::string>& argument_names() const { return names_; }
 
     /// The result of a scalar function; NULL if it is never set.
@@ -42,7 +34,6 @@ public:
     static Datum run(FunctionCallInfo info, void (*body)(Call&));
 
 private:
-    static void require_not_null(std::string_view name, const Value& argument);
     [[nodiscard]] bool has_secret_argument() const;
     void add_values(const std::vector<Value>& values);
 

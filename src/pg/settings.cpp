@@ -45,6 +45,8 @@ struct {
     int stall_timeout;
     int max_pause;
     int max_workers;
+    int job_max_attempts;
+    int job_retry_delay;
     char* actor;
     int history_retention;
 } values;
@@ -112,6 +114,11 @@ void define_calls() {
 void define_work() {
     define_number("peersync.max_workers", "Most database workers at once.", values.max_workers, 4,
                   {.least = 1, .most = 1024});
+    define_number("peersync.job_max_attempts", "Most attempts at a job that meets passing faults.",
+                  values.job_max_attempts, 12, {.least = 1}, PGC_SUSET);
+    define_number("peersync.job_retry_delay", "Pause before a job's second attempt; it doubles after each.",
+                  values.job_retry_delay, 1000, {.least = 1, .most = 3'600'000, .unit = GUC_UNIT_MS},
+                  PGC_SUSET);
     define_text("peersync.actor", "The application's user, for the audit trail.", values.actor, "",
                 PGC_USERSET);
     define_number("peersync.history_retention", "How long history is kept; 0 is for ever.",
@@ -177,6 +184,14 @@ milliseconds max_pause() {
 
 int max_workers() {
     return values.max_workers;
+}
+
+int job_max_attempts() {
+    return values.job_max_attempts;
+}
+
+milliseconds job_retry_delay() {
+    return milliseconds{values.job_retry_delay};
 }
 
 std::optional<std::string> actor() {

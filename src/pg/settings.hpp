@@ -28,6 +28,8 @@ std::chrono::milliseconds connect_timeout();
 std::chrono::milliseconds stall_timeout();
 std::chrono::milliseconds max_pause();
 int max_workers();
+int job_max_attempts();
+std::chrono::milliseconds job_retry_delay();
 
 /// The application's user, if the session has named one.
 std::optional<std::string> actor();

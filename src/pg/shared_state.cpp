@@ -69,7 +69,7 @@ void request_chores() {
 
 void at_transaction_end(XactEvent event, void*) {
     const bool ended = event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE;
-    if (ended && std::exchange(chores_wanted, false) && event == XACT_EVENT_COMMIT) {
+    if (ended && std::exchange(chores_wanted, false) && event != XACT_EVENT_ABORT) {
         restore(request_chores);
     }
 }

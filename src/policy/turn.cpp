@@ -4,8 +4,14 @@
 
 namespace peersync::policy {
 
-std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running) {
+std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running,
+                                     int max_workers) {
+    const bool has_room_for_job =
+        std::ranges::count_if(running, &Claim::is_job) < std::max(1, max_workers / 2);
     const auto can_run = [&](const Claim& claim) {
+        if (claim.is_job) {
+            return has_room_for_job;
+        }
         return !claim.series || std::ranges::none_of(running, [&](const Claim& other) {
             return other.database == claim.database && other.series == claim.series;
         });

@@ -14,10 +14,14 @@ struct Claim {
     std::chrono::steady_clock::time_point since;
     /// Tasks of one database and series run one at a time.
     std::optional<int> series = std::nullopt;
+    bool is_job = false;
 };
 
 /// The index of the waiting claim to serve next: the oldest among those of the databases that hold the fewest
 /// workers. Unset if none can run.
-std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running);
+///
+/// Jobs get half of the workers, or one. The rest stay for peers, among which each of the jobs may be.
+std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running,
+                                     int max_workers);
 
 } // namespace peersync::policy

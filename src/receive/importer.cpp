@@ -7,6 +7,7 @@
 #include "receive/locks.hpp"
 #include "receive/matching.hpp"
 #include "receive/rekeying.hpp"
+#include "store/progress.hpp"
 
 #include <algorithm>
 
@@ -187,14 +188,19 @@ void Importer::receive(std::size_t table, const Consume& consume) {
     TableImport& import = *ordered_[table];
     import.plan.filter = feed_->start_table();
     if (import.plan.comparison) {
+        store::Progress::turn_to(table, store::Phase::comparing);
+        store::Progress::expect(table, std::nullopt);
         compare(import, *feed_->counterpart(), encoding_);
     }
+    store::Progress::turn_to(table, store::Phase::receiving);
     const pg::ActingAs owner = import.rights.for_table_code();
     BatchDecoder decoder{import.plan, encoding_, import.rejections};
     for (std::string batch; feed_->read_rows(batch, decoder.rows_read());) {
         consume(decoder.decode(batch));
+        store::Progress::reach(decoder.rows_read());
     }
     import.total = decoder.rows_read();
+    store::Progress::expect(table, import.total);
     if (import.promised && *import.promised != import.unchanged + import.total) {
         throw Error{Reason::protocol_violation,
                     "the rows of table \"{}\" do not add up to what the sender has", import.plan.label}
@@ -214,6 +220,7 @@ void Importer::receive_to_wait(std::size_t table) {
             import.rows->add(row.view());
         }
     });
+    store::Progress::enter(store::Phase::matching);
 }
 
 void Importer::report_left_out_triggers() const {

@@ -1,5 +1,7 @@
 #include "receive/pass.hpp"
 
+#include "store/progress.hpp"
+
 #include <algorithm>
 
 namespace peersync::receive {
@@ -19,6 +21,7 @@ Pass::Pass(const std::vector<TableImport*>& tables, const std::vector<tables::Re
 
 void Pass::over(std::size_t table, const std::function<void(TablePass&)>& apply) {
     TableImport& import = *tables_[table];
+    store::Progress::turn_to(table, store::Phase::waiting);
     std::set<ReferenceCheck*> checks;
     for (const Oid part : import.plan.parts) {
         const auto [first, last] = checks_by_part_.equal_range(part);
@@ -42,6 +45,7 @@ bool Pass::finish() {
     if (!is_clean()) {
         return false;
     }
+    store::Progress::enter(store::Phase::checking);
     std::ranges::for_each(checks_, &ReferenceCheck::verify);
     if (is_clean()) {
         std::ranges::for_each(held_triggers_, &HeldTriggers::fire);

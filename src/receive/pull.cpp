@@ -8,6 +8,7 @@
 #include "receive/importer.hpp"
 #include "receive/rejected_rows.hpp"
 #include "store/access.hpp"
+#include "store/progress.hpp"
 #include "tables/condition_sql.hpp"
 
 #include <algorithm>
@@ -34,6 +35,7 @@ public:
         }
         Importer importer{plan_tables(), arguments_.options};
         begin_transfers(importer);
+        store::Progress::enter(store::Phase::waiting);
         // Writers are not kept waiting for an approval; otherwise no download is spent on a table that is
         // busy.
         if (std::ranges::none_of(chosen_,
@@ -127,11 +129,18 @@ private:
         }
     }
 
+    [[nodiscard]] const ChosenTable& chosen_for(const TablePlan& plan) const {
+        return *std::ranges::find_if(
+            chosen_, [&](const ChosenTable& table) { return table.source.name == plan.source_name; });
+    }
+
     void begin_transfers(const Importer& importer) {
         for (const TableImport* table : importer.tables()) {
             store::Transfer& transfer = transfers_.emplace_back(table->plan.label);
             if (table->plan.filter) {
                 transfer.filter = table->plan.filter->to_text();
+            } else if (!table->plan.is_reached) {
+                store::Progress::expect(transfers_.size() - 1, chosen_for(table->plan).source.row_count);
             }
         }
         history_.begin(transfers_);
@@ -145,10 +154,8 @@ private:
                                   .follow = arguments_.follow};
         for (const TableImport* table : importer.tables()) {
             const TablePlan& plan = table->plan;
-            const auto chosen = std::ranges::find_if(
-                chosen_, [&](const ChosenTable& one) { return one.source.name == plan.source_name; });
             request.tables.push_back(request_for(plan));
-            request.tables.back().filter_text = chosen->filter;
+            request.tables.back().filter_text = chosen_for(plan).filter;
             request.tables.back().is_reached = plan.is_reached;
         }
         return request;
@@ -171,15 +178,6 @@ private:
     std::vector<store::Transfer> transfers_;
 };
 
-std::vector<policy::TablePattern> patterns_in(const std::vector<std::string>& lists) {
-    std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(lists);
-    if (patterns.empty()) {
-        throw Error{Reason::invalid_argument, "no table is named"}.with_hint(
-            "Name the tables to pull, or '*' for all.");
-    }
-    return patterns;
-}
-
 } // namespace
 
 PeerAccess access_through(const store::Connection& connection, const std::optional<std::string>& password) {
@@ -190,21 +188,25 @@ PeerAccess access_through(const store::Connection& connection, const std::option
             .password = password ? password : connection.download_password};
 }
 
+store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
+                                 store::Clerk& clerk) {
+    return {clerk, connection, arguments.options.strategy,
+            arguments.options.dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
+            joined(arguments.tables)};
+}
+
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
-                                  net::Client& client, store::Clerk& clerk) {
-    const std::vector<policy::TablePattern> patterns = patterns_in(arguments.tables);
-    const bool dry_run = arguments.options.dry_run;
-    store::PullHistory history{clerk, connection, arguments.options.strategy,
-                               dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
-                               joined(arguments.tables)};
+                                  net::Client& client, store::PullHistory& history) {
+    const std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(arguments.tables);
     try {
+        const store::Progress progress{history.entry()};
         pg::Subtransaction work;
         std::vector<store::Transfer> transfers =
             Pull{access_through(connection, password), arguments, client, history}.run(patterns);
         history.complete(transfers);
         // All that a dry run can have to undo is what create_missing made for it.
-        if (!dry_run) {
+        if (!arguments.options.dry_run) {
             work.commit();
         }
         return transfers;

@@ -11,10 +11,13 @@ namespace peersync::receive {
 PeerAccess access_through(const store::Connection& connection,
                           const std::optional<std::string>& password = {});
 
+store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
+                                 store::Clerk& clerk);
+
 /// Changes everything or nothing, in the caller's transaction, and leaves a true account either way.
 /// Returns one transfer for each table.
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
-                                  net::Client& client, store::Clerk& clerk);
+                                  net::Client& client, store::PullHistory& history);
 
 } // namespace peersync::receive

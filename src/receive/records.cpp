@@ -164,11 +164,11 @@ store::Transfer apply_records(const tables::ListedTable& table, const Records& r
 
 } // namespace
 
-store::Transfer import_records(std::string_view table, const pg::Value& records, const ImportOptions& options,
-                               const std::vector<std::string>& match_on) {
+store::Transfer import_records(const ImportArguments& arguments) {
     try {
-        const tables::ListedTable target = tables::find_local_table(table);
-        return apply_records(target, Records{records, target}, options, match_on);
+        const tables::ListedTable target = tables::find_local_table(arguments.table);
+        return apply_records(target, Records{arguments.records, target}, arguments.options,
+                             arguments.match_on);
     } catch (Error& error) {
         explain_failure(error);
         throw;

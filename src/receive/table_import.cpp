@@ -1,5 +1,7 @@
 #include "receive/table_import.hpp"
 
+#include "store/progress.hpp"
+
 #include <algorithm>
 
 namespace peersync::receive {
@@ -69,6 +71,7 @@ MatchedRows::MatchedRows(TableImport& table) : table_{table} {
 }
 
 bool MatchedRows::next() {
+    constexpr std::int64_t rows_between_reports = 256;
     do {
         const std::optional<pg::RowView> next_row = table_.rows->next();
         if (!next_row) {
@@ -76,6 +79,9 @@ bool MatchedRows::next() {
         }
         row_ = *next_row;
     } while (table_.rejections.contains(row().ordinal()));
+    if (row().ordinal() % rows_between_reports == 0) {
+        store::Progress::reach(row().ordinal());
+    }
     while (match_ && DatumGetInt64(match_->values[0]) < row().ordinal()) {
         match_ = table_.matches->next();
     }

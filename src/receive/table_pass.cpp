@@ -2,6 +2,7 @@
 
 #include "pg/index_build.hpp"
 #include "receive/matching.hpp"
+#include "store/progress.hpp"
 
 #include <algorithm>
 
@@ -76,6 +77,7 @@ void TablePass::apply_waiting_rows() {
         return std::ranges::any_of(table_.plan.key,
                                    [&](std::size_t position) { return row.lacks(position); });
     };
+    store::Progress::enter(store::Phase::inserting);
     insert_unmatched(std::not_fn(lacks_key));
     if (table_.plan.is_of_records) {
         if (!mode_.is_rehearsal) {
@@ -97,6 +99,7 @@ void TablePass::insert_at_once(const std::vector<IncomingRow>& rows) {
 
 store::RowCounts TablePass::finish() {
     for (const Oid part : state_.unindexed_parts) {
+        store::Progress::enter(store::Phase::indexing);
         try {
             pg::rebuild_indexes(part);
         } catch (Error& error) {
@@ -115,6 +118,7 @@ store::RowCounts TablePass::finish() {
 }
 
 void TablePass::delete_surplus() {
+    store::Progress::enter(store::Phase::deleting);
     const auto write = [&] { write_batch(pg::Command::remove, &BatchWriter::remove); };
     for (table_.surplus->rewind(); const auto row = table_.surplus->next();) {
         {
@@ -132,6 +136,7 @@ void TablePass::delete_surplus() {
 }
 
 void TablePass::update_matched() {
+    store::Progress::enter(store::Phase::updating);
     pg::RowStore displaced{displaced_types(target_.shape())};
     std::vector<RowChange> displaced_now;
     const auto write = [&] {

@@ -122,9 +122,16 @@ private:
             }
             sink_.start_table(request_.tables[i]);
             if (table.request.comparison) {
-                ticket.require_cover(narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
+                store::Progress::turn_to(i, store::Phase::comparing);
+                ticket.require_cover(
+                    narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
             }
-            while (const std::int64_t count = next_batch(rows, reading)) {
+            store::Progress::turn_to(i, store::Phase::sending);
+            for (int batches = 0; const std::int64_t count = next_batch(rows, reading);) {
+                // Asking the planner would be a good part of the cost of a small table.
+                if (++batches == 2 && !table.request.comparison) {
+                    store::Progress::expect(i, tables::estimate_rows(table.source, table.request.filter));
+                }
                 ticket.count_rows(i, count);
                 sink_.write_rows(batch_, count);
                 ticket.count_bytes(i, new_bytes());

@@ -92,6 +92,7 @@ void Ticket::count_rows(std::size_t table, std::int64_t rows) {
     require_cover(rows);
     sent_ += rows;
     entry_.transfers.at(table).records += rows;
+    store::Progress::reach(entry_.transfers.at(table).records);
 }
 
 void Ticket::settle(const std::optional<Error>& failure) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "send/gate.hpp"
-#include "store/history.hpp"
+#include "store/progress.hpp"
 #include "store/pull_lock.hpp"
 
 namespace peersync::send {
@@ -39,6 +39,7 @@ private:
     Gate& gate_;
     store::PullEntry entry_;
     store::PullLock lock_;
+    store::Progress progress_{entry_};
     std::int64_t downloads_spent_ = 0;
     bool did_not_fit_ = false;
     std::optional<std::int64_t> reserved_;

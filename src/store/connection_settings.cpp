@@ -132,18 +132,6 @@ pg::Value masks(const Given& given) {
     return pg::to_value(checked_masks(object(given)));
 }
 
-/// For a setting whose feature this version lacks. A script may still spell out the value that it has.
-pg::Value not_supported(const Given& given) {
-    const bool is_default =
-        owner_value<bool>(fmt::format("SELECT {} = $2 FROM peersync.connection WHERE id = $1", given.name),
-                          given.connection.id, given.value);
-    if (!is_default) {
-        throw Error{Reason::not_supported, "setting {} is not supported by this version", given.name}
-            .with_hint("Leave it out.");
-    }
-    return given.value;
-}
-
 enum class For { senders, both };
 
 struct Setting {
@@ -174,9 +162,9 @@ constexpr std::array settings{
     Setting{"row_filters", For::senders, row_filters},
     Setting{"masks", For::senders, masks},
     Setting{"default_conflict_strategy", For::both, keyword<policy::Strategy>},
-    Setting{"auto_sync_enabled", For::both, not_supported},
-    Setting{"auto_sync_tables", For::both, not_supported},
-    Setting{"auto_sync_interval_minutes", For::both, not_supported},
+    Setting{"auto_sync_enabled", For::both, as_given},
+    Setting{"auto_sync_tables", For::both, table_list},
+    Setting{"auto_sync_interval_minutes", For::both, number<1>},
     Setting{"metadata", For::both, object},
 };
 
@@ -246,6 +234,28 @@ void require_whole_hours(const Connection& connection) {
     }
 }
 
+/// A connection that its sender registered has no role until one turns auto-sync on.
+void prepare_auto_sync(const Connection& connection) {
+    const pg::Row state = owner_query("SELECT auto_sync_enabled, auto_sync_tables = '{}' AS lacks_tables"
+                                      " FROM peersync.connection WHERE id = $1",
+                                      connection.id)
+                              .at(0);
+    if (!state.get<bool>("auto_sync_enabled")) {
+        return;
+    }
+    if (connection.direction == Direction::sender) {
+        throw Error{Reason::wrong_direction, "sender connection \"{}\" cannot auto-sync", connection.name}
+            .with_hint("Turn it on at the receiver, in the connection that pulls from this one.");
+    }
+    if (state.get<bool>("lacks_tables")) {
+        throw Error{Reason::invalid_argument, "auto-sync needs auto_sync_tables"}.with_hint(
+            "Name the tables to pull, or '{{*}}' for all.");
+    }
+    owner_query(
+        "UPDATE peersync.connection SET run_as = peersync.reference_to($2) WHERE id = $1 AND run_as IS NULL",
+        connection.id, GetUserId());
+}
+
 /// The user's metadata goes as text, since its numbers may be wider than a Json's.
 Json visible_settings(const Connection& connection) {
     return owner_value<Json>(
@@ -275,6 +285,7 @@ ChangedConnection change_settings(const Connection& connection, const SettingCha
     const Json before = visible_settings(connection);
     store_changes(connection, changes);
     require_whole_hours(connection);
+    prepare_auto_sync(connection);
     ChangedConnection changed{.connection = latest_connection(connection.id).value(),
                               .differences = differences(before, visible_settings(connection))};
     if (changed.connection.download_password != connection.download_password) {

@@ -1,6 +1,7 @@
 #include "store/pull_history.hpp"
 
 #include "store/audit.hpp"
+#include "store/own_tables.hpp"
 #include "store/pull_lock.hpp"
 
 namespace peersync::store {
@@ -55,6 +56,10 @@ void PullHistory::fail(const Error& error) noexcept {
         tell_clerk(error.is_cancel() ? patience_after_cancel : usual_patience);
     } catch (...) { // The pull's own error matters more. Once its lock is gone, it reads as failed anyway.
     }
+}
+
+void PullHistory::forget() const {
+    owner_query("DELETE FROM peersync.pull WHERE uuid = $1::uuid", entry_.uuid);
 }
 
 void PullHistory::tell_clerk(std::chrono::milliseconds patience) {

@@ -15,6 +15,8 @@ public:
     PullHistory(Clerk& clerk, const Connection& connection, policy::Strategy strategy, wire::Purpose purpose,
                 std::string tables);
 
+    [[nodiscard]] const PullEntry& entry() const { return entry_; }
+
     /// One transfer for each table, with its filter if it has one.
     void begin(std::vector<Transfer> transfers);
 
@@ -23,6 +25,10 @@ public:
 
     /// Call it after the pull's subtransaction has rolled back. It never throws.
     void fail(const Error& error) noexcept;
+
+    /// Takes the pull out of the history, in the current transaction. It is for one that only learnt that it
+    /// has to wait.
+    void forget() const;
 
 private:
     void tell_clerk(std::chrono::milliseconds patience);

@@ -68,6 +68,14 @@ PullLock::~PullLock() {
     pg::restore(LockRelease, &tag, ShareLock, true);
 }
 
+std::optional<int> holder_of_lock(const std::string& uuid) {
+    const auto [first, second] = lock_key(uuid);
+    return owner_value<std::optional<int>>(
+        "SELECT min(pid) FROM pg_locks WHERE locktype = 'advisory' AND database = $1 AND objsubid = $2"
+        " AND classid = $3 AND objid = $4",
+        MyDatabaseId, std::int32_t{lock_class}, first, second);
+}
+
 std::vector<std::string> abandoned_pulls() {
     // A standby cannot see the primary's locks.
     const std::set<std::string> before =

@@ -11,7 +11,7 @@ namespace peersync::store {
 /// For a receiver, whose pull counts once its transaction commits.
 void lock_pull_for_transaction(const std::string& uuid);
 
-/// For a sender, whose pull spans several transactions.
+/// For a sender's pull and for a job, which span several transactions.
 class PullLock : pg::Pinned {
 public:
     explicit PullLock(std::string uuid);
@@ -20,6 +20,9 @@ public:
 private:
     std::string uuid_;
 };
+
+/// The process that has the lock on a uuid.
+std::optional<int> holder_of_lock(const std::string& uuid);
 
 /// The uuids of the pulls that are recorded as running, though nobody runs them.
 std::vector<std::string> abandoned_pulls();

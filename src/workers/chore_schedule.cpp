@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 /// Peers go first, but not for ever.
 constexpr auto handicap = 1s;
 constexpr auto retry_delay = 10s;
+constexpr auto job_retry_delay = 1s;
 /// No process has this pid, so no errands are in the series.
 constexpr int chores_series = 0;
 
@@ -33,6 +34,9 @@ public:
             schedule_.courier_.deliver(claim().database, notice);
         }
         schedule_.plan(claim().database, done.again_in);
+        if (done.has_job) {
+            schedule_.enqueue_job(claim().database);
+        }
     }
 
     void fail(const Error&) override {
@@ -44,6 +48,36 @@ private:
     void leave_queue() { schedule_.queued_.erase(claim().database); }
 
     ChoreSchedule& schedule_;
+};
+
+/// A worker for whichever job of the database is due by then. The chores that follow find the next.
+class ChoreSchedule::JobTurn final : public Task {
+public:
+    JobTurn(ChoreSchedule& schedule, DatabaseId database)
+        : Task{{.database = database, .since = net::Clock::now() + handicap, .is_job = true}},
+          schedule_{schedule} {}
+
+    void start(Link& worker) override {
+        leave_queue();
+        worker.send(Kind::job);
+    }
+
+    void finish(const Done& done) override { schedule_.plan(claim().database, done.again_in); }
+
+    void fail(const Error&) override {
+        leave_queue();
+        schedule_.plan(claim().database, job_retry_delay);
+    }
+
+private:
+    void leave_queue() {
+        if (std::exchange(is_queued_, false)) {
+            schedule_.with_job_turn_.erase(claim().database);
+        }
+    }
+
+    ChoreSchedule& schedule_;
+    bool is_queued_ = true;
 };
 
 void ChoreSchedule::visit(DatabaseId database) {
@@ -63,6 +97,12 @@ void ChoreSchedule::visit_all() {
 void ChoreSchedule::enqueue(DatabaseId database) {
     if (queued_.insert(database).second) {
         dispatcher_.submit(std::make_unique<Visit>(*this, database));
+    }
+}
+
+void ChoreSchedule::enqueue_job(DatabaseId database) {
+    if (with_job_turn_.insert(database).second) {
+        dispatcher_.submit(std::make_unique<JobTurn>(*this, database));
     }
 }
 

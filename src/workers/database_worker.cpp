@@ -1,6 +1,7 @@
 // A database worker: does the tasks of one database, as the network worker hands them out, and exits when
 // that closes the channel.
 #include "net/http.hpp"
+#include "pg/encoding.hpp"
 #include "pg/memory.hpp"
 #include "pg/report.hpp"
 #include "pg/transaction.hpp"
@@ -9,8 +10,10 @@
 #include "send/routes.hpp"
 #include "store/chores.hpp"
 #include "store/clerk.hpp"
+#include "store/job_attempts.hpp"
 #include "store/notices.hpp"
 #include "workers/channel_responder.hpp"
+#include "workers/job_runner.hpp"
 #include "workers/request_task.hpp"
 #include "workers/worker_process.hpp"
 
@@ -34,6 +37,9 @@ constexpr auto chores_retry_delay = 10s;
 /// The delay is counted on a clock that a change of the date does not move.
 constexpr auto longest_chores_delay = 24h;
 
+/// As the database has it for its sessions.
+std::string default_search_path;
+
 void start_process(Oid database) {
     pqsignal(SIGHUP, SignalHandlerForConfigReload);
     pqsignal(SIGTERM, die);
@@ -50,6 +56,8 @@ void set_option(const char* name, const char* value) {
 
 /// A database's owner can set these for all its sessions, and ours is a superuser's.
 void override_database_defaults() {
+    default_search_path = pg::in_transaction(
+        [] { return pg::from_server(pg::call(GetConfigOption, "search_path", false, false)); });
     set_option("search_path", "pg_catalog, pg_temp");
     set_option("transaction_timeout", "0");
 }
@@ -103,12 +111,29 @@ Done do_chores() {
         }
         return pg::in_transaction([]() -> Done {
             std::vector<store::Notice> notices = store::take_due_notices();
-            const std::optional<pg::Timestamp> due = store::do_chores();
-            return {due ? std::optional{time_until(*due)} : std::nullopt, std::move(notices)};
+            constexpr pg::Timestamp never = pg::Timestamp::max();
+            const pg::Timestamp chores_due = store::do_chores().value_or(never);
+            const store::JobOutlook jobs = store::tend_jobs();
+            const pg::Timestamp due = std::min(chores_due, jobs.due.value_or(never));
+            return {.again_in = due == never ? std::nullopt : std::optional{time_until(due)},
+                    .notices = std::move(notices),
+                    .has_job = jobs.can_start};
         });
     } catch (const Error& error) {
         log_failure("do its chores", error);
         return {chores_retry_delay};
+    }
+}
+
+Done run_job() {
+    // After this long the job tries again later, and another has its turn.
+    set_option("lock_timeout", "1min");
+    try {
+        // A job that was due but not to be had is held by an open transaction.
+        return {extension_is_installed() && run_next_job(default_search_path) ? 0s : 1s};
+    } catch (const Error& error) {
+        log_failure("keep the record of a job", error);
+        return {1s};
     }
 }
 
@@ -120,6 +145,7 @@ Done perform(const Message& task, Channel& channel) {
     switch (task.kind) {
     case Kind::request: serve(decode<net::Request>(task.payload), channel); return {};
     case Kind::errand: run_errand(decode<Errand>(task.payload)); return {};
+    case Kind::job: return run_job();
     default: return do_chores();
     }
 }

@@ -58,7 +58,13 @@ void Dispatcher::clear_out(DatabaseId database) {
 void Dispatcher::dispatch() {
     while (const std::optional<std::size_t> next = next_task()) {
         const auto task = waiting_.begin() + static_cast<std::ptrdiff_t>(*next);
-        Worker* worker = worker_for((*task)->claim().database);
+        // Only another worker of ours proves that max_worker_processes has room for one beside the job.
+        if ((*task)->claim().is_job && std::ranges::all_of(workers_, &Worker::has_job)) {
+            (*task)->fail(Error{Reason::worker_unavailable, "no worker would be left to serve peers"});
+            waiting_.erase(task);
+            continue;
+        }
+        Worker* worker = worker_for((*task)->claim());
         if (worker == nullptr) {
             return;
         }
@@ -76,19 +82,20 @@ std::optional<std::size_t> Dispatcher::next_task() const {
             running.push_back(worker.task()->claim());
         }
     }
-    return policy::next_turn(waiting, running);
+    return policy::next_turn(waiting, running, pg::settings::max_workers());
 }
 
 /// Null if the task has to wait. An idle worker then makes room, and we try again when it has stopped.
-Worker* Dispatcher::worker_for(DatabaseId database) {
-    const auto limit = static_cast<std::size_t>(pg::settings::max_workers());
+Worker* Dispatcher::worker_for(const Claim& claim) {
+    const bool with_job = claim.is_job || std::ranges::any_of(workers_, &Worker::has_job);
+    const auto limit = static_cast<std::size_t>(std::max(pg::settings::max_workers(), with_job ? 2 : 1));
     const auto ready = std::ranges::find_if(workers_, [&](const Worker& worker) {
-        return worker.is_idle() && worker.process().database() == database;
+        return !claim.is_job && worker.is_idle() && worker.process().database() == claim.database;
     });
     if (ready != workers_.end() && workers_.size() <= limit) {
         return &*ready;
     }
-    if (Worker* fresh = workers_.size() < limit ? launch(database) : nullptr) {
+    if (Worker* fresh = workers_.size() < limit ? launch(claim.database) : nullptr) {
         return fresh;
     }
     if (const auto idle = std::ranges::find_if(workers_, &Worker::is_idle); idle != workers_.end()) {

@@ -7,7 +7,8 @@
 namespace peersync::workers {
 
 /// Finds each task a database worker: an idle one of its database, else a new one, else the place of an idle
-/// one of another database. There are never more than peersync.max_workers.
+/// one of another database. There are never more than peersync.max_workers, except that a job never has the
+/// only one: it may pull from this very cluster, and would wait for ever.
 class Dispatcher {
 public:
     explicit Dispatcher(net::Loop& loop);
@@ -22,7 +23,7 @@ public:
 private:
     void dispatch();
     [[nodiscard]] std::optional<std::size_t> next_task() const;
-    Worker* worker_for(DatabaseId database);
+    Worker* worker_for(const Claim& claim);
     Worker* launch(DatabaseId database);
     void withdraw(const Task* task);
 

@@ -36,7 +36,7 @@ auto members(store::Notice& notice) {
 }
 
 auto members(Done& done) {
-    return std::tie(done.again_in, done.notices);
+    return std::tie(done.again_in, done.notices, done.has_job);
 }
 
 auto members(Error& error) {

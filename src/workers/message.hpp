@@ -7,7 +7,7 @@
 //                     errand                       the connection closing, once it is done
 //                     database_dropping            nothing
 //     a worker's      hello     is then given tasks, one at a time, until the connection closes:
-//                               request, which it answers with head, data..., end; errand; chores.
+//                               request, which it answers with head, data..., end; errand; chores; job.
 //                               It ends each with done. In the middle of an answer it may say expect,
 //                               and is then given a follow_up.
 #pragma once
@@ -33,6 +33,7 @@ enum class Kind : char {
     hello,
     request,
     chores,
+    job,
     head,
     data,
     end,
@@ -81,9 +82,11 @@ struct Errand {
 };
 
 struct Done {
-    /// After chores: when they are next due, and what peers are to be told now.
+    /// After chores: when they are next due, what peers are to be told now, and whether a job can start.
+    /// After a job: when to do the chores.
     std::optional<std::chrono::milliseconds> again_in;
     std::vector<store::Notice> notices = {};
+    bool has_job = false;
 };
 
 } // namespace peersync::workers

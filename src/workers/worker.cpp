@@ -48,9 +48,16 @@ void Worker::take(const Message& message) {
         task_->take(message);
         return;
     }
-    std::exchange(task_, nullptr)->finish(decode<Done>(message.payload));
-    link_->stream().resume_reading();
-    timer_.start(idle_time);
+    // Finishing may bring new tasks, so by then the worker must be ready for one, or out of the way.
+    const std::unique_ptr<Task> finished = std::move(task_);
+    const auto done = decode<Done>(message.payload);
+    if (finished->claim().is_job) {
+        retire();
+    } else {
+        link_->stream().resume_reading();
+        timer_.start(idle_time);
+    }
+    finished->finish(done);
     on_idle_();
 }
 

@@ -9,6 +9,8 @@ namespace peersync::workers {
 ///
 ///     starting, with its first task -> busy <-> idle
 ///     any of them -> retired: its link is closed, which is all it takes to make it exit
+///
+/// It is retired after a job, since users' code has run in its session.
 class Worker {
 public:
     /// `on_idle` is called by the loop whenever the worker has finished a task.
@@ -17,6 +19,7 @@ public:
     [[nodiscard]] const WorkerProcess& process() const { return process_; }
     [[nodiscard]] const Task* task() const { return task_.get(); }
     [[nodiscard]] bool is_idle() const { return link_ && !task_; }
+    [[nodiscard]] bool has_job() const { return task_ && task_->claim().is_job; }
 
     void assign(std::unique_ptr<Task> task);
     /// The process has called.

@@ -12,19 +12,28 @@ Claim claim(unsigned database, int second, std::optional<int> series = std::null
 }
 
 TEST(NextTurn, TheOldestClaimGoesFirst) {
-    EXPECT_EQ(next_turn(Claims{claim(1, 5), claim(2, 3), claim(1, 3)}, {}), 1U);
-    EXPECT_EQ(next_turn({}, {}), std::nullopt);
+    EXPECT_EQ(next_turn(Claims{claim(1, 5), claim(2, 3), claim(1, 3)}, {}, 4), 1U);
+    EXPECT_EQ(next_turn({}, {}, 4), std::nullopt);
 }
 
 TEST(NextTurn, ADatabaseThatHoldsFewerWorkersGoesBeforeAnOlderClaim) {
-    EXPECT_EQ(next_turn(Claims{claim(1, 1), claim(2, 9)}, Claims{claim(1, 0), claim(1, 0), claim(2, 0)}), 1U);
+    EXPECT_EQ(next_turn(Claims{claim(1, 1), claim(2, 9)}, Claims{claim(1, 0), claim(1, 0), claim(2, 0)}, 4),
+              1U);
 }
 
 TEST(NextTurn, ASeriesRunsOneAtATime) {
     const Claims running{claim(1, 0, 7)};
-    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7)}, running), std::nullopt);
-    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7), claim(1, 2, 8)}, running), 1U);
-    EXPECT_EQ(next_turn(Claims{claim(2, 1, 7)}, running), 0U);
+    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7)}, running, 4), std::nullopt);
+    EXPECT_EQ(next_turn(Claims{claim(1, 1, 7), claim(1, 2, 8)}, running, 4), 1U);
+    EXPECT_EQ(next_turn(Claims{claim(2, 1, 7)}, running, 4), 0U);
+}
+
+TEST(NextTurn, JobsGetHalfOfTheWorkersButAtLeastOne) {
+    const Claim job{.database = 1, .since = {}, .is_job = true};
+    EXPECT_EQ(next_turn(Claims{job, claim(1, 9)}, Claims{job}, 4), 0U);
+    EXPECT_EQ(next_turn(Claims{job, claim(1, 9)}, Claims{job, job}, 4), 1U);
+    EXPECT_EQ(next_turn(Claims{job}, Claims{job}, 3), std::nullopt);
+    EXPECT_EQ(next_turn(Claims{job}, Claims{claim(1, 0)}, 1), 0U);
 }
 
 } // namespace

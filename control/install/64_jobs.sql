@@ -1,0 +1,77 @@
+-- Pulls and imports in the background.
+
+CREATE FUNCTION sync_pull_async(
+    connection text,
+    tables text,
+    strategy text DEFAULT NULL,
+    filter text DEFAULT NULL,
+    dry_run boolean DEFAULT false,
+    create_missing boolean DEFAULT false,
+    on_error text DEFAULT 'stop',
+    target jsonb DEFAULT NULL,
+    omit_columns text[] DEFAULT NULL,
+    match_on jsonb DEFAULT NULL,
+    follow text DEFAULT 'none',
+    fire_triggers boolean DEFAULT NULL,
+    max_delete_percent numeric DEFAULT 50,
+    method text DEFAULT 'auto',
+    password text DEFAULT NULL,
+    wait interval DEFAULT '0')
+RETURNS uuid
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_pull_async(text, text, text, text, boolean, boolean, text, jsonb, text[], jsonb, text,
+                                    boolean, numeric, text, text, interval)
+IS 'sync_pull as a job, which starts after this transaction commits; returns its uuid';
+
+CREATE FUNCTION sync_pull_async(
+    connection text,
+    tables text[],
+    strategy text DEFAULT NULL,
+    filter text DEFAULT NULL,
+    dry_run boolean DEFAULT false,
+    create_missing boolean DEFAULT false,
+    on_error text DEFAULT 'stop',
+    target jsonb DEFAULT NULL,
+    omit_columns text[] DEFAULT NULL,
+    match_on jsonb DEFAULT NULL,
+    follow text DEFAULT 'none',
+    fire_triggers boolean DEFAULT NULL,
+    max_delete_percent numeric DEFAULT 50,
+    method text DEFAULT 'auto',
+    password text DEFAULT NULL,
+    wait interval DEFAULT '0')
+RETURNS uuid
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_pull_async(text, text[], text, text, boolean, boolean, text, jsonb, text[], jsonb, text,
+                                    boolean, numeric, text, text, interval)
+IS 'sync_pull as a job, which starts after this transaction commits; returns its uuid';
+
+CREATE FUNCTION sync_import_async(table_name text, records jsonb, strategy text DEFAULT 'skip',
+                                  on_error text DEFAULT 'stop', match_on anycompatible DEFAULT NULL::text,
+                                  fire_triggers boolean DEFAULT true)
+RETURNS uuid
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_import_async IS
+    'sync_import_records as a job, which starts after this transaction commits; returns its uuid';
+
+CREATE FUNCTION sync_wait(job uuid, timeout interval DEFAULT NULL) RETURNS SETOF peersync.import_result
+LANGUAGE c ROWS 10 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_wait IS 'wait for a job to end; returns its result or raises its error';
+
+CREATE FUNCTION sync_cancel(uuid uuid) RETURNS boolean
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_cancel IS 'stop a job, or the pull that a transfer is part of; false if it was over';
+
+CREATE VIEW sync_jobs WITH (security_barrier) AS
+SELECT j.uuid, j.kind, coalesce(c.name, j.connection_name) AS connection, j.status, j.attempts, j.next_attempt_at,
+       coalesce(j.error ->> 'reason', j.error ->> 'sqlstate') AS error_reason, j.error ->> 'message' AS error_message,
+       coalesce(pg_get_userbyid(peersync.role_of(j.role)), (j.role).name) AS run_as,
+       (SELECT jsonb_object_agg(key, value -> 'value')
+        FROM jsonb_each(j.arguments - 'password' - 'records' - 'connection')) AS arguments,
+       j.created_at, j.started_at, j.finished_at, j.pull_uuid, j.connection_id
+FROM peersync.job AS j
+LEFT JOIN peersync.connection AS c ON c.id = j.connection_id
+WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
+   OR j.kind = 'auto_sync' AND j.connection_id IN (SELECT id FROM peersync.visible_connection)
+   OR pg_has_role(peersync.role_of(j.role), 'USAGE');
+COMMENT ON VIEW sync_jobs IS 'background pulls and imports, and the runs of auto-sync';

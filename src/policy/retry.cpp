@@ -1,0 +1,66 @@
+#include "policy/retry.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace peersync::policy {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::milliseconds;
+
+constexpr std::array passing_reasons{
+    Reason::peer_unreachable, Reason::connection_lost, Reason::rate_limited,
+    Reason::sync_disabled,    Reason::lock_timeout,    Reason::worker_unavailable,
+    Reason::schema_changed,   Reason::policy_changed,  Reason::too_many_pending};
+
+/// A serialization failure, a deadlock and lock_timeout.
+constexpr std::array<std::string_view, 3> passing_sqlstates{"40001", "40P01", "55P03"};
+
+constexpr milliseconds longest_back_off = 1h;
+constexpr milliseconds life_of_a_request = 24h;
+/// Every hour comes round within this time, also where the clocks change.
+constexpr milliseconds longest_day = 25h;
+
+std::optional<milliseconds> back_off(const Error& error, int failures, const RetryRules& rules) {
+    if (failures >= rules.max_attempts) {
+        return std::nullopt;
+    }
+    const milliseconds doubled = rules.first_pause * (std::int64_t{1} << std::clamp(failures - 1, 0, 30));
+    const milliseconds asked_for = std::min<std::chrono::seconds>(error.retry_after.value_or(0s), 1h);
+    return std::min(std::max(doubled, asked_for), longest_back_off);
+}
+
+/// Asks often at first, when somebody may be sitting at the other end.
+std::optional<milliseconds> wait_on(const Error& error, milliseconds waited, const RetryRules& rules) {
+    const milliseconds patience = error.reason == Reason::approval_required
+                                      ? rules.approval_patience.value_or(life_of_a_request)
+                                      : longest_day;
+    if (waited >= patience) {
+        return std::nullopt;
+    }
+    return std::min(std::clamp<milliseconds>(waited / 4, 2s, 5min), patience - waited);
+}
+
+} // namespace
+
+Fault fault_of(const Error& error) {
+    if (error.reason == Reason::approval_required || error.reason == Reason::outside_allowed_hours) {
+        return Fault::too_early;
+    }
+    const bool passes = (error.reason && std::ranges::count(passing_reasons, *error.reason) > 0) ||
+                        std::ranges::count(passing_sqlstates, error.sqlstate) > 0;
+    return passes ? Fault::passing : Fault::lasting;
+}
+
+std::optional<milliseconds> pause_before_retry(const Error& error, const Setbacks& setbacks,
+                                               const RetryRules& rules) {
+    switch (fault_of(error)) {
+    case Fault::passing: return back_off(error, setbacks.failures, rules);
+    case Fault::too_early: return wait_on(error, setbacks.waited, rules);
+    case Fault::lasting: break;
+    }
+    return std::nullopt;
+}
+
+} // namespace peersync::policy
