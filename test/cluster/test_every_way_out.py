@@ -114,3 +114,24 @@ def test_rate_date_token_and_revocation_hold(sender, peer, way):
     peer.token = renewed.token
     sender.call("sync_revoke_connection", "dst")
     assert way(peer) == "connection_not_active"
+
+
+def test_row_filters_and_masks_hold_on_every_way(sender, peer):
+    sender.run("ALTER TABLE item ADD note text DEFAULT 'private', ADD pin text DEFAULT '1234'")
+    sender.call("sync_update_connection", "dst", row_filters={"item": "id < 3"},
+                masks={"item.note": "null", "item.pin": "omit"})
+    visible = [{"id": 1, "note": None}, {"id": 2, "note": None}]
+
+    def post(route, **members):
+        return fetch(f"{peer.url}/sync/api/{route}",
+                     {"auth_token_hash": credential_of(peer.token), "table_name": "item"} | members).json
+
+    assert post("pull-data")["data"] == post("table-records")["records"] == visible
+    assert post("table-records", ids=[3])["records"] == []
+    assert [column["name"] for column in post("table-schema")["schema"]["columns"]] == ["id", "note"]
+    (listed,) = post("list-tables", include_checksums=True)["tables"]
+    assert (listed["row_count"], listed["checksum"]) == (2, sender.value("SELECT md5('(1,)(2,)')"))
+    with Channel.open(f"{peer.url}/sync/websocket?token={peer.token}") as channel:
+        channel.join(f"transfer:conn:{peer.uuid}")
+        assert channel.request("records", table="item")["records"] == visible
+        assert channel.request("count", table="item") == {"count": 2}

@@ -2,8 +2,9 @@
 
 import pytest
 
-from harness import Pair, counts, refused
-from harness.routes import list_tables
+from harness import Pair, counts, credential_of, refused
+from harness.channel import Channel
+from harness.routes import call_route, list_tables
 
 SCHEMA = """
     CREATE TABLE customer (
@@ -53,6 +54,38 @@ def test_no_route_lets_a_marker_out(shop):
     assert [text[max(text.find("MARKER") - 80, 0):][:160] for text in seen if "MARKER" in text] == []
     assert "pin" not in empty.column("SELECT attname FROM pg_attribute WHERE attrelid = 'customer'::regclass")
     assert shop.receiver.rows("SELECT row_count, size_bytes FROM sync_list_tables('src')") == [(500, 0)] * 2
+
+
+def post(pair, route, **members):
+    return call_route(pair.sender, route, {"auth_token_hash": credential_of(pair.token), **members})
+
+
+def test_no_json_route_and_no_websocket_lets_a_marker_out(shop):
+    (connection,) = shop.sender.call("sync_update_connection", "dst", max_records_per_request=100)
+    url = f"{shop.sender.server.url}/{shop.sender.name}/sync/websocket?token={shop.token}"
+    with Channel.open(url) as channel:
+        channel.join(f"transfer:conn:{connection.uuid}")
+        for table in ("customer", "purchase"):
+            answers = [post(shop, route, table_name=table)
+                       for route in ("table-schema", "table-records", "pull-data")]
+            assert [answer.status for answer in answers] == [200] * 3
+            page = answers[-1].json
+            assert page["next_after"] == {"id": str(page["data"][-1]["id"])}
+            replies = [channel.request(event, table=table) for event in ("schema", "count", "records")]
+            assert replies[1]["count"] == 500 and replies[2]["records"] == page["data"]
+            assert "MARKER" not in str([answer.body for answer in answers]) + str(replies)
+
+
+def test_checksums_do_not_move_with_what_is_hidden(shop):
+    def checksums():
+        listed = post(shop, "list-tables", include_checksums=True).json["tables"]
+        return [table["checksum"] for table in listed]
+
+    before = checksums()
+    shop.sender.run("UPDATE customer SET pin = 'other'; UPDATE purchase SET note = 'other' WHERE tenant = 8")
+    assert checksums() == before
+    shop.sender.run("UPDATE purchase SET note = 'other'")
+    assert checksums() != before
 
 
 @pytest.mark.parametrize("table, probe", [
