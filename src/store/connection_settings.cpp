@@ -23,6 +23,10 @@ struct Given {
     const Connection& connection;
 };
 
+pg::Value as_given(const Given& given) {
+    return given.value;
+}
+
 pg::Value expiry(const Given& given) {
     if (given.value.as<pg::Timestamp>() <= pg::now()) {
         pg::report(pg::Level::warning, "expires_at has passed already, so the connection cannot be used");
