@@ -1,5 +1,6 @@
 #include "pg/function.hpp"
 
+#include "pg/version.hpp"
 #include "wire/invite.hpp"
 
 #include <algorithm>
@@ -106,6 +107,11 @@ Datum Call::run(FunctionCallInfo info, void (*body)(Call&)) {
         Call current{info};
         const bool has_secret = current.has_secret_argument();
         try {
+            // Once for each place in a query, not for each row.
+            if (info->flinfo->fn_extra == nullptr) {
+                require_matching_sql();
+                info->flinfo->fn_extra = info->flinfo;
+            }
             body(current);
         } catch (Error& error) {
             error.hides_statement = has_secret;

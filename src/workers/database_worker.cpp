@@ -6,6 +6,7 @@
 #include "pg/report.hpp"
 #include "pg/transaction.hpp"
 #include "pg/value.hpp"
+#include "pg/version.hpp"
 #include "policy/text.hpp"
 #include "send/routes.hpp"
 #include "store/chores.hpp"
@@ -66,8 +67,12 @@ void show_activity(const std::string& what) {
     pg::call(pgstat_report_activity, STATE_RUNNING, what.c_str());
 }
 
+/// Throws if it is, but in another version.
 bool extension_is_installed() {
-    return pg::in_transaction([] { return pg::call(get_extension_oid, "pg_peersync", true) != InvalidOid; });
+    return pg::in_transaction([] {
+        pg::require_matching_sql();
+        return pg::call(get_extension_oid, "pg_peersync", true) != InvalidOid;
+    });
 }
 
 void log_failure(std::string_view what, const Error& error) {
@@ -75,14 +80,22 @@ void log_failure(std::string_view what, const Error& error) {
                error.full_detail(), error.hint);
 }
 
+std::optional<Error> obstacle_to_serving() {
+    try {
+        return extension_is_installed() ? std::nullopt : std::optional{no_such_site()};
+    } catch (const Error& error) {
+        return error;
+    }
+}
+
 void serve(const net::Request& request, Channel& channel) {
     show_activity(fmt::format("serving {} for {}", printable(request.route, 100), request.client_address));
     ChannelResponder responder{channel};
-    if (extension_is_installed()) {
-        send::serve(request, responder);
-    } else {
-        const net::Failure failure{no_such_site()};
+    if (const std::optional<Error> refusal = obstacle_to_serving()) {
+        const net::Failure failure{*refusal};
         responder.reply(failure.head, failure.body);
+    } else {
+        send::serve(request, responder);
     }
 }
 
