@@ -12,14 +12,16 @@ extern "C" {
 namespace peersync::pg {
 
 bool reserve_indexes(Oid table) {
-    return std::ranges::all_of(OpenRelation{table, NoLock}.indexes(), [](Oid id) {
-        if (!call(ConditionalLockRelationOid, id, AccessExclusiveLock)) {
-            return false;
-        }
-        // A cursor of this very session may have it open; and a rebuild would make an invalid index valid.
-        const OpenRelation index{id, NoLock};
-        return index->rd_refcnt == 1 && index->rd_index->indisvalid;
-    });
+    const OpenRelation relation{table, NoLock};
+    return relation.kind() != RELKIND_FOREIGN_TABLE && std::ranges::all_of(relation.indexes(), [](Oid id) {
+               if (!call(ConditionalLockRelationOid, id, AccessExclusiveLock)) {
+                   return false;
+               }
+               // A cursor of this very session may have it open; and a rebuild would make an invalid index
+               // valid.
+               const OpenRelation index{id, NoLock};
+               return index->rd_refcnt == 1 && index->rd_index->indisvalid;
+           });
 }
 
 void rebuild_indexes(Oid table) {

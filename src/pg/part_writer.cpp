@@ -1,5 +1,7 @@
 #include "pg/part_writer.hpp"
 
+#include "pg/foreign_part.hpp"
+
 extern "C" {
 #include <access/tableam.h>
 #include <access/tupconvert.h>
@@ -145,6 +147,9 @@ void PartWriter::check_constraints(TupleTableSlot* row) const {
 }
 
 void PartWriter::insert(std::span<TupleTableSlot*> rows) const {
+    if (is_remote()) {
+        return insert_foreign(relation_, rows);
+    }
     call([&] {
         table_multi_insert(relation_.get(), rows.data(), static_cast<int>(rows.size()),
                            GetCurrentCommandId(true), 0, nullptr);
@@ -155,7 +160,10 @@ void PartWriter::add_to_indexes(TupleTableSlot* row) const {
     index_row(row, false);
 }
 
-void PartWriter::update(ItemPointerData tid, TupleTableSlot* row) const {
+void PartWriter::update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const {
+    if (is_remote()) {
+        return update_foreign(relation_, tid, slot_with(before), row);
+    }
     call(CheckCmdReplicaIdentity, relation_.get(), CMD_UPDATE);
 #if PG_VERSION_NUM >= 160000
     TU_UpdateIndexes indexes = TU_None;
@@ -173,6 +181,9 @@ void PartWriter::update(ItemPointerData tid, TupleTableSlot* row) const {
 }
 
 void PartWriter::remove(ItemPointerData tid) const {
+    if (is_remote()) {
+        return delete_foreign(relation_, tid);
+    }
     call(CheckCmdReplicaIdentity, relation_.get(), CMD_DELETE);
     call(simple_table_tuple_delete, relation_.get(), &tid, statement_.executor->es_snapshot);
 }

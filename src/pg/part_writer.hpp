@@ -45,7 +45,7 @@ public:
     /// Leaves the indexes to add_to_indexes().
     void insert(std::span<TupleTableSlot*> rows) const;
     void add_to_indexes(TupleTableSlot* row) const;
-    void update(ItemPointerData tid, TupleTableSlot* row) const;
+    void update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const;
     void remove(ItemPointerData tid) const;
 
     void queue_after_insert(TupleTableSlot* row) const;
@@ -57,6 +57,7 @@ public:
 private:
     void index_row(TupleTableSlot* row, bool only_summarizing) const;
     [[nodiscard]] bool has_after_triggers() const;
+    [[nodiscard]] bool is_remote() const { return relation_.kind() == RELKIND_FOREIGN_TABLE; }
 
     const StatementState& statement_;
     OpenRelation relation_;

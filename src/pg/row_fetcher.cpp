@@ -1,5 +1,7 @@
 #include "pg/row_fetcher.hpp"
 
+#include "pg/foreign_part.hpp"
+
 #include <algorithm>
 
 extern "C" {
@@ -66,11 +68,25 @@ struct RowFetcher::Part : Pinned {
     TupleTableSlot* slot;
 };
 
-RowFetcher::RowFetcher(Oid table) : table_{table, AccessShareLock} {}
+RowFetcher::RowFetcher(Oid table) : table_{table, AccessShareLock} {
+    std::ranges::copy_if(with_partitions(table, AccessShareLock), std::back_inserter(foreign_parts_),
+                         is_foreign);
+    std::ranges::sort(foreign_parts_);
+}
 
 RowFetcher::~RowFetcher() = default;
 
+void RowFetcher::announce(const RowStore& addresses, std::size_t column) {
+    if (!foreign_parts_.empty() && !addresses.empty()) {
+        const UsingMemory scope{memory_};
+        foreign_rows_ = std::make_unique<ForeignRows>(table_, foreign_parts_, addresses, column);
+    }
+}
+
 std::optional<RowView> RowFetcher::fetch(RowAddress& address) {
+    if (std::ranges::binary_search(foreign_parts_, address.part)) {
+        return foreign_rows_ ? foreign_rows_->fetch(address) : std::nullopt;
+    }
     std::unique_ptr<Part>& part = parts_[address.part];
     if (!part) {
         const UsingMemory scope{memory_};

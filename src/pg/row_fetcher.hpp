@@ -34,11 +34,17 @@ private:
     std::vector<int> positions_;
 };
 
+class ForeignRows;
+
 /// Reads the newest versions of rows whose addresses are known.
 class RowFetcher : Pinned {
 public:
     explicit RowFetcher(Oid table);
     ~RowFetcher();
+
+    /// Rows of foreign parts can be fetched only if they are announced, and in that order. `addresses` has a
+    /// `tableoid` in `column`, and a `ctid` in the next.
+    void announce(const RowStore& addresses, std::size_t column);
 
     /// Follows `address` if the row has been updated since. What the row points to lasts until the next call.
     std::optional<RowView> fetch(RowAddress& address);
@@ -50,6 +56,8 @@ private:
     Memory memory_;
     std::map<Oid, std::unique_ptr<Part>> parts_;
     TupleTableSlot* last_ = nullptr;
+    std::vector<Oid> foreign_parts_;
+    std::unique_ptr<ForeignRows> foreign_rows_;
 };
 
 } // namespace peersync::pg

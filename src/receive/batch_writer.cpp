@@ -97,7 +97,7 @@ bool BatchWriter::write_update(const Placed& row) {
         statement_.part(from.part).remove(from.tid);
         return false;
     }
-    row.part->update(from.tid, row.slot);
+    row.part->update(from.tid, *row.change->before, row.slot);
     row.part->queue_after_update(from.tid, row.slot);
     if (state_.held_triggers != nullptr) {
         state_.held_triggers->note_update(from, {from.part, row.slot->tts_tid});

@@ -3,6 +3,7 @@
 #include "pg/names.hpp"
 #include "pg/report.hpp"
 #include "receive/comparison.hpp"
+#include "receive/foreign_target.hpp"
 #include "receive/links.hpp"
 #include "receive/locks.hpp"
 #include "receive/matching.hpp"
@@ -79,6 +80,7 @@ void Importer::lock() {
     // Until now, partitions and foreign keys could still be added.
     for (TableImport& table : imports_) {
         table.plan.parts = pg::with_partitions(table.plan.target, NoLock);
+        check_foreign_parts(table.plan);
     }
     load_references();
 }

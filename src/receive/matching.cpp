@@ -1,5 +1,6 @@
 #include "receive/matching.hpp"
 
+#include "pg/foreign_part.hpp"
 #include "pg/names.hpp"
 #include "receive/row_digests.hpp"
 #include "tables/condition_sql.hpp"
@@ -192,6 +193,7 @@ void match_rows(TableImport& table) {
     }
     const pg::ActingAs reader = table.rights.for_reading();
     const TablePlan& plan = table.plan;
+    pg::require_distinct_addresses(plan.parts);
     if (plan.matching == Matching::by_whole_row) {
         match_whole_rows(table);
     } else {

@@ -119,6 +119,7 @@ store::RowCounts TablePass::finish() {
 
 void TablePass::delete_surplus() {
     store::Progress::enter(store::Phase::deleting);
+    fetcher_.announce(*table_.surplus, 0);
     const auto write = [&] { write_batch(pg::Command::remove, &BatchWriter::remove); };
     for (table_.surplus->rewind(); const auto row = table_.surplus->next();) {
         {
@@ -137,6 +138,7 @@ void TablePass::delete_surplus() {
 
 void TablePass::update_matched() {
     store::Progress::enter(store::Phase::updating);
+    fetcher_.announce(*table_.matches, 1);
     pg::RowStore displaced{displaced_types(target_.shape())};
     std::vector<RowChange> displaced_now;
     const auto write = [&] {

@@ -1,6 +1,7 @@
 #include "receive/table_plan.hpp"
 
 #include "pg/names.hpp"
+#include "receive/foreign_target.hpp"
 #include "tables/keys.hpp"
 #include "tables/listing.hpp"
 #include "tables/types.hpp"
@@ -22,15 +23,12 @@ void require_writable(const TablePlan& plan) {
                     plan.label}
             .with_hint("Catalogs, temporary tables and extensions' tables are never written.");
     }
-    for (const Oid id : plan.parts) {
-        const pg::OpenRelation part{id, NoLock};
-        if (part.kind() != RELKIND_RELATION && part.kind() != RELKIND_PARTITIONED_TABLE) {
-            throw Error{Reason::unsupported_target, "\"{}\" is a {} here, which cannot be a target",
-                        pg::quoted(pg::table_name(id)),
-                        part.kind() == RELKIND_FOREIGN_TABLE ? "foreign table" : "view"}
-                .with_hint("Send the rows to a table with the argument target.");
-        }
+    const char kind = pg::OpenRelation{plan.target, NoLock}.kind();
+    if (kind == RELKIND_VIEW || kind == RELKIND_MATVIEW) {
+        throw Error{Reason::unsupported_target, "\"{}\" is a view here, which cannot be a target", plan.label}
+            .with_hint("Send the rows to a table with the argument target.");
     }
+    check_foreign_parts(plan);
 }
 
 Error missing_column(const TablePlan& plan, const std::string& column, const std::string& sender) {
