@@ -59,30 +59,30 @@ CREATE FUNCTION sync_update_connection(
     auto_sync_interval_minutes integer DEFAULT NULL,
     metadata jsonb DEFAULT NULL,
     reset text[] DEFAULT NULL
-) RETURNS @extschema@.sync_connections
+) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_update_connection IS
     'change settings; NULL leaves one as it is, and reset names those that go back to their default';
 
-CREATE FUNCTION sync_approve_connection(connection text) RETURNS @extschema@.sync_connections
+CREATE FUNCTION sync_approve_connection(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_approve_connection IS 'make a pending connection active';
 
 CREATE FUNCTION sync_suspend_connection(connection text, reason text DEFAULT NULL)
-RETURNS @extschema@.sync_connections
+RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_suspend_connection IS 'pause a connection, and stop what it is sending';
 
-CREATE FUNCTION sync_reactivate_connection(connection text) RETURNS @extschema@.sync_connections
+CREATE FUNCTION sync_reactivate_connection(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_reactivate_connection IS 'make a suspended or expired connection active again';
 
 CREATE FUNCTION sync_revoke_connection(connection text, reason text DEFAULT NULL)
-RETURNS @extschema@.sync_connections
+RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_revoke_connection IS 'end a connection for good';
 
-CREATE FUNCTION sync_delete_connection(connection text) RETURNS @extschema@.sync_connections
+CREATE FUNCTION sync_delete_connection(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_delete_connection IS 'remove a connection; its history and audit trail stay';
 
@@ -91,12 +91,12 @@ LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_regenerate_token IS
     'give a sender connection a new token; the old one stops working';
 
-CREATE FUNCTION sync_touch_connected(connection text) RETURNS @extschema@.sync_connections
+CREATE FUNCTION sync_touch_connected(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_touch_connected IS 'set a connection''s last_connected_at to now';
 
 CREATE FUNCTION sync_record_transfer(connection text, records_count bigint, bytes_count bigint)
-RETURNS @extschema@.sync_connections
+RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_record_transfer IS
     'count a download made by other means against a connection''s limits and totals';
@@ -112,10 +112,10 @@ CREATE FUNCTION sync_connect(
     token text DEFAULT NULL,
     code text DEFAULT NULL,
     password text DEFAULT NULL
-) RETURNS @extschema@.sync_connections
+) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_connect IS 'check a peer and make an active receiver connection to it';
 
-CREATE FUNCTION sync_disconnect(connection text) RETURNS @extschema@.sync_connections
+CREATE FUNCTION sync_disconnect(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_disconnect IS 'remove a receiver connection';

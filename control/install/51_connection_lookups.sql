@@ -1,12 +1,12 @@
-CREATE FUNCTION sync_get_connection(connection text) RETURNS SETOF @extschema@.sync_connections
+CREATE FUNCTION sync_get_connection(connection text) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_get_connection(text) IS 'the connection with this name, uuid or id, if any';
 
-CREATE FUNCTION sync_get_connection(connection bigint) RETURNS SETOF @extschema@.sync_connections
+CREATE FUNCTION sync_get_connection(connection bigint) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_get_connection(bigint) IS 'the connection with this id, if any';
 
-CREATE FUNCTION sync_get_connection(connection uuid) RETURNS SETOF @extschema@.sync_connections
+CREATE FUNCTION sync_get_connection(connection uuid) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_get_connection(uuid) IS 'the connection with this uuid, if any';
 
@@ -15,7 +15,7 @@ CREATE FUNCTION sync_list_connections(
     status text DEFAULT NULL,
     row_limit bigint DEFAULT NULL,
     row_offset bigint DEFAULT 0
-) RETURNS SETOF @extschema@.sync_connections
+) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_list_connections IS 'connections, oldest first';
 
@@ -23,27 +23,27 @@ CREATE FUNCTION sync_count_connections(direction text DEFAULT NULL, status text 
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_count_connections IS 'the number of connections';
 
-CREATE FUNCTION sync_expiring_soon(hours integer DEFAULT 24) RETURNS SETOF @extschema@.sync_connections
+CREATE FUNCTION sync_expiring_soon(hours integer DEFAULT 24) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_expiring_soon IS 'active connections whose date passes within so many hours';
 
-CREATE FUNCTION sync_find_by_token(token text) RETURNS SETOF @extschema@.sync_connections
+CREATE FUNCTION sync_find_by_token(token text) RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_find_by_token IS 'the connections that have this token';
 
 CREATE FUNCTION sync_find_by_site_url(site_url text, direction text DEFAULT NULL)
-RETURNS SETOF @extschema@.sync_connections
+RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_find_by_site_url IS 'the connections to a site';
 
 CREATE FUNCTION sync_find_by_site_url_and_hash(site_url text, auth_token_hash text)
-RETURNS SETOF @extschema@.sync_connections
+RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_find_by_site_url_and_hash IS
     'the connections to a site whose token has this SHA-256';
 
 CREATE FUNCTION sync_find_by_hash_and_direction(auth_token_hash text, direction text)
-RETURNS SETOF @extschema@.sync_connections
+RETURNS SETOF sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_find_by_hash_and_direction IS
     'the connections of one direction whose token has this SHA-256';

@@ -1,10 +1,10 @@
-CREATE FUNCTION sync_approve_transfer(transfer uuid) RETURNS SETOF @extschema@.sync_transfers
+CREATE FUNCTION sync_approve_transfer(transfer uuid) RETURNS SETOF sync_transfers
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_approve_transfer IS
     'let the request that a transfer is part of go ahead, once, within 24 hours';
 
 CREATE FUNCTION sync_deny_transfer(transfer uuid, reason text DEFAULT NULL)
-RETURNS SETOF @extschema@.sync_transfers
+RETURNS SETOF sync_transfers
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_deny_transfer IS
     'refuse the request that a transfer is part of; the peer is told the reason';
@@ -16,7 +16,7 @@ CREATE FUNCTION sync_create_transfer(
     records_transferred bigint DEFAULT 0,
     bytes_transferred bigint DEFAULT 0,
     status text DEFAULT 'completed'
-) RETURNS @extschema@.sync_transfers
+) RETURNS sync_transfers
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_create_transfer IS 'add a transfer that was made by other means to the history';
 
@@ -26,7 +26,7 @@ CREATE FUNCTION sync_list_transfers(
     status text DEFAULT NULL,
     row_limit bigint DEFAULT NULL,
     row_offset bigint DEFAULT 0
-) RETURNS SETOF @extschema@.sync_transfers
+) RETURNS SETOF sync_transfers
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_list_transfers IS 'transfers, newest first';
 

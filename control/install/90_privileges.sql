@@ -60,6 +60,9 @@ BEGIN
                       'EXECUTE FUNCTION peersync.refuse_direct_write()', identity)
         FROM peersync.member WHERE type = 'table'
         UNION ALL
+        SELECT format('COMMENT ON %s %s IS ''internal to pg_peersync; may change in any release''', type, identity)
+        FROM peersync.member WHERE schema = 'peersync' AND type IN ('function', 'view')
+        UNION ALL
         SELECT format('REVOKE ALL ON %s %s FROM PUBLIC', grant_kind, identity)
         FROM peersync.member
         UNION ALL
