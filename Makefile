@@ -1,4 +1,5 @@
 # make && make install   build with PGXS and install; PG_CONFIG and DESTDIR are honoured
+# make deb               a Debian package in build/
 # make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
 # make test              GoogleTest, pg_regress and pytest; test/run runs a part of them
 # make bench             the benchmark
@@ -8,11 +9,14 @@
 # BATCH=1 compiles file by file: slower for a whole build, faster after editing one file.
 
 # These first install the Debian packages that they lack, so they must not depend on PGXS.
-self_contained := demo test bench lint
+self_contained := deb demo test bench lint
 ifneq ($(filter $(self_contained),$(MAKECMDGOALS)),)
 
 .NOTPARALLEL:
 .PHONY: $(self_contained)
+deb:
+	@scripts/install-packages deb
+	@scripts/build-deb
 demo:
 	@scripts/install-packages demo
 	@scripts/demo $(if $(filter-out 0,$(KEEP)),--keep)

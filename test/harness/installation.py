@@ -12,21 +12,22 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 PROJECT = Path(__file__).resolve().parents[2]
 SUPERUSER = "postgres"
+PG_CONFIG = os.environ.get("PG_CONFIG", "pg_config")
 
 
-def pg_config(option: str) -> str:
-    return subprocess.check_output([os.environ.get("PG_CONFIG", "pg_config"), option], text=True).strip()
+def pg_config(option: str, program: str = PG_CONFIG) -> str:
+    return subprocess.check_output([program, option], text=True).strip()
 
 
-def make(*arguments: str) -> None:
+def make(*arguments: str, source: Path = PROJECT) -> None:
     """Runs our Makefile, which takes PG_CONFIG, OPTIMIZE and WERROR from the environment."""
     environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "DESTDIR")}
     subprocess.run(["make", "--silent", f"--jobs={len(os.sched_getaffinity(0))}", *arguments],
-                   cwd=PROJECT, env=environment, umask=0o022, check=True)
+                   cwd=source, env=environment, umask=0o022, check=True)
 
 
 def clean_environment() -> dict[str, str]:
@@ -57,10 +58,15 @@ class Installation:
     def create(cls) -> "Installation":
         """Builds the extension if it is out of date, and installs it into a new copy of PostgreSQL."""
         make("all")
+        return cls.create_with(lambda root: make("install", f"DESTDIR={root}"))
+
+    @classmethod
+    def create_with(cls, install: Callable[[Path], object], postgres: str = PG_CONFIG) -> "Installation":
+        """A new copy of the PostgreSQL with this pg_config. `install` puts the extension below its root."""
         installation = cls(_scratch_folder())
         try:
-            installation._copy_postgres()
-            make("install", f"DESTDIR={installation.root}")
+            installation._copy_postgres(postgres)
+            install(installation.root)
             installation._initdb()
         except BaseException:
             installation.remove()
@@ -100,18 +106,16 @@ class Installation:
             options |= {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
         return subprocess.Popen(command, cwd=self.root, env=clean_environment(), **options)
 
-    def _copy_postgres(self) -> None:
+    def _copy_postgres(self, postgres: str) -> None:
         unwanted = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "*.a")
         for option in ("--bindir", "--pkglibdir", "--sharedir"):
-            shutil.copytree(pg_config(option), self._relocated(option), ignore=unwanted, dirs_exist_ok=True,
+            folder = pg_config(option, postgres)
+            shutil.copytree(folder, self.root / folder.lstrip("/"), ignore=unwanted, dirs_exist_ok=True,
                             ignore_dangling_symlinks=True)
-        (self.root / "bin").symlink_to(self._relocated("--bindir"))
-        regress = Path(pg_config("--pgxs")).parents[1] / "test/regress/pg_regress"
+        (self.root / "bin").symlink_to(self.root / pg_config("--bindir", postgres).lstrip("/"))
+        regress = Path(pg_config("--pgxs", postgres)).parents[1] / "test/regress/pg_regress"
         shutil.copy(regress, self.program("pg_regress"))
         subprocess.run(["chmod", "-R", "a+rX", self.root], check=True)
-
-    def _relocated(self, option: str) -> Path:
-        return self.root / pg_config(option).lstrip("/")
 
     def _initdb(self) -> None:
         template = self.new_folder("template").rename(self.root / "template")
