@@ -95,6 +95,57 @@ def test_a_filter_and_row_security_bound_the_comparison(sender, receiver):
     assert rows_sent(pair) == 0
 
 
+@pytest.fixture
+def guarded(sender, receiver):
+    """A receiver that has pulled the 2,400 rows that row security and a row filter leave, with masks."""
+    sender.run(f"""
+        {ITEMS}; {ROWS}; ALTER TABLE item ADD owner text DEFAULT 'Ada', ADD pin text;
+        CREATE ROLE shop; GRANT SELECT ON item TO shop;
+        ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY even ON item USING (id % 2 = 0)""")
+    receiver.run(f"{ITEMS}; ALTER TABLE item ADD owner text")
+    pair = Pair(sender, receiver).connect(run_as="shop", row_filters={"item": "id <= 4800"}, masks={
+        "item.name": "hash", "item.owner": "null", "item.pin": "omit", "item.price": {"sql": "round(price)"}})
+    assert counts(pair.pull("item")) == {"item": (2400, 0, 0, 0)}
+    return pair
+
+
+def test_digests_are_of_the_visible_values_only(guarded):
+    guarded.sender.run("""UPDATE item SET owner = 'Bob', pin = '1', price = price + 0.001;
+                          UPDATE item SET name = 'hidden' WHERE id % 2 = 1 OR id > 4800""")
+    assert counts(guarded.pull("item", "overwrite", method="delta")) == {"item": (0, 0, 2400, 0)}
+    assert rows_sent(guarded) == 0
+
+    # Nor can a receiver confirm a guess by holding the real value.
+    guarded.receiver.run("UPDATE item SET name = md5('2') WHERE id = 2")
+    assert counts(guarded.pull("item", "overwrite", method="delta")) == {"item": (0, 1, 2399, 0)}
+    assert rows_sent(guarded) == 1
+
+
+def test_under_masks_filters_and_row_security_both_methods_agree(guarded):
+    guarded.sender.run("""
+        UPDATE item SET name = 'new' WHERE id <= 20; DELETE FROM item WHERE id = 22;
+        UPDATE item SET id = 6000 WHERE id = 24; UPDATE item SET id = -2 WHERE id = 4802""")
+    guarded.receiver.run("UPDATE item SET owner = 'mine' WHERE id = 30")
+    for strategy, expected in {"skip": (1, 0, 2398, 0), "overwrite": (1, 11, 2387, 0),
+                               "merge": (1, 10, 2388, 0), "mirror": (1, 11, 2387, 2)}.items():
+        contents = []
+        for method, sent in (("full", 2399), ("delta", 12)):
+            guarded.receiver.run("BEGIN")
+            assert counts(guarded.pull("item", strategy, filter="true", method=method)) == {"item": expected}
+            assert rows_sent(guarded) == sent
+            contents.append(guarded.receiver.rows("TABLE item ORDER BY id"))
+            guarded.receiver.run("ROLLBACK")
+        assert contents[0] == contents[1]
+
+
+def test_a_table_with_a_masked_key_is_sent_whole(sender, receiver):
+    pair = Pair(sender, receiver)
+    pair.set_up(both=ITEMS, sender=ROWS)
+    pair.connect(masks={"item.id": "hash"}).pull("item")
+    assert counts(pair.pull("item", "mirror", method="delta")) == {"item": (0, 0, 5000, 0)}
+    assert rows_sent(pair) == 5000
+
+
 def test_a_view_that_never_gives_the_same_rows_is_sent_whole(sender, receiver):
     sender.run("CREATE VIEW dice AS SELECT random() AS roll FROM generate_series(1, 3)")
     receiver.run("CREATE TABLE dice (roll float8); INSERT INTO dice VALUES (2)")

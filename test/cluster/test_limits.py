@@ -154,6 +154,9 @@ STOPS = {
     "record limit": ("record_limit_reached", "SELECT sync_update_connection('dst', max_records_total => 45)"),
     "approval": ("policy_changed",
                  "SELECT sync_update_connection('dst', approval_mode => 'require_approval')"),
+    "row filter": ("policy_changed",
+                   """SELECT sync_update_connection('dst', row_filters => '{"held": false}')"""),
+    "mask": ("policy_changed", """SELECT sync_update_connection('dst', masks => '{"held.id": "null"}')"""),
     "role": ("policy_changed", "SELECT sync_update_connection('dst', run_as => 'pg_read_all_data')"),
 }
 
