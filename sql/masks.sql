@@ -42,6 +42,25 @@ SELECT sync_update_connection('laptop', masks => '{"users.plan": {"constant": "p
 SELECT sync_update_connection('laptop', masks => '{"users.postcode": "hash"}');
 SELECT sync_update_connection('laptop', masks => '{"users.born": {"sql": "id"}}');
 SELECT sync_update_connection('laptop', masks => '{"users.plan": {"sql": "random()"}}');
+CREATE TABLE badge (
+    code text PRIMARY KEY CHECK (code LIKE 'B-%'), label text UNIQUE NULLS NOT DISTINCT, holder text,
+    initial text NOT NULL GENERATED ALWAYS AS (left(holder, 1)) STORED
+);
+INSERT INTO badge VALUES ('B-1', 'first', 'Ada');
+SELECT sync_update_connection('laptop', masks => '{"badge.label": "null"}');
+SELECT sync_update_connection('laptop', masks => '{"badge.holder": "null"}');
+SELECT sync_update_connection('laptop', masks => '{"badge.code": {"sql": "nullif(code, code)"}}');
+SELECT sync_update_connection('laptop', masks => '{"badge.code": "hash"}');
+DROP TABLE badge;
+
+-- Both ends of a foreign key need the same mask, and the same room for it.
+CREATE TABLE invitation (login varchar(6) REFERENCES users (login), email varchar(20) UNIQUE);
+CREATE TABLE reminder (email text REFERENCES invitation (email));
+SELECT name FROM sync_update_connection('laptop',
+    masks => '{"users.password_hash": "omit", "users.login": "hash", "*.email": "email"}');
+SELECT name FROM sync_update_connection('laptop',
+    masks => '{"users.password_hash": "omit", "*.login": "hash", "*.email": "email", "reminder.email": "null"}');
+DROP TABLE invitation, reminder;
 
 -- The most specific entry wins, and a wildcard covers columns that are added later.
 SELECT name FROM sync_update_connection('laptop', allowed_tables => '{visit}',

@@ -33,7 +33,14 @@ SELECT sync_update_connection('tenant', row_filters => '{"orders": "true) OR (tr
 SELECT sync_update_connection('tenant', row_filters => '{"orders": "true; DROP TABLE line"}');
 SELECT sync_update_connection('tenant', row_filters => '{"orders": "false UNION SELECT"}');
 SELECT sync_update_connection('tenant', row_filters => '{"orders": 7}');
+SELECT sync_update_connection('tenant', row_filters => '{"orders": "random() < 0.1"}');
 SELECT name FROM sync_update_connection('tenant', row_filters => '{"orders": "orders.tenant_id = 7", "invoice": false}');
+
+-- A filter does not pass on to the tables that refer to its rows.
+CREATE TABLE refund (order_id int REFERENCES orders);
+SELECT name FROM sync_update_connection('tenant', row_filters => '{"orders": "tenant_id = 7"}');
+SELECT name FROM sync_update_connection('tenant', row_filters => '{"orders": "orders.tenant_id = 7", "refund": true}');
+DROP TABLE refund;
 
 -- A filter follows its table. If it stops fitting, the table is not served until it is mended.
 ALTER TABLE orders RENAME TO purchase;

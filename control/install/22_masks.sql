@@ -1,4 +1,4 @@
--- The entry of `masks` that a column was under when it was renamed.
+-- The entry of `masks` that a column was under when it, or its table, was renamed.
 CREATE TABLE peersync.column_pin (
     connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
     entry text NOT NULL,
@@ -34,16 +34,56 @@ BEGIN ATOMIC
 END;
 
 -- What any of some tables demands of a column. An index counts if the column is in its key or in an expression.
-CREATE FUNCTION peersync.column_constraints(tables oid[], column_name text, OUT not_null boolean, OUT is_unique boolean)
+CREATE FUNCTION peersync.column_constraints(tables oid[], column_name text,
+                                            OUT not_null boolean, OUT is_unique boolean, OUT nulls_collide boolean)
 LANGUAGE sql STABLE
 BEGIN ATOMIC
-    SELECT bool_or(attnotnull), bool_or(EXISTS (
-        SELECT FROM pg_index
-        WHERE indrelid = attrelid AND indisunique
-          AND (attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
-               OR strpos(indexprs::text, ':varattno ' || attnum || ' ') > 0)))
+    SELECT bool_or(attnotnull), count(indexrelid) > 0, bool_or(indnullsnotdistinct) IS TRUE
     FROM pg_attribute
+    LEFT JOIN pg_index ON indrelid = attrelid AND indisunique
+                      AND (attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
+                           OR strpos(indexprs::text, ':varattno ' || attnum || ' ') > 0)
     WHERE attrelid = ANY (tables) AND attname = column_name;
+END;
+
+-- The valid checks of a table that read some of the masked columns, and none but the visible ones.
+CREATE FUNCTION peersync.checks_on(of_table oid, masked text[], visible text[])
+RETURNS TABLE (name name, condition text)
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT conname, pg_get_expr(conbin, conrelid)
+    FROM pg_constraint,
+         LATERAL (SELECT array_agg(attname::text) AS names FROM pg_attribute
+                  WHERE attrelid = conrelid AND attnum = ANY (conkey)) AS inputs
+    WHERE conrelid = of_table AND contype = 'c' AND convalidated AND 0 < ALL (conkey)
+      AND names && masked AND names <@ visible
+    ORDER BY conname;
+END;
+
+-- Whether a type or a generation expression brings along a function or a domain of a role below `reader`.
+CREATE FUNCTION peersync.has_lesser_code(catalog regclass, object oid, reader oid) RETURNS boolean
+LANGUAGE sql STABLE SET jit = off
+BEGIN ATOMIC
+    WITH RECURSIVE used (class, id) AS (
+        VALUES (catalog::oid, object)
+        UNION
+        SELECT part.* FROM used, LATERAL (
+            SELECT refclassid, refobjid FROM pg_depend
+            WHERE classid = class AND objid = id
+              AND refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass, 'pg_type'::regclass)
+            UNION ALL
+            SELECT tableoid, oid FROM pg_constraint WHERE class = 'pg_type'::regclass AND contypid = id
+            UNION ALL
+            SELECT tableoid, oid FROM pg_class
+            WHERE class = 'pg_type'::regclass AND oid = (SELECT typrelid FROM pg_type WHERE oid = id)
+        ) AS part
+    ), owners (role) AS (
+        SELECT proowner FROM used JOIN pg_proc AS p ON p.tableoid = class AND p.oid = id
+        UNION
+        SELECT typowner FROM used JOIN pg_type AS t ON t.tableoid = class AND t.oid = id AND typtype = 'd'
+    )
+    SELECT EXISTS (SELECT FROM owners
+                   WHERE pg_has_role(reader, role, 'MEMBER') AND NOT pg_has_role(role, reader, 'MEMBER'));
 END;
 
 -- The tables that each of some views reads, through other views too.

@@ -1,9 +1,13 @@
 #include "api/slice_review.hpp"
 
+#include "api/mask_trial.hpp"
 #include "pg/names.hpp"
 #include "pg/report.hpp"
 #include "send/broken_rule.hpp"
 #include "store/own_tables.hpp"
+#include "tables/keys.hpp"
+#include "tables/mask_sql.hpp"
+#include "tables/references.hpp"
 
 namespace peersync::api {
 namespace {
@@ -32,18 +36,52 @@ void try_each_table(const store::Connection& connection, const send::Offer& offe
     }
 }
 
-/// Some misfits, such as a domain's check, show only on a value.
-void mask_some_rows(tables::Source source) {
-    std::vector<std::string> columns;
-    for (const auto& [name, mask] : source.masks) {
-        columns.push_back(name);
+std::string first_few(std::vector<std::string> names) {
+    constexpr std::size_t max_named = 10;
+    if (names.size() > max_named) {
+        names[max_named] = fmt::format("and {} more", names.size() - max_named);
+        names.resize(max_named + 1);
     }
-    if (!columns.empty()) {
-        source.conditions.clear();
-        pg::Select select = select_from(source, pg::quoted_list(columns));
-        select.sql += " LIMIT 100";
-        for (pg::Cursor rows{select}; rows.next();) {
+    return joined(names);
+}
+
+/// Whether the rules turn the values of a foreign key into ones that its parent may not have.
+bool masks_part_the_ends(const send::ColumnMasks& masks, const tables::Reference& reference) {
+    using policy::MaskKind;
+    const auto kind_at = [&](const tables::ReferenceEnd& end, std::size_t i) {
+        const policy::MaskRule* rule = masks.rule_for(end.parts, end.columns[i].name);
+        return rule == nullptr ? MaskKind::keep : rule->mask.kind;
+    };
+    bool differ = false;
+    for (std::size_t i = 0; i < reference.child.columns.size(); ++i) {
+        const MaskKind child = kind_at(reference.child, i);
+        if (child == MaskKind::null || child == MaskKind::omit) {
+            return false;
         }
+        differ =
+            differ || !tables::are_masked_alike(child, reference.child.columns[i],
+                                                kind_at(reference.parent, i), reference.parent.columns[i]);
+    }
+    return differ;
+}
+
+/// Warns of the foreign keys among the tables on offer that `is_broken` picks.
+template <class IsBroken>
+void warn_of_references(const send::Offer& offer, std::string_view message, const std::string& hint,
+                        IsBroken is_broken) {
+    std::set<std::string> broken;
+    for (const tables::Reference& reference : tables::references_around(offered_ids(offer))) {
+        const Oid child = offer.widest_holding(reference.child.table);
+        const Oid parent = offer.widest_holding(reference.parent.table);
+        if (child != InvalidOid && parent != InvalidOid && is_broken(reference)) {
+            broken.insert(fmt::format("{} ({}) to {}", pg::quoted(offer.tables().at(child)),
+                                      pg::quoted_list(names_of(reference.child.columns)),
+                                      pg::quoted(offer.tables().at(parent))));
+        }
+    }
+    if (!broken.empty()) {
+        pg::report(pg::Level::warning,
+                   fmt::format("{}: {}", message, first_few({broken.begin(), broken.end()})), {}, hint);
     }
 }
 
@@ -60,6 +98,15 @@ void review_row_filters(const store::Connection& connection, const send::Offer& 
                            estimate_rows(source);
                        }
                    });
+    if (!connection.row_filters.empty()) {
+        warn_of_references(offer, "tables without a row filter refer to tables with one",
+                           "All their rows are served, also those that belong to hidden rows. Give them a "
+                           "filter too, if only true.",
+                           [&](const tables::Reference& reference) {
+                               return offer.row_filters().covers(reference.parent.table) &&
+                                      !offer.row_filters().covers(reference.child.table);
+                           });
+    }
 }
 
 void review_masks(const store::Connection& connection, const send::Offer& offer) {
@@ -74,11 +121,18 @@ void review_masks(const store::Connection& connection, const send::Offer& offer)
                    fmt::format("entry \"{}\" of masks matches no column", rule.pattern.table.text), {},
                    "It will cover a column that gets such a name later.");
     }
-    try_each_table(connection, offer, Reason::invalid_mask, "masks", mask_some_rows);
+    try_each_table(connection, offer, Reason::invalid_mask, "masks", try_masks);
+    if (!connection.masks.empty()) {
+        warn_of_references(offer, "the ends of foreign keys are masked differently",
+                           "Their rows no longer join, and an unmasked end shows the real values. Give both "
+                           "ends the same mask, or the referring one \"null\".",
+                           [&](const tables::Reference& reference) {
+                               return masks_part_the_ends(offer.masks(), reference);
+                           });
+    }
 }
 
 void warn_of_open_secrets(const store::Connection& connection, const send::Offer& offer) {
-    constexpr std::size_t max_named = 10;
     std::vector<std::string> open;
     for (const pg::Row& row : store::owner_query(
              "SELECT attrelid, attname FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid"
@@ -93,14 +147,10 @@ void warn_of_open_secrets(const store::Connection& connection, const send::Offer
             open.push_back(pg::quoted(offer.tables().at(table)) + '.' + pg::quoted(column));
         }
     }
-    if (open.size() > max_named) {
-        open[max_named] = fmt::format("and {} more", open.size() - max_named);
-        open.resize(max_named + 1);
-    }
     if (!open.empty()) {
         pg::report(pg::Level::warning,
                    fmt::format("connection \"{}\" serves columns whose names suggest secrets: {}",
-                               connection.name, joined(open)),
+                               connection.name, first_few(open)),
                    {},
                    R"(Hide them with masks => '{"table.column": "omit"}', or give them the mask "keep".)");
     }

@@ -5,7 +5,8 @@
 
 namespace peersync::api {
 
-/// Both throw for an entry that does not fit a table on offer, and warn of one that means nothing yet.
+/// Both throw for an entry that does not fit a table on offer, and warn of one that means nothing yet, or
+/// that covers only one end of a foreign key.
 void review_row_filters(const store::Connection& connection, const send::Offer& offer);
 void review_masks(const store::Connection& connection, const send::Offer& offer);
 

@@ -30,6 +30,36 @@ bool can_uncover(const Node* statement) {
     return false;
 }
 
+Oid table_meant(const RangeVar* name) {
+    return name == nullptr ? InvalidOid : pg::call([&] { return RangeVarGetRelid(name, NoLock, true); });
+}
+
+/// With the names that tables will have once the statement has run.
+policy::Catalog catalog_after(const Node* statement, policy::Catalog catalog) {
+    const auto change = [&](const RangeVar* table, std::string policy::TableName::*part, const char* name) {
+        if (const auto found = catalog.find(table_meant(table)); found != catalog.end()) {
+            found->second.name.*part = pg::from_server(name);
+        }
+    };
+    if (IsA(statement, AlterObjectSchemaStmt)) {
+        const auto* move = reinterpret_cast<const AlterObjectSchemaStmt*>(statement);
+        change(move->relation, &policy::TableName::schema, move->newschema);
+    } else if (IsA(statement, RenameStmt)) {
+        const auto* rename = reinterpret_cast<const RenameStmt*>(statement);
+        if (rename->subname == nullptr) {
+            change(rename->relation, &policy::TableName::name, rename->newname);
+        } else if (rename->renameType == OBJECT_SCHEMA) {
+            const std::string old_name = pg::from_server(rename->subname);
+            for (auto& [id, table] : catalog) {
+                if (table.name.schema == old_name) {
+                    table.name.schema = pg::from_server(rename->newname);
+                }
+            }
+        }
+    }
+    return catalog;
+}
+
 std::optional<store::ColumnRename> column_rename_in(const Node* statement) {
     const auto* rename =
         IsA(statement, RenameStmt) ? reinterpret_cast<const RenameStmt*>(statement) : nullptr;
@@ -37,8 +67,7 @@ std::optional<store::ColumnRename> column_rename_in(const Node* statement) {
         (rename->renameType != OBJECT_COLUMN && rename->renameType != OBJECT_ATTRIBUTE)) {
         return std::nullopt;
     }
-    return store::ColumnRename{.relation =
-                                   pg::call([&] { return RangeVarGetRelid(rename->relation, NoLock, true); }),
+    return store::ColumnRename{.relation = table_meant(rename->relation),
                                .from = pg::from_server(rename->subname),
                                .to = pg::from_server(rename->newname)};
 }
@@ -50,10 +79,13 @@ void pin_what_is_hidden(const Node* statement) {
     }
     const send::Offer any_offer{connections.front()};
     const std::optional<store::ColumnRename> rename = column_rename_in(statement);
+    const policy::Catalog after = catalog_after(statement, any_offer.catalog());
     for (const store::Connection& connection : connections) {
         store::update_pins(connection, any_offer.catalog());
         if (rename) {
             store::pin_column(connection, any_offer.catalog(), *rename);
+        } else {
+            store::pin_uncovered_columns(connection, any_offer.catalog(), after);
         }
     }
 }

@@ -53,8 +53,8 @@ void check_expression_syntax(std::string_view text) {
     raw_expression(text);
 }
 
-ResolvedExpression resolve_expression(std::string_view text, const OpenRelation& table, std::string_view name,
-                                      Oid type) {
+std::string resolve_expression(std::string_view text, const OpenRelation& table, std::string_view name,
+                               Oid type) {
     Node* raw = raw_expression(text);
     const char* alias = to_server(name);
     const CanonicalText canonical;
@@ -79,7 +79,11 @@ ResolvedExpression resolve_expression(std::string_view text, const OpenRelation&
         throw Error{Reason::type_mismatch, "it is of type {}, not {}", type_name(found_type),
                     type_name(type)};
     }
-    return {.sql = deparsed(expression, table), .is_volatile = call(contain_volatile_functions, expression)};
+    if (call(contain_volatile_functions, expression)) {
+        throw Error{Reason::invalid_argument, "it calls a volatile function"}.with_hint(
+            "A rule must give the same result whenever a row is read. Use IMMUTABLE or STABLE functions.");
+    }
+    return deparsed(expression, table);
 }
 
 std::string generation_expression(const OpenRelation& table, AttrNumber column,

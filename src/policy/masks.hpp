@@ -29,7 +29,7 @@ struct ColumnPattern {
     NamePattern column;
 };
 
-/// The entry whose mask a column had when it was renamed, by its table and its new name.
+/// The entry whose mask a column had when it or its table was renamed, by the table and its present name.
 using ColumnPins = std::map<std::pair<RelationId, std::string>, std::string>;
 
 struct MaskRule {
@@ -37,6 +37,10 @@ struct MaskRule {
     Mask mask;
     std::set<RelationId> tables;
 };
+
+inline bool hides(const MaskRule* rule) {
+    return rule != nullptr && rule->mask.kind != MaskKind::keep;
+}
 
 class MaskRules {
 public:

@@ -1,7 +1,6 @@
 #include "send/column_masks.hpp"
 
 #include "pg/names.hpp"
-#include "pg/user_expression.hpp"
 #include "send/broken_rule.hpp"
 #include "store/pins.hpp"
 #include "tables/mask_sql.hpp"
@@ -11,37 +10,30 @@
 namespace peersync::send {
 namespace {
 
-using policy::MaskKind;
 using policy::MaskRule;
 using tables::MaskedColumn;
 
-bool hides(const MaskRule* rule) {
-    return rule != nullptr && rule->mask.kind != MaskKind::keep;
-}
-
-/// The column worked out anew from masked values, if any of those that it derives from is masked.
-std::optional<MaskedColumn> derived_mask(const pg::OpenRelation& table,
-                                         const std::vector<tables::Column>& columns,
-                                         const tables::Column& generated,
-                                         const std::map<std::string, MaskedColumn>& masks) {
-    std::vector<AttrNumber> inputs;
-    const std::string expression = pg::generation_expression(table, generated.number, inputs);
-    std::optional<MaskedColumn> derived;
-    for (const tables::Column& column : columns) {
-        const auto mask = masks.find(column.name);
-        if (mask != masks.end() && std::ranges::count(inputs, column.number) > 0) {
-            const bool is_omitted = mask->second.is_omitted || (derived && derived->is_omitted);
-            derived = is_omitted ? tables::omitted_column(generated)
-                                 : MaskedColumn{.sql = expression, .is_derived = true};
+/// A partition may generate a column that its parent does not.
+std::set<std::string> generated_in(const std::vector<Oid>& parts) {
+    std::set<std::string> names;
+    for (const Oid part : parts) {
+        for (const tables::Column& column : tables::columns_of(pg::OpenRelation{part, AccessShareLock})) {
+            if (column.is_generated) {
+                names.insert(column.name);
+            }
         }
     }
-    return derived;
+    return names;
 }
 
 } // namespace
 
 ColumnMasks::ColumnMasks(const store::Connection& connection, const policy::Catalog& catalog)
-    : catalog_{catalog}, rules_{store::mask_rules_of(connection, catalog)} {}
+    : connection_id_{connection.id}, catalog_{catalog}, column_pins_{connection.masks.empty()
+                                                                         ? policy::ColumnPins{}
+                                                                         : store::column_pins_of(
+                                                                               connection.id, catalog)},
+      rules_{store::mask_rules_of(connection, catalog)} {}
 
 std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vector<Oid>& partitions) const {
     std::map<std::string, MaskedColumn> masks;
@@ -50,21 +42,24 @@ std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vec
     }
     std::vector<Oid> parts{table};
     parts.insert(parts.end(), partitions.begin(), partitions.end());
+    const pg::OpenRelation relation{table, AccessShareLock};
+    require_no_new_rename();
     require_named_columns(parts);
 
-    const pg::OpenRelation relation{table, AccessShareLock};
     const std::vector<tables::Column> columns = tables::columns_of(relation);
-    std::vector<const tables::Column*> generated;
+    const std::set<std::string> generated = generated_in(parts);
+    std::vector<const tables::Column*> derivable;
     for (const tables::Column& column : columns) {
         const MaskRule* rule = rule_for(parts, column.name);
         if (hides(rule)) {
             masks[column.name] = masked(*rule, relation, column, parts);
-        } else if (column.is_generated && (rule == nullptr || rule->pattern.column.has_wildcard())) {
-            generated.push_back(&column);
+        } else if (generated.contains(column.name) &&
+                   (rule == nullptr || rule->pattern.column.has_wildcard())) {
+            derivable.push_back(&column);
         }
     }
-    for (const tables::Column* column : generated) {
-        if (const std::optional<MaskedColumn> derived = derived_mask(relation, columns, *column, masks)) {
+    for (const tables::Column* column : derivable) {
+        if (const std::optional<MaskedColumn> derived = tables::derived_column(parts, *column, masks)) {
             masks[column->name] = *derived;
         }
     }
@@ -110,6 +105,14 @@ bool ColumnMasks::means_a_column_of(const MaskRule& rule, Oid table) const {
     return std::ranges::any_of(
         tables::columns_of(pg::OpenRelation{table, AccessShareLock}),
         [&](const tables::Column& column) { return rules_.covers(rule, table, column.name); });
+}
+
+// The rules were read before the table was locked, perhaps while a migration held it.
+void ColumnMasks::require_no_new_rename() const {
+    if (!std::ranges::includes(column_pins_, store::column_pins_of(connection_id_, catalog_))) {
+        throw Error{Reason::schema_changed, "a masked column was renamed during the request"}.with_hint(
+            "Try again.");
+    }
 }
 
 // The values of a column that was dropped may live on in another, which the admin has to look at.

@@ -17,6 +17,9 @@ public:
                                                                     const std::vector<Oid>& partitions) const;
 
     [[nodiscard]] const policy::MaskRules& rules() const { return rules_; }
+    /// For a column of a table, which is the first of `parts`, and of its partitions. Null if there is none.
+    [[nodiscard]] const policy::MaskRule* rule_for(const std::vector<Oid>& parts,
+                                                   const std::string& column) const;
     [[nodiscard]] bool means_a_column(const policy::MaskRule& rule) const;
     [[nodiscard]] bool hides_column_of(Oid table) const;
 
@@ -24,12 +27,14 @@ private:
     [[nodiscard]] tables::MaskedColumn masked(const policy::MaskRule& rule, const pg::OpenRelation& table,
                                               const tables::Column& column,
                                               const std::vector<Oid>& parts) const;
-    [[nodiscard]] const policy::MaskRule* rule_for(const std::vector<Oid>& parts,
-                                                   const std::string& column) const;
     [[nodiscard]] bool means_a_column_of(const policy::MaskRule& rule, Oid table) const;
+    void require_no_new_rename() const;
     void require_named_columns(const std::vector<Oid>& parts) const;
 
+    std::int64_t connection_id_;
     const policy::Catalog& catalog_;
+    /// As they were just before the rules were read.
+    policy::ColumnPins column_pins_;
     policy::MaskRules rules_;
 };
 

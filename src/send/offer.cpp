@@ -118,6 +118,14 @@ std::vector<Oid> Offer::select(const std::vector<TablePattern>& patterns) const 
     return selected;
 }
 
+Oid Offer::widest_holding(Oid part) const {
+    Oid widest = names_.contains(part) ? part : InvalidOid;
+    for (const Oid ancestor : pg::partition_ancestors(part)) {
+        widest = names_.contains(ancestor) ? ancestor : widest;
+    }
+    return widest;
+}
+
 Oid Offer::table_named(const TableName& name) const {
     const auto found = offered_.find(name);
     if (found == offered_.end()) {

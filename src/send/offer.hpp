@@ -31,6 +31,8 @@ public:
     /// The offered tables that a peer's patterns mean, in name order. A partition goes as part of its parent
     /// where both are meant. Throws for a pattern other than `*` that means none.
     [[nodiscard]] std::vector<Oid> select(const std::vector<policy::TablePattern>& patterns) const;
+    /// The widest table on offer that is this one or has it as a partition. InvalidOid if there is none.
+    [[nodiscard]] Oid widest_holding(Oid part) const;
     /// Throws unless the table is offered.
     [[nodiscard]] Oid table_named(const policy::TableName& name) const;
 

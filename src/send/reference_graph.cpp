@@ -62,12 +62,12 @@ private:
         if (const auto known = std::ranges::find_first_of(holders, tables_); known != holders.end()) {
             return *known;
         }
-        std::erase_if(holders, [&](Oid id) { return !offer_.tables().contains(id); });
-        if (holders.empty()) {
+        const Oid widest = offer_.widest_holding(part);
+        if (widest == InvalidOid) {
             return InvalidOid;
         }
-        require_no_part_named(holders.back());
-        return tables_.emplace_back(holders.back());
+        require_no_part_named(widest);
+        return tables_.emplace_back(widest);
     }
 
     void require_no_part_named(Oid whole) const {

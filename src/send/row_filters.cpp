@@ -64,8 +64,7 @@ std::string RowFilters::resolved(const Filter& filter, Oid table, Oid covered) c
     const pg::OpenRelation relation{table, AccessShareLock};
     try {
         return pg::resolve_expression(filter.sql, relation, name_in_entry(filter.pattern, covered, catalog_),
-                                      BOOLOID)
-            .sql;
+                                      BOOLOID);
     } catch (const Error& cause) {
         throw broken_rule(Reason::invalid_row_filter,
                           fmt::format(R"(row filter "{}" does not fit table "{}")", filter.pattern.text,

@@ -132,8 +132,14 @@ void Slice::step(Way way, const Link& link, const pg::RowStore* from) {
 
 void Slice::add_row(Table& table, const pg::RowView& address) {
     const auto* place = reinterpret_cast<const ItemPointerData*>(DatumGetPointer(address.values[1]));
-    auto is_seen = seen_[{DatumGetObjectId(address.values[0]), ItemPointerGetBlockNumberNoCheck(place)}]
-                        [ItemPointerGetOffsetNumberNoCheck(place)];
+    const Oid part = DatumGetObjectId(address.values[0]);
+    const OffsetNumber offset = ItemPointerGetOffsetNumberNoCheck(place);
+    if (offset == InvalidOffsetNumber || offset >= RowsOfBlock{}.size()) {
+        throw Error{Reason::not_supported, R"(follow cannot tell the rows of table "{}" apart)",
+                    pg::quoted(pg::table_name(part))}
+            .with_hint("Pull it without follow, or without a filter.");
+    }
+    auto is_seen = seen_[{part, ItemPointerGetBlockNumberNoCheck(place)}][offset];
     if (is_seen) {
         return;
     }

@@ -34,21 +34,6 @@ void update_setting(const Connection& connection, std::string_view setting,
     }
 }
 
-policy::ColumnPins column_pins_of(const Connection& connection, const policy::Catalog& catalog) {
-    policy::ColumnPins pins;
-    for (const pg::Row& row :
-         owner_query_latest("SELECT * FROM peersync.column_pin WHERE connection_id = $1", connection.id)) {
-        const auto table = row.get<Oid>("relation");
-        pins[{table, row.get<std::string>("column_name")}] = row.get<std::string>("entry");
-        // Partitions and children that have come since have the column under its new name too.
-        for (const Oid descendant : policy::with_descendants({table}, catalog)) {
-            pins.try_emplace({descendant, row.get<std::string>("column_name")},
-                             row.get<std::string>("entry"));
-        }
-    }
-    return pins;
-}
-
 void store_column_pin(const Connection& connection, const std::string& entry, Oid table,
                       const std::string& column) {
     owner_query("INSERT INTO peersync.column_pin SELECT $1, $2, $3::regclass, $4::name"
@@ -68,11 +53,26 @@ policy::Pins pins_of(const Connection& connection, std::string_view setting) {
     return pins;
 }
 
+policy::ColumnPins column_pins_of(std::int64_t connection_id, const policy::Catalog& catalog) {
+    policy::ColumnPins pins;
+    for (const pg::Row& row :
+         owner_query_latest("SELECT * FROM peersync.column_pin WHERE connection_id = $1", connection_id)) {
+        const auto table = row.get<Oid>("relation");
+        pins[{table, row.get<std::string>("column_name")}] = row.get<std::string>("entry");
+        // Partitions and children that have come since have the column under its new name too.
+        for (const Oid descendant : policy::with_descendants({table}, catalog)) {
+            pins.try_emplace({descendant, row.get<std::string>("column_name")},
+                             row.get<std::string>("entry"));
+        }
+    }
+    return pins;
+}
+
 policy::MaskRules mask_rules_of(const Connection& connection, const policy::Catalog& catalog) {
     if (connection.masks.empty()) {
         return {};
     }
-    return {connection.masks, catalog, pins_of(connection, "masks"), column_pins_of(connection, catalog)};
+    return {connection.masks, catalog, pins_of(connection, "masks"), column_pins_of(connection.id, catalog)};
 }
 
 void update_pins(const Connection& connection, const policy::Catalog& catalog) {
@@ -91,7 +91,7 @@ void update_pins(const Connection& connection, const policy::Catalog& catalog) {
 
     owner_query("DELETE FROM peersync.column_pin WHERE connection_id = $1 AND entry <> ALL ($2)",
                 connection.id, texts_of(masked));
-    for (const auto& [column, entry] : column_pins_of(connection, catalog)) {
+    for (const auto& [column, entry] : column_pins_of(connection.id, catalog)) {
         store_column_pin(connection, entry, column.first, column.second);
     }
 }
@@ -107,11 +107,32 @@ void pin_column(const Connection& connection, const policy::Catalog& catalog, co
     const policy::MaskRules rules = mask_rules_of(connection, catalog);
     for (const Oid table : policy::with_descendants(tables, catalog)) {
         const policy::MaskRule* rule = rules.rule_for(table, rename.from);
-        if (rule != nullptr && rule->mask.kind != policy::MaskKind::keep) {
+        if (hides(rule)) {
             owner_query("DELETE FROM peersync.column_pin WHERE connection_id = $1 AND relation = $2 AND "
                         "column_name IN ($3, $4)",
                         connection.id, table, rename.from, rename.to);
             store_column_pin(connection, rule->pattern.table.text, table, rename.to);
+        }
+    }
+}
+
+void pin_uncovered_columns(const Connection& connection, const policy::Catalog& before,
+                           const policy::Catalog& after) {
+    const policy::MaskRules old_rules = mask_rules_of(connection, before);
+    const policy::MaskRules new_rules = mask_rules_of(connection, after);
+    std::vector<Oid> newly_covered;
+    for (std::size_t i = 0; i < new_rules.all().size(); ++i) {
+        std::ranges::set_difference(new_rules.all()[i].tables, old_rules.all()[i].tables,
+                                    std::back_inserter(newly_covered));
+    }
+    for (const pg::Row& row : owner_query_latest("SELECT attrelid, attname FROM pg_attribute WHERE attrelid "
+                                                 "= ANY ($1) AND attnum > 0 AND NOT attisdropped",
+                                                 newly_covered)) {
+        const auto table = row.get<Oid>("attrelid");
+        const auto column = row.get<std::string>("attname");
+        const policy::MaskRule* rule = old_rules.rule_for(table, column);
+        if (hides(rule) && !hides(new_rules.rule_for(table, column))) {
+            store_column_pin(connection, rule->pattern.table.text, table, column);
         }
     }
 }

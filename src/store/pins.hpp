@@ -8,6 +8,8 @@ namespace peersync::store {
 
 policy::Pins pins_of(const Connection& connection, std::string_view setting);
 
+policy::ColumnPins column_pins_of(std::int64_t connection_id, const policy::Catalog& catalog);
+
 /// The connection's masks, with all that they have followed.
 policy::MaskRules mask_rules_of(const Connection& connection, const policy::Catalog& catalog);
 
@@ -23,5 +25,9 @@ struct ColumnRename {
 
 /// Keeps a column that is about to be renamed under the mask that hides it.
 void pin_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename);
+
+/// The same for the columns of tables that are about to get a name which a "keep" entry covers.
+void pin_uncovered_columns(const Connection& connection, const policy::Catalog& before,
+                           const policy::Catalog& after);
 
 } // namespace peersync::store

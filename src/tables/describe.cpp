@@ -20,9 +20,16 @@ namespace {
 /// Up to here a summary counts the rows; beyond it a list of tables would be slow.
 constexpr std::int64_t max_counted_bytes = std::int64_t{64} << 20U;
 
-std::optional<std::string> default_text(const pg::OpenRelation& table, const Column& column) {
+/// Like `gen_random_uuid()` and `CURRENT_DATE`.
+bool holds_no_value(const Node* expression) {
+    return IsA(expression, SQLValueFunction) ||
+           (IsA(expression, FuncExpr) && reinterpret_cast<const FuncExpr*>(expression)->args == NIL);
+}
+
+std::optional<std::string> default_text(const pg::OpenRelation& table, const Column& column, bool is_masked) {
     Node* expression = column.has_default ? default_of(table, column) : nullptr;
-    if (expression == nullptr) {
+    // Many rows of a masked column may hold just the default.
+    if (expression == nullptr || (is_masked && !holds_no_value(expression))) {
         return std::nullopt;
     }
     const pg::CanonicalText canonical;
@@ -40,8 +47,7 @@ wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Col
             .fields = field_names(base.type),
             .nullable = !column.not_null,
             .is_masked = is_masked,
-            // Many rows may hold just the default.
-            .default_expression = is_masked ? std::nullopt : default_text(table, column)};
+            .default_expression = default_text(table, column, is_masked)};
 }
 
 std::int64_t stored_bytes(const pg::OpenRelation& table) {

@@ -8,9 +8,11 @@
 #include "policy/pseudonym.hpp"
 #include "tables/types.hpp"
 
+#include <algorithm>
 #include <limits>
 
 extern "C" {
+#include <access/transam.h>
 #include <catalog/pg_type.h>
 #include <parser/parse_coerce.h>
 #include <utils/lsyscache.h>
@@ -25,6 +27,7 @@ using policy::Pseudonym;
 struct Constraints {
     bool not_null;
     bool is_unique;
+    bool nulls_collide;
 };
 
 Constraints constraints_of(const MaskTarget& target) {
@@ -32,7 +35,35 @@ Constraints constraints_of(const MaskTarget& target) {
     const pg::Row row =
         pg::query("SELECT * FROM peersync.column_constraints($1, $2)", target.parts, target.column.name)
             .at(0);
-    return {.not_null = row.get<bool>("not_null"), .is_unique = row.get<bool>("is_unique")};
+    return {.not_null = row.get<bool>("not_null"),
+            .is_unique = row.get<bool>("is_unique"),
+            .nulls_collide = row.get<bool>("nulls_collide")};
+}
+
+// A mask must not run a lesser role's functions, or its domains' checks, with the rights of `run_as`.
+bool has_lesser_code(Oid type) {
+    if (type < FirstNormalObjectId) {
+        return false;
+    }
+    const Oid reader = GetUserId();
+    const pg::AsExtensionOwner owner;
+    return pg::query_latest("SELECT peersync.has_lesser_code('pg_type', $1, $2)", type, reader)
+        .at(0)
+        .get<bool>();
+}
+
+bool is_generated_by_lesser_code(Oid table, const Column& column) {
+    const Oid reader = GetUserId();
+    const pg::AsExtensionOwner owner;
+    return !pg::query_latest("SELECT FROM pg_attrdef WHERE adrelid = $1 AND adnum = $2"
+                             " AND peersync.has_lesser_code(tableoid, oid, $3)",
+                             table, std::int64_t{column.number}, reader)
+                .empty();
+}
+
+/// Without the domains whose checks may not run here. The receiver checks those.
+pg::ColumnType type_of_mask(const Column& column) {
+    return has_lesser_code(column.type.type) ? base_of(column.type) : column.type;
 }
 
 std::string cast_to(const pg::ColumnType& type, std::string_view sql) {
@@ -87,18 +118,42 @@ std::string pseudonym_sql(MaskKind kind, const Column& column, bool is_unique) {
     const std::string text = base.type == BYTEAOID ? fmt::format("encode({}, 'hex')", name)
                              : ignores_case        ? fmt::format("lower({}::text)", name)
                                                    : name + "::text";
-    return cast_to(column.type, fmt::format("peersync.pseudonym('{}', {}, {}, {})", keyword_of(pseudonym),
-                                            mask_key_parameter, text, max_length_of(base)));
+    return cast_to(type_of_mask(column),
+                   fmt::format("peersync.pseudonym('{}', {}, {}, {})", keyword_of(pseudonym),
+                               mask_key_parameter, text, max_length_of(base)));
+}
+
+/// For a value that the admin supplies, which has to be converted to the type.
+pg::ColumnType type_of_own_value(const Column& column) {
+    const pg::ColumnType type = type_of_mask(column);
+    if (has_lesser_code(type.type)) {
+        throw Error{Reason::permission_denied, "type {} would run its owner's code with the rights of run_as",
+                    pg::type_name(type.type)}
+            .with_hint(R"(Use "null" or "omit", or a run_as role that is no member of that owner.)");
+    }
+    return type;
 }
 
 std::string expression_sql(const std::string& text, const MaskTarget& target) {
-    const pg::ResolvedExpression expression =
-        pg::resolve_expression(text, target.table, target.table_name, target.column.type.type);
-    if (expression.is_volatile) {
-        throw Error{Reason::invalid_argument, "it calls a volatile function"}.with_hint(
-            "A mask must give the same result at every pull. Use IMMUTABLE or STABLE functions.");
+    const pg::ColumnType type = type_of_own_value(target.column);
+    return cast_to(type, pg::resolve_expression(text, target.table, target.table_name, type.type));
+}
+
+Error would_repeat() {
+    return Error{Reason::constraint_violation, "a unique index has the column"}.with_hint(
+        "Use \"hash\", which stays unique.");
+}
+
+std::string null_sql(const MaskTarget& target) {
+    const Constraints constraints = constraints_of(target);
+    if (constraints.not_null) {
+        throw Error{Reason::constraint_violation, "the column is NOT NULL"}.with_hint(
+            R"(Give it "keep", "omit", "hash" or {{"constant": ...}}.)");
     }
-    return cast_to(target.column.type, expression.sql);
+    if (constraints.nulls_collide) {
+        throw would_repeat();
+    }
+    return constant_sql(std::nullopt, type_of_mask(target.column));
 }
 
 } // namespace
@@ -107,24 +162,57 @@ MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target) {
     switch (mask.kind) {
     case MaskKind::omit: return omitted_column(target.column);
     case MaskKind::sql: return {.sql = expression_sql(mask.text, target)};
-    case MaskKind::null:
-        if (constraints_of(target).not_null) {
-            throw Error{Reason::constraint_violation, "the column is NOT NULL"}.with_hint(
-                R"(Give it "keep", "omit", "hash" or {{"constant": ...}}.)");
-        }
-        return {.sql = constant_sql(std::nullopt, target.column.type)};
+    case MaskKind::null: return {.sql = null_sql(target)};
     case MaskKind::constant:
         if (constraints_of(target).is_unique) {
-            throw Error{Reason::constraint_violation, "a unique index has the column"}.with_hint(
-                "Use \"hash\", which stays unique.");
+            throw would_repeat();
         }
-        return {.sql = constant_sql(mask.text, target.column.type)};
+        return {.sql = constant_sql(mask.text, type_of_own_value(target.column))};
     default: return {.sql = pseudonym_sql(mask.kind, target.column, constraints_of(target).is_unique)};
     }
 }
 
 MaskedColumn omitted_column(const Column& column) {
     return {.sql = cast_to(base_of(column.type), "NULL"), .is_omitted = true};
+}
+
+std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const Column& column,
+                                           const std::map<std::string, MaskedColumn>& masks) {
+    for (const Oid part : parts) {
+        const pg::OpenRelation table{part, AccessShareLock};
+        const std::vector<Column> columns = columns_of(table);
+        const Column* generated = find_column(columns, column.name);
+        if (generated == nullptr || !generated->is_generated) {
+            continue;
+        }
+        std::vector<AttrNumber> inputs;
+        const std::string expression = pg::generation_expression(table, generated->number, inputs);
+        bool is_masked = false;
+        bool is_omitted = false;
+        for (const Column& input : columns) {
+            if (masks.contains(input.name) && std::ranges::count(inputs, input.number) > 0) {
+                is_masked = true;
+                is_omitted = is_omitted || masks.at(input.name).is_omitted;
+            }
+        }
+        if (is_masked) {
+            // A partition's own expression says nothing about the rest of the table.
+            return is_omitted || part != parts.front() || is_generated_by_lesser_code(part, *generated)
+                       ? omitted_column(column)
+                       : MaskedColumn{.sql = expression, .is_derived = true};
+        }
+    }
+    return std::nullopt;
+}
+
+bool are_masked_alike(MaskKind one, const Column& of_one, MaskKind other, const Column& of_other) {
+    // These two are cut to fit, so one sample shows whether both columns leave them the same room.
+    const auto sample = [&](const Column& column) {
+        return policy::pseudonym(pseudonym_for(one, TEXTOID), "any key will do here", "",
+                                 max_length_of(base_of(column.type)));
+    };
+    return one == other &&
+           ((one != MaskKind::email && one != MaskKind::name) || sample(of_one) == sample(of_other));
 }
 
 } // namespace peersync::tables

@@ -21,4 +21,12 @@ MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target);
 
 MaskedColumn omitted_column(const Column& column);
 
+/// The mask of a generated column that derives from any of `masks`, in the table or in one of its `parts`.
+std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const Column& column,
+                                           const std::map<std::string, MaskedColumn>& masks);
+
+/// Whether equal values of two columns can be expected to get equal masks.
+bool are_masked_alike(policy::MaskKind one, const Column& of_one, policy::MaskKind other,
+                      const Column& of_other);
+
 } // namespace peersync::tables

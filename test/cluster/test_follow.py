@@ -106,6 +106,25 @@ def test_a_needed_row_that_the_peer_may_not_have_is_an_error(shop, rule, reason)
     assert created(shop.pull("customer", filter="id = 4", follow="parents"))["customer"] == 1
 
 
+def test_a_parent_that_row_security_hides_is_an_error(shop):
+    shop.sender.run("""
+        CREATE ROLE reader IN ROLE pg_read_all_data;
+        ALTER TABLE region ENABLE ROW LEVEL SECURITY; CREATE POLICY two ON region USING (id = 2)""")
+    shop.sender.call("sync_update_connection", "dst", run_as="reader")
+    with refused("row_not_allowed"):
+        shop.pull("customer", filter="id = 1", follow="parents")
+    assert created(shop.pull("customer", filter="id = 3", follow="parents")) == {"customer": 1, "region": 1}
+
+
+def test_rows_without_addresses_are_not_sliced(pair):
+    pair.both("CREATE TABLE visit (id int) PARTITION BY LIST (id)")
+    pair.sender.run("""
+        CREATE EXTENSION file_fdw; CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
+        CREATE FOREIGN TABLE archive PARTITION OF visit DEFAULT SERVER files OPTIONS (program 'seq 3')""")
+    with refused("not_supported", "public.archive"):
+        pair.pull("visit", filter="id = 2", follow="parents")
+
+
 def test_hidden_children_are_passed_over(shop):
     shop.sender.call("sync_update_connection", "dst", excluded_tables=["line"],
                      row_filters={"purchase": "shop = 2"})

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import Pair, counts, credential_of, refused
+from harness import Pair, counts, credential_of, refused, wait_until
 from harness.channel import Channel
 from harness.routes import call_route, list_tables
 
@@ -94,10 +94,12 @@ def test_checksums_do_not_move_with_what_is_hidden(shop):
     ("customer", "greeting = 'Dear MARKER 2'"),
     ("customer", "pin = 'MARKER'"),
     ("purchase", "tenant = 8"),
-    # This pattern raises an error on any value that starts with MARK.
-    ("purchase", r"note LIKE 'MARK\'"),
+    # Comparing these arrays raises an error, but only the hidden rows have one.
+    ("purchase", "docs = '{1}'"),
 ])
 def test_a_peers_filter_sees_only_what_the_peer_gets(shop, table, probe):
+    shop.both("ALTER TABLE purchase ADD docs json[]")
+    shop.sender.run("UPDATE purchase SET docs = '{2}' WHERE tenant = 8")
     costly = "tenant = 7 AND id >= (SELECT min(id) FROM purchase AS other WHERE other.id = purchase.id)"
     shop.sender.call("sync_update_connection", "dst", row_filters={**FILTERS, "purchase": costly})
     if "pin" in probe:
@@ -148,6 +150,74 @@ def test_a_mask_on_a_partition_holds_in_its_parent(sender, receiver):
     receiver.run("CREATE TABLE event (id int PRIMARY KEY, who text)")
     Pair(sender, receiver).connect(masks={"recent.who": {"constant": "someone"}}).pull("event")
     assert receiver.rows("TABLE event") == [(1, "someone")]
+
+
+def test_a_column_that_only_a_partition_generates_gives_nothing_away(sender):
+    # Since PostgreSQL 16 a partition can differ from its parent only in the expression.
+    is_new = sender.connection.info.server_version >= 160000
+    in_parent = "GENERATED ALWAYS AS (id::text) STORED" if is_new else ""
+    sender.run(f"""
+        CREATE TABLE event (id int, who text, label text {in_parent}) PARTITION BY LIST (id);
+        CREATE TABLE recent (id int, who text, label text GENERATED ALWAYS AS (upper(who)) STORED);
+        ALTER TABLE event ATTACH PARTITION recent DEFAULT;
+        INSERT INTO recent VALUES (1, 'marker')""")
+    sender.call("sync_create_connection", "dst", masks={"event.who": {"constant": "someone"}})
+    assert sender.value("SELECT sync_preview('dst', 'event')") == {"id": 1, "who": "someone"}
+    assert sender.value("SELECT sync_preview('dst', 'recent') ->> 'label'") == "SOMEONE"
+
+
+@pytest.mark.parametrize("move, new_name", [
+    ("ALTER TABLE crm.person RENAME TO demo_person", "crm.demo_person"),
+    ("ALTER TABLE crm.person SET SCHEMA public", "public.person"),
+    ("ALTER SCHEMA crm RENAME TO demo", "demo.person"),
+])
+def test_a_table_that_takes_a_kept_name_stays_masked(sender, move, new_name):
+    sender.run("CREATE SCHEMA crm; CREATE TABLE crm.person AS SELECT 'MARKER' AS email")
+    kept = {entry: "keep" for entry in ("demo_*.email", "public.*.email", "demo.*.email")}
+    sender.call("sync_create_connection", "dst", masks={"*.email": "null", **kept})
+    sender.run(move)
+    assert sender.value("SELECT sync_preview('dst', %s)", new_name) == {"email": None}
+
+    for masks in (kept, {"*.email": "null", **kept}):
+        sender.call("sync_update_connection", "dst", masks=masks)
+    assert sender.value("SELECT sync_preview('dst', %s)", new_name) == {"email": "MARKER"}
+
+
+def test_a_request_that_waits_for_a_rename_does_not_go_by_the_old_names(shop):
+    migration = shop.sender.session()
+    migration.run("BEGIN; ALTER TABLE customer RENAME pin TO hint")
+    schema = shop.receiver.in_background(lambda: shop.receiver.call("sync_get_schema", "customer", "src"))
+    wait_until(lambda: shop.sender.value(
+        "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'customer'::regclass"))
+    migration.run("COMMIT")
+    with refused("schema_changed"):
+        schema.result()
+    assert "hint" not in shop.receiver.column("SELECT column_name FROM sync_get_schema('customer', 'src')")
+
+
+def test_a_restored_dump_masks_as_the_original_does(shop):
+    shop.sender.run("ALTER TABLE customer RENAME email TO contact")
+    copy = shop.receiver.server.create_database(extension=False)
+    copy.psql(shop.sender.dump())
+    preview = "SELECT sync_preview('dst', 'customer')"
+    assert copy.column(preview) == shop.sender.column(preview)
+    assert "MARKER" not in str(copy.column(preview))
+
+
+def test_a_masked_column_keeps_a_default_that_holds_no_value(pair):
+    pair.sender.run("CREATE TABLE account (id uuid PRIMARY KEY DEFAULT gen_random_uuid())")
+    pair.sender.call("sync_update_connection", "dst", masks={"account.id": "hash"})
+    pair.pull(create_missing=True)
+    assert pair.receiver.value("INSERT INTO account DEFAULT VALUES RETURNING id")
+
+
+def test_values_that_differ_only_in_case_still_join_as_citext(sender, receiver):
+    pair = Pair(sender, receiver)
+    pair.set_up(both="""CREATE EXTENSION citext; CREATE TABLE login (email citext PRIMARY KEY);
+                        CREATE TABLE visit (email citext REFERENCES login)""",
+                sender="INSERT INTO login VALUES ('Ada@x.org'); INSERT INTO visit VALUES ('ada@X.org')")
+    pair.connect(masks={"*.email": "email"}).pull()
+    assert receiver.value("SELECT email FROM login JOIN visit USING (email)").endswith("@example.com")
 
 
 def test_rules_run_with_the_rights_of_run_as(shop):
