@@ -22,12 +22,20 @@ RETURN (SELECT peersync.relation_json(seqrelid) || jsonb_build_object(
                    'min', seqmin, 'max', seqmax, 'cycle', seqcycle)
         FROM pg_sequence WHERE seqrelid = sequence);
 
+-- False for NOT ENFORCED and for a foreign key with PERIOD, which came with PostgreSQL 18. Made without those
+-- words, they would refuse rows that the sender takes.
+CREATE FUNCTION peersync.is_plain_constraint(id oid) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN (SELECT NOT (to_jsonb(k) @> '{"conenforced": false}' OR to_jsonb(k) @> '{"contype": "f", "conperiod": true}')
+        FROM pg_constraint k WHERE oid = id);
+
 CREATE FUNCTION peersync.checks_json(of_table oid, of_type oid, with_inherited boolean) RETURNS jsonb
 LANGUAGE sql STABLE
 RETURN (SELECT jsonb_agg(jsonb_build_object('name', conname, 'expression', pg_get_expr(conbin, conrelid),
                                             'valid', convalidated, 'no_inherit', connoinherit) ORDER BY oid)
         FROM pg_constraint
-        WHERE contype = 'c' AND conrelid = of_table AND contypid = of_type AND (conislocal OR with_inherited));
+        WHERE contype = 'c' AND conrelid = of_table AND contypid = of_type AND (conislocal OR with_inherited)
+          AND peersync.is_plain_constraint(oid));
 
 -- The enums, domains and composite types that a table needs, each after those that it needs itself.
 CREATE FUNCTION peersync.types_json(of_table oid) RETURNS jsonb
@@ -84,9 +92,11 @@ CREATE FUNCTION peersync.indexes_json(of_table oid, with_inherited boolean) RETU
 LANGUAGE sql STABLE
 BEGIN ATOMIC
     SELECT jsonb_agg(jsonb_build_object(
-               'name', c.relname, 'method', am.amname, 'unique', i.indisunique,
+               'name', c.relname, 'method', am.amname, 'unique', i.indisunique AND NOT i.indisexclusion,
                'nulls_not_distinct', i.indnullsnotdistinct, 'predicate', pg_get_expr(i.indpred, i.indrelid),
-               'constraint', CASE k.contype WHEN 'p' THEN 'primary key' WHEN 'u' THEN 'unique' WHEN 'x' THEN 'exclude' END,
+               -- A key WITHOUT OVERLAPS is an exclusion constraint in all but name.
+               'constraint', CASE WHEN i.indisexclusion THEN 'exclude' WHEN i.indisprimary THEN 'primary key'
+                                  WHEN k.contype = 'u' THEN 'unique' END,
                'deferrable', k.condeferrable, 'deferred', k.condeferred,
                'include', peersync.column_names(i.indrelid, (i.indkey::smallint[])[i.indnkeyatts:]),
                'keys', ARRAY(
@@ -126,6 +136,7 @@ BEGIN ATOMIC
                'deferrable', condeferrable, 'deferred', condeferred, 'valid', convalidated) ORDER BY oid)
     FROM pg_constraint k
     WHERE contype = 'f' AND conrelid = of_table AND (referable IS NULL OR confrelid = ANY (referable))
+      AND peersync.is_plain_constraint(oid)
       AND (conparentid = 0
            OR with_inherited AND EXISTS (SELECT FROM pg_constraint p WHERE p.oid = k.conparentid AND p.conrelid <> of_table));
 END;
@@ -156,6 +167,9 @@ BEGIN ATOMIC
             FROM part JOIN pg_class ON oid = id ORDER BY level, id),
         'not_described', ARRAY(
             SELECT format('trigger %I', tgname) FROM pg_trigger WHERE tgrelid = of_table AND NOT tgisinternal
+            UNION ALL
+            SELECT format('constraint %I', conname) FROM pg_constraint
+            WHERE conrelid IN (SELECT id FROM part) AND conislocal AND NOT peersync.is_plain_constraint(oid)
             UNION ALL
             SELECT 'row security' FROM pg_class WHERE oid = of_table AND relrowsecurity
             UNION ALL

@@ -33,7 +33,7 @@ class Channel:
             pass
         if status != 101:
             with connected:
-                raise Refused(status, answer.read().decode())
+                raise Refused(status, (answer.read() or b"").decode())
         return cls(connected, ConnectionType.CLIENT)
 
     def __enter__(self) -> "Channel":

@@ -26,7 +26,7 @@ class HeldTransfers:
 
     def wait_for(self, exports: int = 1) -> None:
         waiting = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
-        wait_until(lambda: self._sender.value(waiting) == exports)
+        wait_until(lambda: bool(self._sender.value(waiting) == exports))
 
     def release(self) -> None:
         self._holder.run("SELECT pg_advisory_unlock(1)")

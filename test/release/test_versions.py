@@ -78,20 +78,51 @@ def test_tables_are_created_filled_and_kept_up_by_delta(across):
     across.assert_same("sample")
 
 
-def test_what_only_the_newer_has_arrives_exactly_or_not_at_all(receiver, newer_server):
-    pair = Pair(newer_server.create_database(), receiver).connect()
-    if pair.sender.connection.info.server_version < 180000:
+@pytest.fixture
+def eighteen(newer_server):
+    database = newer_server.create_database()
+    if database.connection.info.server_version < 180000:
         pytest.skip("it takes PostgreSQL 18")
-    pair.sender.run("""
-        CREATE TABLE term (id int PRIMARY KEY, span interval, next int GENERATED ALWAYS AS (id + 1) VIRTUAL,
-                           key uuid DEFAULT uuidv7(), CHECK (id < 0) NOT ENFORCED);
-        INSERT INTO term (id, span) VALUES (1, '1 day')""")
-    pair.pull("term", create_missing=True)
-    pair.assert_same("term")
+    return database
 
-    pair.sender.run("INSERT INTO term (id, span) VALUES (2, 'infinity')")
+
+def test_what_only_18_has_arrives_exactly_or_is_named(eighteen, receiver):
+    pair = Pair(eighteen, receiver).connect()
+    pair.set_up("CREATE EXTENSION btree_gist", sender="""
+        CREATE TABLE room (id int, during int4range, PRIMARY KEY (id, during WITHOUT OVERLAPS));
+        CREATE TABLE term (
+            id int PRIMARY KEY, span interval, next int GENERATED ALWAYS AS (id + 1) VIRTUAL,
+            key uuid DEFAULT uuidv7(), room int, during int4range, follows int DEFAULT 99,
+            CONSTRAINT wish CHECK (id < 0) NOT ENFORCED,
+            CONSTRAINT hint FOREIGN KEY (follows) REFERENCES term NOT ENFORCED,
+            CONSTRAINT stay FOREIGN KEY (room, PERIOD during) REFERENCES room);
+        INSERT INTO room VALUES (1, '[1,9)'); INSERT INTO term (id, span) VALUES (1, '1 day')""")
+    pair.pull(create_missing=True)
+    assert all(name in str(receiver.notices) for name in ("wish", "hint", "stay"))
+    with refused(None, "room_pkey"):
+        receiver.run("INSERT INTO room VALUES (1, '[2,3)')")
+
+    eighteen.run("INSERT INTO term (id, room, during) VALUES (2, 1, '[2,3)')")
+    pair.pull()
+    pair.assert_same("room", "term")
+
+    eighteen.run("INSERT INTO term (id, span) VALUES (3, 'infinity')")
     with refused(None, "span"):
-        pair.pull("term")
+        pair.pull()
+
+
+def test_a_target_with_what_only_18_has(sender, eighteen):
+    pair = Pair(sender, eighteen).connect()
+    pair.set_up(
+        sender="CREATE TABLE term (id int PRIMARY KEY, size int); INSERT INTO term VALUES (1, 1), (2, 2)",
+        receiver="""CREATE TABLE term (
+            id int PRIMARY KEY, size int REFERENCES term NOT ENFORCED CHECK (size < 0) NOT ENFORCED,
+            twice int GENERATED ALWAYS AS (size * 2) VIRTUAL NOT NULL CHECK (twice < 100))""")
+    pair.pull()
+    sender.run("UPDATE term SET size = 7 WHERE id = 1; INSERT INTO term VALUES (3, NULL), (4, 50)")
+    (result,) = pair.pull("term", "overwrite", on_error="skip", method="delta")
+    assert (result.updated, result.failed) == (1, 2)
+    assert eighteen.column("SELECT twice FROM term ORDER BY id") == [14, 4]
 
 
 def test_pg_upgrade_keeps_everything(new_server, newer_server, sender):
