@@ -98,8 +98,10 @@ class Installation:
         return folder
 
     def run_as_server(self, *command: str | Path) -> None:
-        if self.start_as_server(*command, stdout=subprocess.DEVNULL).wait() != 0:
-            raise RuntimeError(f"failed: {' '.join(map(str, command))}")
+        process = self.start_as_server(*command, stdout=subprocess.PIPE)
+        output, _ = process.communicate()
+        if process.returncode != 0:
+            raise RuntimeError(f"failed: {' '.join(map(str, command))}\n{output.decode(errors='replace')}")
 
     def start_as_server(self, *command: str | Path, **options: Any) -> "subprocess.Popen[bytes]":
         if account := _server_account():

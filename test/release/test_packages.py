@@ -49,9 +49,8 @@ def test_the_package_depends_on_all_that_it_loads(package, tmp_path):
     needed = re.findall(r"NEEDED +(\S+)", output_of("objdump", "--private-headers", library))
     declared = {entry.split()[0] for entry in output_of("dpkg-deb", "--field", package, "Depends").split(",")}
     assert needed and f"postgresql-{MAJOR}" in declared
-    for name in needed:
-        owners = re.findall(r"^[^:]+", output_of("dpkg", "--search", f"*/{name}"), re.MULTILINE)
-        assert declared & set(owners), name
+    files = output_of("dpkg", "--listfiles", *declared).splitlines()
+    assert set(needed) <= {Path(file).name for file in files}
     assert f"Inst postgresql-{MAJOR}-peersync" in output_of("apt-get", "install", "--simulate", package)
 
 

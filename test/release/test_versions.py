@@ -1,7 +1,6 @@
 """Two major versions of PostgreSQL: that of PG_CONFIG, and that of NEWER_PG_CONFIG."""
 
 import os
-import shutil
 
 import pytest
 
@@ -130,6 +129,8 @@ def test_pg_upgrade_keeps_everything(new_server, newer_server, sender):
     site = old.create_database("site")
     token = fill_with_state(site, sender)
     before = visible_state(site)
+    # Late minor releases of 15 put this option on every table's columns, and 18.0 refuses to restore it.
+    site.run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions[1] ^@ 'pg_attver='")
     for server in (old, newer_server):
         server.stop()
 
@@ -139,11 +140,16 @@ def test_pg_upgrade_keeps_everything(new_server, newer_server, sender):
         server.installation.run_as_server("sh", "-c", '"$0" --no-sync --enable "$1" 2>&1 || true',
                                           server.installation.program("pg_checksums"), server.data_directory)
     work = newer.new_folder("upgrade")
-    newer.run_as_server("env", "-C", work, newer.program("pg_upgrade"), "--no-sync", f"-U{SUPERUSER}",
-                        f"--old-bindir={old.installation.program('postgres').resolve().parent}",
-                        f"--old-datadir={old.data_directory}", f"--new-datadir={newer_server.data_directory}",
-                        f"--old-port={old.port}", f"--new-port={newer_server.port}")
-    shutil.rmtree(work)
+    try:
+        newer.run_as_server(
+            "env", "-C", work, newer.program("pg_upgrade"), "--no-sync", f"--username={SUPERUSER}",
+            f"--old-bindir={old.installation.program('postgres').resolve().parent}",
+            f"--old-datadir={old.data_directory}", f"--new-datadir={newer_server.data_directory}",
+            f"--old-port={old.port}", f"--new-port={newer_server.port}")
+    finally:
+        # They are left only after a failure, and go with the server.
+        for log in newer_server.data_directory.rglob("pg_upgrade_dump_*.log"):
+            print(log.read_text()[-3000:])
 
     newer_server.start()
     upgraded = newer_server.session("site")
