@@ -81,14 +81,8 @@ Oid role_to_plan(Query* query) {
         if (kind == RELKIND_VIEW) {
             return reader;
         }
-        if (kind != RELKIND_RELATION && kind != RELKIND_PARTITIONED_TABLE && kind != RELKIND_MATVIEW) {
-            continue;
-        }
-        for (const Oid part : with_partitions(relation, AccessShareLock)) {
-            const Oid owner = owner_of(part);
-            if (planner == reader && can_become(reader, owner) && !can_become(owner, reader)) {
-                planner = owner;
-            }
+        if (kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE || kind == RELKIND_MATVIEW) {
+            planner = least_among_owners(planner, relation);
         }
     }
     return planner;

@@ -112,6 +112,15 @@ Oid owner_of(Oid relation) {
     return OpenRelation{relation, AccessShareLock}.owner();
 }
 
+Oid least_among_owners(Oid role, Oid table) {
+    for (const Oid part : with_partitions(table, AccessShareLock)) {
+        if (const Oid owner = owner_of(part); can_become(role, owner) && !can_become(owner, role)) {
+            role = owner;
+        }
+    }
+    return role;
+}
+
 std::string role_name(Oid role) {
     return from_server(call(GetUserNameFromId, role, false));
 }

@@ -66,6 +66,10 @@ bool can_become(Oid role, Oid other);
 
 Oid owner_of(Oid relation);
 
+/// The role itself, or the owner of the table or of a partition if that is a lesser role: one that `role` can
+/// become, but not the other way round. The table's code gains nothing by running as the result.
+Oid least_among_owners(Oid role, Oid table);
+
 std::string role_name(Oid role);
 
 } // namespace peersync::pg

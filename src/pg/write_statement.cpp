@@ -44,7 +44,7 @@ EState* executor_for(Relation table) {
 #else
     ExecInitRangeTable(executor, lappend(NIL, entry));
 #endif
-    executor->es_output_cid = GetCurrentCommandId(false);
+    executor->es_output_cid = GetCurrentCommandId(true);
     executor->es_snapshot = GetActiveSnapshot();
     return executor;
 }

@@ -5,15 +5,10 @@
 extern "C" {
 #include <catalog/pg_type.h>
 #include <parser/parse_coerce.h>
-#include <utils/fmgroids.h>
 }
 
 namespace peersync::receive {
 namespace {
-
-bool draws_from_sequence(const Node* node) {
-    return IsA(node, NextValueExpr) || (IsA(node, FuncExpr) && castNode(FuncExpr, node)->funcid == F_NEXTVAL);
-}
 
 Node* argument_as(Oid type) {
     return pg::call(coerce_to_target_type, nullptr, pg::Expression::argument({INT8OID}), INT8OID, type, -1,

@@ -1,10 +1,15 @@
 #include "receive/create_columns.hpp"
 
+#include "pg/encoding.hpp"
 #include "pg/names.hpp"
 #include "pg/query.hpp"
 #include "receive/create_types.hpp"
 
 #include <algorithm>
+
+extern "C" {
+#include <commands/defrem.h>
+}
 
 namespace peersync::receive {
 namespace {
@@ -84,7 +89,8 @@ std::string ColumnMaker::serial_default(const wire::ColumnDescription& column, c
         name.schema = table_.target.schema;
     }
     if (table_.target.name != table_.source.name.name) {
-        name.name = fmt::format("{}_{}_seq", table_.target.name, column.name);
+        name.name = pg::from_server(
+            pg::call(makeObjectName, pg::to_server(table_.target.name), pg::to_server(column.name), "seq"));
     }
     if (provide_sequence(name, sequence) && name.schema == table_.target.schema) {
         adoptions_.push_back(fmt::format("ALTER SEQUENCE {} OWNED BY {}.{}", pg::quoted(name),
@@ -97,7 +103,7 @@ std::string ColumnMaker::serial_default(const wire::ColumnDescription& column, c
 
 /// True if it had to be created.
 bool ColumnMaker::provide_sequence(const policy::TableName& name, const wire::Json& sequence) {
-    SchemaEditor::ensure_schema(name.schema);
+    SchemaEditor::ensure_further_schema(name.schema);
     const bool is_missing = pg::table_with_name(name) == InvalidOid;
     if (is_missing) {
         SchemaEditor::run(fmt::format("CREATE SEQUENCE {} AS {} {}", pg::quoted(name),

@@ -2,6 +2,7 @@
 
 #include "pg/names.hpp"
 #include "pg/relation.hpp"
+#include "pg/report.hpp"
 #include "receive/create_columns.hpp"
 #include "receive/create_constraints.hpp"
 #include "tables/listing.hpp"
@@ -38,6 +39,11 @@ public:
 
     /// Each kind of thing needs the kinds before it, perhaps on another table.
     void run() {
+        for (const ChosenTable& table : tables_) {
+            if (pg::table_with_name(table.target) == InvalidOid) {
+                SchemaEditor::ensure_schema(table.target.schema);
+            }
+        }
         for (const ChosenTable& table : tables_) {
             provide_table(table);
         }
@@ -87,7 +93,6 @@ private:
     }
 
     void create_table(const ChosenTable& table, const Json& whole) {
-        SchemaEditor::ensure_schema(table.target.schema);
         ColumnMaker maker{editor_, table, editor_.scope()};
         std::vector<std::string> columns;
         for (const wire::ColumnDescription& column : maker.columns()) {
@@ -111,8 +116,11 @@ private:
     void add_columns(const ChosenTable& table) {
         ColumnMaker maker{editor_, table, editor_.scope_of(table.target)};
         const std::string name = pg::quoted(table.target);
+        const pg::ActingAs owner = SchemaEditor::as_owner_of(table.target);
         for (const wire::ColumnDescription& column : maker.columns()) {
             SchemaEditor::run(fmt::format("ALTER TABLE {} ADD COLUMN {}", name, maker.clause(column)));
+            pg::report(pg::Level::notice, fmt::format("added column {} to {}", pg::quoted(column.name), name),
+                       "Rows that were here have its default, unless this pull updates them.");
             if (!column.nullable) {
                 const std::string statement =
                     fmt::format("ALTER TABLE {} ALTER {} SET NOT NULL", name, pg::quoted(column.name));
@@ -134,7 +142,8 @@ private:
         const TableName name = partition_name(source, table);
         const bool is_new = !is_within(name, table.target);
         const auto create = [&] {
-            SchemaEditor::ensure_schema(name.schema);
+            SchemaEditor::ensure_further_schema(name.schema);
+            const pg::ActingAs owner = SchemaEditor::as_owner_of(parent->second);
             SchemaEditor::run(
                 fmt::format("CREATE TABLE {} PARTITION OF {} {}{}", pg::quoted(name),
                             pg::quoted(parent->second), vetted_bound(part["bound"].string()),
@@ -203,8 +212,8 @@ void create_missing(SchemaEditor& editor, const std::vector<ChosenTable>& tables
     } catch (Error& error) {
         if (!error.reason && error.sqlstate == sqlstate_of(Reason::permission_denied)) {
             error.reason = Reason::permission_denied;
-            error.hint = "create_missing runs as the caller, who needs CREATE on the database or schema, and "
-                         "must own a table to alter it.";
+            error.hint =
+                "create_missing needs CREATE on the database or schema. It alters a table as its owner.";
         }
         throw;
     }

@@ -73,7 +73,7 @@ void create_types(SchemaEditor& editor, const wire::Json& types) {
         if (pg::query_value<bool>("SELECT to_regtype($1) IS NOT NULL", name)) {
             continue;
         }
-        SchemaEditor::ensure_schema(type["schema"].string());
+        SchemaEditor::ensure_further_schema(type["schema"].string());
         switch (parse_keyword<TypeKind>(type["kind"].string(), "kind of type")) {
         case TypeKind::enumeration: create_enum(name, type); break;
         case TypeKind::domain: create_domain(editor, name, type); break;

@@ -170,6 +170,7 @@ void Importer::settle_bad_rows() {
 }
 
 bool Importer::make_pass(PassMode mode) {
+    reject_children_of_rejected(ordered_, references_);
     Pass pass{ordered_, references_, mode};
     for (std::size_t i = 0; i < ordered_.size(); ++i) {
         pass.over(i, &TablePass::apply_waiting_rows);

@@ -138,6 +138,10 @@ void find_surplus(TableImport& table) {
     }
     select.sql += " AND NOT EXISTS (SELECT FROM matches m WHERE m.c1 = tableoid AND m.c2 = ctid)";
     select.stores.push_back({"matches", table.matches.get()});
+    // Such a row may be the local version of one that was rejected for having nothing to match by.
+    if (table.plan.matching == Matching::by_chosen_columns && table.rejections.count() > 0) {
+        select.sql += fmt::format(" AND num_nulls({}) = 0", match_column_names(table.plan));
+    }
     pg::Cursor{select}.drain_into(*table.surplus);
 }
 

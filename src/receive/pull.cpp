@@ -6,10 +6,10 @@
 #include "receive/create_missing.hpp"
 #include "receive/filter.hpp"
 #include "receive/importer.hpp"
+#include "receive/mirror_scope.hpp"
 #include "receive/rejected_rows.hpp"
 #include "store/access.hpp"
 #include "store/progress.hpp"
-#include "tables/condition_sql.hpp"
 
 #include <algorithm>
 
@@ -86,7 +86,7 @@ private:
             plans.back().exceeds_filter = arguments_.follow != wire::Follow::none;
             plans.back().is_reached = table.source.is_reached;
             if (arguments_.options.strategy == Strategy::mirror && !table.source.is_reached) {
-                check_mirror_scope(plans.back(), table.source);
+                check_mirror_scope(plans.back(), table.source, sender_);
             }
             report_masks(plans.back());
         }
@@ -102,18 +102,6 @@ private:
                     "Create it with create_missing => true, or send its rows to another table with target.");
         }
         return target;
-    }
-
-    void check_mirror_scope(const TablePlan& plan, const wire::TableDescription& source) const {
-        if (plan.filter) {
-            std::vector<pg::Value> parameters;
-            tables::condition_sql(*plan.filter, pg::OpenRelation{plan.target, NoLock}, parameters);
-        } else if (source.rows_hidden) {
-            throw Error{Reason::scope_required,
-                        R"("{}" may keep rows of table "{}" back, which mirror would delete here)", sender_,
-                        pg::quoted(source.name)}
-                .with_hint("Say which rows mirror may delete with filter; filter => 'true' means all.");
-        }
     }
 
     static void report_masks(const TablePlan& plan) {

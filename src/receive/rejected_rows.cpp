@@ -12,6 +12,7 @@ namespace peersync::receive {
 namespace {
 
 constexpr std::size_t rows_at_a_time = 200;
+constexpr std::size_t bytes_at_a_time = std::size_t{2} << 20U;
 
 std::string record_of(const TablePlan& plan, const IncomingRow& row) {
     std::vector<tables::NamedValue> values;
@@ -35,6 +36,7 @@ void keep_rejected_rows(const TableImport& table, const std::string& transfer,
     const pg::Memory scratch;
     const pg::UsingMemory scope{scratch};
     store::RejectedRows batch;
+    std::size_t bytes = 0;
     while (const auto row = rows.next()) {
         const IncomingRow incoming{{row->values + 2, row->nulls + 2}};
         batch.errors.push_back(pg::Value{TEXTOID, row->values[0], false}.as<std::string>());
@@ -45,7 +47,9 @@ void keep_rejected_rows(const TableImport& table, const std::string& transfer,
                                         ? record_of(table.plan, incoming)
                                         : pg::Value{TEXTOID, row->values[1], false}.as<std::string>());
         }
-        if (batch.errors.size() == rows_at_a_time) {
+        bytes += batch.records.back().size() + batch.errors.back().size();
+        if (batch.errors.size() == rows_at_a_time || bytes >= bytes_at_a_time) {
+            bytes = 0;
             store::add_rejected_rows(transfer, table.plan.target, table.plan.label, std::exchange(batch, {}));
             scratch.reset();
         }

@@ -4,6 +4,7 @@
 #include "receive/column_default.hpp"
 #include "receive/links.hpp"
 #include "receive/matching.hpp"
+#include "receive/reference_errors.hpp"
 #include "tables/keys.hpp"
 #include "tables/types.hpp"
 
@@ -186,6 +187,29 @@ void refuse_circular_identity(const Link& link) {
     }
 }
 
+/// Whether it found any.
+bool reject_children(const Link& link) {
+    if (!changes_keys(*link.parent) || link.parent->rejections.count() == 0) {
+        return false;
+    }
+    pg::RowStore ordinals{{{INT8OID}}};
+    pg::Cursor{{.sql = fmt::format(
+                    "SELECT c.c0 FROM child c JOIN parent p ON {} WHERE p.c0 IN (SELECT c0 FROM reasons) "
+                    "AND NOT EXISTS (SELECT FROM matches m WHERE m.c0 = p.c0)",
+                    link.reference->match_sql(incoming_columns_sql("p", link.parent_columns),
+                                              incoming_columns_sql("c", link.child_columns))),
+                .stores = {{"child", &link.child->rows_as_sent()},
+                           {"parent", &link.parent->rows_as_sent()},
+                           {"reasons", &link.parent->rejections.reasons()},
+                           {"matches", link.parent->matches.get()}}}}
+        .drain_into(ordinals);
+    const std::int64_t before = link.child->rejections.count();
+    for (ordinals.rewind(); const auto row = ordinals.next();) {
+        link.child->reject(DatumGetInt64(row->values[0]), rejected_parent(*link.reference));
+    }
+    return link.child->rejections.count() > before;
+}
+
 } // namespace
 
 bool changes_keys(const TableImport& table) {
@@ -213,6 +237,13 @@ void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Re
     for (const Link* link : late) {
         refuse_circular_identity(*link);
         follow(*link);
+    }
+}
+
+void reject_children_of_rejected(const std::vector<TableImport*>& tables,
+                                 const std::vector<tables::Reference>& references) {
+    const std::vector<Link> links = links_among(tables, references);
+    while (std::ranges::count_if(links, reject_children) > 0) {
     }
 }
 

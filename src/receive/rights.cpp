@@ -40,8 +40,8 @@ void require_privileges(const TablePlan& plan, const ImportOptions& options) {
 
 Rights::Rights(const TablePlan& plan, const ImportOptions& options)
     : owner_{pg::owner_of(plan.target)}, can_become_owner_{pg::can_become(caller_, owner_)},
-      confinement_{can_become_owner_ && !pg::can_become(owner_, caller_) ? pg::Confinement::restricted
-                                                                         : pg::Confinement::none},
+      code_role_{pg::least_among_owners(can_become_owner_ ? owner_ : caller_, plan.target)},
+      confinement_{pg::can_become(code_role_, caller_) ? pg::Confinement::none : pg::Confinement::restricted},
       has_owners_rights_{pg::has_rights_of_owner(caller_, plan.target)},
       is_under_row_security_{pg::is_under_row_security(plan.target)},
       may_block_writers_{pg::has_privilege(caller_, plan.target, pg::Privilege::update) ||
@@ -60,7 +60,7 @@ Rights::Rights(const TablePlan& plan, const ImportOptions& options)
 }
 
 pg::ActingAs Rights::for_table_code() const {
-    return {can_become_owner_ ? owner_ : caller_, confinement_};
+    return {code_role_, confinement_};
 }
 
 pg::ActingAs Rights::for_reading() const {

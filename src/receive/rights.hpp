@@ -30,6 +30,7 @@ private:
     Oid caller_ = GetUserId();
     Oid owner_;
     bool can_become_owner_;
+    Oid code_role_;
     pg::Confinement confinement_;
     bool has_owners_rights_;
     bool is_under_row_security_;

@@ -55,6 +55,25 @@ void SchemaEditor::ensure_schema(const std::string& schema) {
     }
 }
 
+void SchemaEditor::ensure_further_schema(const std::string& schema) {
+    // Such a schema comes first in that role's default search path.
+    if (pg::query_value<bool>("SELECT EXISTS (SELECT FROM pg_roles WHERE rolname = $1) "
+                              "AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)",
+                              schema)) {
+        throw Error{Reason::unsupported_target, "schema \"{}\" is missing, and a role has that name",
+                    printable(schema)}
+            .with_hint("Objects in it would hide others from that role. Create it yourself if you want it.");
+    }
+    ensure_schema(schema);
+}
+
+pg::ActingAs SchemaEditor::as_owner_of(const policy::TableName& table) {
+    const Oid id = pg::table_with_name(table);
+    const Oid owner = pg::owner_of(id);
+    const bool is_lesser = pg::can_become(GetUserId(), owner) && !pg::can_become(owner, GetUserId());
+    return {is_lesser ? owner : GetUserId(), is_lesser ? pg::Confinement::restricted : pg::Confinement::none};
+}
+
 bool SchemaEditor::attempt(const std::string& what, const Step& step) {
     const std::optional<std::string> fault = fault_of(step);
     if (fault) {

@@ -27,6 +27,10 @@ public:
     static void run(const std::string& statement);
     /// Creates it if need be. Throws for a schema of the system or of this extension.
     static void ensure_schema(const std::string& schema);
+    /// The same for a schema that only the peer names: that of a type, a sequence or a partition.
+    static void ensure_further_schema(const std::string& schema);
+    /// For altering a table that was here before, which can run that table's own code.
+    [[nodiscard]] static pg::ActingAs as_owner_of(const policy::TableName& table);
 
     /// A step that the pull can do without. False if it failed, which the notice will say.
     bool attempt(const std::string& what, const Step& step);

@@ -3,9 +3,11 @@
 #include "pg/names.hpp"
 #include "pg/privileges.hpp"
 #include "pg/report.hpp"
+#include "pg/tree.hpp"
 #include "tables/types.hpp"
 
 extern "C" {
+#include <catalog/dependency.h>
 #include <catalog/pg_type.h>
 #include <common/int.h>
 #include <nodes/nodeFuncs.h>
@@ -47,12 +49,16 @@ Position position_of(Oid sequence) {
             DatumGetInt64(values[3]), DatumGetInt64(values[4])};
 }
 
+bool holds_numbers(const tables::Column& column) {
+    const Oid type = tables::base_of(column.type).type;
+    return tables::is_integer(type) || type == NUMERICOID;
+}
+
 /// The furthest value in the column that the sequence would still hand out. Values outside its range belong
 /// to someone else, such as another site with a range of its own.
 std::optional<std::int64_t> furthest_ahead(const TableImport& table, const tables::Column& column,
                                            const Position& position) {
-    const Oid type = tables::base_of(column.type).type;
-    if (!tables::is_integer(type) && type != NUMERICOID) {
+    if (!holds_numbers(column)) {
         return std::nullopt;
     }
     const pg::ActingAs owner{pg::owner_of(table.plan.target), pg::Confinement::restricted_owner};
@@ -97,6 +103,31 @@ void advance(const TableImport& table, const tables::Column& column, Oid sequenc
     }
 }
 
+/// By the number of the column that owns each. A trigger or the application may be what draws from them.
+std::map<int32, Oid> owned_sequences(Oid table) {
+    std::map<int32, Oid> sequences;
+    for (const Oid sequence : pg::oids_in(pg::call(getOwnedSequences, table))) {
+        Oid owner = InvalidOid;
+        int32 column = 0;
+        if (pg::call(sequenceIsOwned, sequence, DEPENDENCY_AUTO, &owner, &column)) {
+            sequences.emplace(column, sequence);
+        }
+    }
+    return sequences;
+}
+
+void warn_of_unmoved_sequence(const TableImport& table, const tables::Column& column) {
+    if (table.counts.created > 0 && table.plan.position_of(column.name) &&
+        !table.patched_columns.contains(*table.plan.position_of(column.name))) {
+        pg::report(
+            pg::Level::warning,
+            fmt::format(R"(the sequence behind column "{}" of table "{}" was not moved)", column.name,
+                        table.plan.label),
+            "The column's values are not the sequence's own numbers, so the next insert may repeat one.",
+            "Move it with setval().");
+    }
+}
+
 } // namespace
 
 std::optional<Oid> sequence_behind(Node* default_expression) {
@@ -133,13 +164,23 @@ SequenceState state_of(Oid sequence) {
     return state_at(position_of(sequence));
 }
 
+bool draws_from_sequence(const Node* node) {
+    return IsA(node, NextValueExpr) || (IsA(node, FuncExpr) && castNode(FuncExpr, node)->funcid == F_NEXTVAL);
+}
+
 void advance_sequences(const TableImport& table) {
     const pg::OpenRelation target{table.plan.target, NoLock};
+    const std::map<int32, Oid> owned = owned_sequences(target.id());
     for (const tables::Column& column : tables::columns_of(target)) {
-        if (column.has_default || column.is_identity) {
-            if (const std::optional<Oid> sequence = sequence_behind(tables::default_of(target, column))) {
-                advance(table, column, *sequence);
-            }
+        Node* tree = tables::default_of(target, column);
+        std::optional<Oid> sequence = sequence_behind(tree);
+        if (!sequence && owned.contains(column.number)) {
+            sequence = owned.at(column.number);
+        }
+        if (sequence && holds_numbers(column)) {
+            advance(table, column, *sequence);
+        } else if (sequence || (tree != nullptr && pg::any_node(tree, draws_from_sequence))) {
+            warn_of_unmoved_sequence(table, column);
         }
     }
 }

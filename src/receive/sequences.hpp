@@ -13,6 +13,9 @@ struct SequenceState {
 /// The sequence whose next value is, but for a cast, the whole of a column's default.
 std::optional<Oid> sequence_behind(Node* default_expression);
 
+/// Whether this very node of an expression does.
+bool draws_from_sequence(const Node* node);
+
 /// The state that advance_sequences() would leave the sequence of a column in.
 SequenceState state_after_advance(const TableImport& table, const tables::Column& column, Oid sequence);
 SequenceState state_of(Oid sequence);

@@ -52,14 +52,17 @@ Node* cast_through_text(Node* value, const pg::ColumnType& to) {
     return cast_of(reinterpret_cast<Node*>(cast), to.type, to);
 }
 
+/// PostgreSQL's cast keeps only 15 digits of a float, and turns a large OID into a negative integer and back.
+bool cast_alters_unnoticed(Oid from, Oid to) {
+    return ((from == FLOAT4OID || from == FLOAT8OID) && to == NUMERICOID) ||
+           (from == OIDOID && to == INT4OID);
+}
+
 pg::Expression conversion(Oid from, const pg::ColumnType& to) {
     refuse_rezoning(from, to.type);
     Node* value = pg::Expression::argument({.type = from, .collation = pg::call(get_typcollation, from)});
-    // PostgreSQL's cast keeps only 15 digits of a float, and its text has all.
-    const Oid source = scalar_of(from);
-    const bool drops_digits =
-        (source == FLOAT4OID || source == FLOAT8OID) && scalar_of(to.type) == NUMERICOID;
-    Node* cast = drops_digits ? nullptr : cast_of(value, from, to);
+    Node* cast =
+        cast_alters_unnoticed(scalar_of(from), scalar_of(to.type)) ? nullptr : cast_of(value, from, to);
     if (cast == nullptr) {
         cast = cast_through_text(value, to);
     }
@@ -99,6 +102,10 @@ bool ExactCast::equal(Datum left, Datum right) {
 
 Error inexact(std::string_view before, std::string_view after, const pg::ColumnType& type) {
     constexpr std::size_t shown_bytes = 80;
+    if (before == after) {
+        return Error{Reason::inexact_value, R"(value "{}" has no exact form as {})",
+                     printable(before, shown_bytes), pg::type_name(type.type, type.modifier)};
+    }
     return Error{Reason::inexact_value, R"(value "{}" would become "{}" as {})",
                  printable(before, shown_bytes), printable(after, shown_bytes),
                  pg::type_name(type.type, type.modifier)};

@@ -23,6 +23,9 @@ namespace {
 
 /// Input functions round and cut without a word, so written text is read as the widest type of its kind.
 Oid widest_like(Oid type) {
+    if (const Oid element = scalar_of(type); element != type) {
+        return widest_like(element) == element ? type : pg::call(get_array_type, widest_like(element));
+    }
     switch (type) {
     case INT2OID:
     case INT4OID:
@@ -34,16 +37,29 @@ Oid widest_like(Oid type) {
     }
 }
 
-/// The input function of a timestamp without time zone ignores one that is there.
-void refuse_time_zone(const char* text, Datum timestamp, const pg::ColumnType& type) {
+/// InvalidOid unless the type's input function ignores a time zone that is there.
+Oid zoned_like(Oid type) {
+    switch (type) {
+    case TIMESTAMPOID: return TIMESTAMPTZOID;
+    case TIMESTAMPARRAYOID: return TIMESTAMPTZARRAYOID;
+    case TIMEOID: return TIMETZOID;
+    case TIMEARRAYOID: return TIMETZARRAYOID;
+    case TSRANGEOID: return TSTZRANGEOID;
+    case TSRANGEARRAYOID: return TSTZRANGEARRAYOID;
+    case TSMULTIRANGEOID: return TSTZMULTIRANGEOID;
+    case TSMULTIRANGEARRAYOID: return TSTZMULTIRANGEARRAYOID;
+    default: return InvalidOid;
+    }
+}
+
+/// A time in UTC counts as one without a zone.
+void refuse_time_zone(const std::string& text, const pg::Value& value, const pg::ColumnType& type) {
     const pg::CanonicalText in_utc;
-    const Datum instant = pg::call([&] {
-        return DirectFunctionCall3(timestamptz_in, CStringGetDatum(text), ObjectIdGetDatum(InvalidOid),
-                                   Int32GetDatum(-1));
-    });
-    if (DatumGetTimestampTz(instant) != DatumGetTimestamp(timestamp)) {
-        throw inexact(pg::from_server(text), pg::Value{TIMESTAMPOID, timestamp, false}.as<std::string>(),
-                      type);
+    const auto with_zone = [&](const std::string& time) {
+        return pg::to_value(time).converted_to(zoned_like(value.type)).as<std::string>();
+    };
+    if (const auto kept = value.as<std::string>(); with_zone(kept) != with_zone(text)) {
+        throw inexact(text, kept, type);
     }
 }
 
@@ -138,8 +154,8 @@ Datum ValueDecoder::parse(std::span<char> bytes) {
         if (const char* again = pg::call(OutputFunctionCall, &*reprint_, value); strcmp(again, text) != 0) {
             throw inexact(pg::from_server(text), pg::from_server(again), target_base_);
         }
-    } else if (form_ == Form::written && read_as_.type == TIMESTAMPOID) {
-        refuse_time_zone(text, value, target_base_);
+    } else if (form_ == Form::written && zoned_like(read_as_.type) != InvalidOid) {
+        refuse_time_zone(pg::from_server(text), {read_as_.type, value, false}, target_base_);
     }
     return value;
 }

@@ -1,5 +1,7 @@
 """on_error => 'skip': good rows are kept, and each bad one lands in sync_rejected_rows."""
 
+import pytest
+
 from harness import Pair, refused, wait_until
 
 
@@ -119,3 +121,23 @@ def test_rejected_rows_show_only_to_those_who_may_read_the_table_and_do_not_stay
 
     database.server.reload({"peersync.history_retention": "1s"})
     wait_until(lambda: rejected(database) == {})
+
+
+@pytest.mark.parametrize("options", [{"strategy": "append"}, {"match_on": {"team": ["name"]}}])
+def test_a_row_does_not_take_a_stranger_for_its_rejected_parent(pair, options):
+    pair.set_up("CREATE TABLE team (id int PRIMARY KEY, name text);"
+                "CREATE TABLE player (id int PRIMARY KEY, team int REFERENCES team)",
+                sender="INSERT INTO team VALUES (1, 'theirs'), (2, 'new');"
+                       "INSERT INTO player VALUES (10, 1), (20, 2)",
+                receiver="INSERT INTO team VALUES (1, 'ours')")
+    result = pair.pull("team, player", on_error="skip", **options)
+    assert [(row.created, row.failed) for row in result] == [(1, 1), (1, 1)]
+    assert pair.receiver.rows("TABLE player") == [(20, 2)]
+
+
+def test_mirror_keeps_the_local_version_of_a_row_with_nothing_to_match_by(pair):
+    pair.set_up("CREATE TABLE person (id serial PRIMARY KEY, email text); INSERT INTO person VALUES (1, NULL)",
+                receiver="INSERT INTO person VALUES (2, 'gone')")
+    (result,) = pair.pull("person", "mirror", on_error="skip", match_on={"person": ["email"]})
+    assert (result.failed, result.deleted) == (1, 1)
+    pair.assert_same("person")

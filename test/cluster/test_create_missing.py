@@ -183,3 +183,19 @@ def test_it_takes_the_callers_own_right_to_create(receiver, owned):
     receiver.run("REVOKE CREATE ON SCHEMA public FROM app")
     with refused("permission_denied", "schema public"):
         owned.pull("t", create_missing=True)
+
+
+def test_a_types_schema_is_not_created_where_it_would_hide_others_from_a_role(pair):
+    pair.sender.run("CREATE SCHEMA postgres; CREATE TYPE postgres.mood AS ENUM ('ok');"
+                    "CREATE TABLE public.diary (mood postgres.mood)")
+    with refused("unsupported_target", '"postgres"', "role"):
+        pair.pull("diary", create_missing=True)
+    pair.receiver.run("CREATE SCHEMA postgres")
+    assert counts(pair.pull("diary", create_missing=True)) == {"diary": (0, 0, 0, 0)}
+
+
+def test_serial_columns_of_a_target_with_a_long_name_get_a_sequence_each(pair):
+    pair.sender.run("CREATE TABLE item (id serial PRIMARY KEY, rank serial); INSERT INTO item DEFAULT VALUES")
+    name = "x" * 63
+    pair.pull("item", create_missing=True, target={"item": name})
+    assert pair.receiver.row(f"INSERT INTO {name} DEFAULT VALUES RETURNING *") == (2, 2)

@@ -101,3 +101,16 @@ def test_a_filter_uses_the_equality_of_an_extensions_type(pair):
                 sender="INSERT INTO person VALUES ('Ada@example.org'), ('bo@example.org')")
     pair.pull("person", filter="mail = 'ADA@EXAMPLE.ORG'")
     assert pair.receiver.column("TABLE person") == ["Ada@example.org"]
+
+
+@pytest.mark.parametrize("theirs, ours, condition", [
+    ("text", "int", "size > '5'"), ("text", "citext", "size = 'a'"), ("size", "size", "size > '9'"),
+])
+def test_mirror_refuses_a_filter_that_could_pick_other_rows_here(pair, theirs, ours, condition):
+    table = "CREATE TABLE box (id int PRIMARY KEY, size {}); INSERT INTO box VALUES (1, '10');"
+    pair.set_up("CREATE EXTENSION citext",
+                sender="CREATE TYPE size AS ENUM ('10', '9');" + table.format(theirs),
+                receiver="CREATE TYPE size AS ENUM ('9', '10');" + table.format(ours))
+    with refused("invalid_filter", '"size"', "public.box"):
+        pair.pull("box", "mirror", filter=condition)
+    assert pair.pull("box", "mirror", filter="id = 1")[0].skipped == 1

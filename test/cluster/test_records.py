@@ -159,3 +159,16 @@ def test_an_import_fires_triggers_and_needs_no_preloaded_library(new_server):
                          FOR EACH ROW EXECUTE FUNCTION name_it()""")
     assert import_(database, [{"id": 4}], on_error="skip") == (1, 0, 0, 0)
     assert database.column('SELECT "fullName" FROM people') == ["4"]
+
+
+@pytest.mark.parametrize("type_, altered, exact", [
+    ("timestamp[]", ["2024-01-01 12:00+02"], ["2024-01-01T12:00:00Z"]),
+    ("tsrange", "[2024-01-01 12:00+02,)", "[2024-01-01 12:00,)"),
+    ("time", "12:00+02", "12:00"),
+    ("date[]", ["2024-01-01 12:00"], ["2024-01-01"]),
+])
+def test_a_zone_or_a_time_is_not_dropped_inside_other_types(receiver, type_, altered, exact):
+    receiver.run(f"CREATE TABLE event (at {type_})")
+    with refused("inexact_value", '"at"', "record 1"):
+        receiver.call("sync_import_records", "event", {"at": altered})
+    assert receiver.call("sync_import_records", "event", {"at": exact})[0].created == 1

@@ -171,3 +171,20 @@ def test_a_first_load_checks_unique_values_too(owned):
     with refused(None, "own_lane", "(lane)=(1)"):
         owned.pull("runner")
     assert owned.receiver.rows("TABLE runner") == []
+
+
+@pytest.mark.parametrize("table", [
+    "CREATE DOMAIN counted AS int DEFAULT nextval('counter'); CREATE TABLE item (id counted PRIMARY KEY)",
+    "CREATE TABLE item (id int PRIMARY KEY); ALTER SEQUENCE counter OWNED BY item.id",
+], ids=["default of a domain", "owned"])
+def test_a_sequence_moves_although_it_is_not_the_columns_own_default(pair, table):
+    pair.set_up(f"CREATE SEQUENCE counter; {table}", sender="INSERT INTO item VALUES (41)")
+    pair.pull("item")
+    assert pair.receiver.value("SELECT nextval('counter')") == 42
+
+
+def test_a_sequence_that_cannot_be_moved_is_warned_of(pair):
+    pair.set_up("CREATE SEQUENCE counter; CREATE TABLE bill (id text PRIMARY KEY DEFAULT 'B' || nextval('counter'))",
+                sender="INSERT INTO bill DEFAULT VALUES")
+    pair.pull("bill")
+    assert any('column "id" of table "public.bill" was not moved' in notice for notice in pair.receiver.notices)

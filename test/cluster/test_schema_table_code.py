@@ -116,3 +116,41 @@ class TestACallerWhoOwnsNothing:
         with refused(None, "article"):
             owned.pull("article", "mirror")
         assert admin.column("SELECT body FROM article ORDER BY id") == ["old", "local"]
+
+
+AS_APP = """
+    CREATE FUNCTION as_app() RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS
+    $$ BEGIN ASSERT current_user = 'app', current_user; RETURN true; END $$;
+"""
+PARTITIONED = "CREATE TABLE article (id int PRIMARY KEY, body text, edits int) PARTITION BY LIST (id);"
+
+
+def test_a_partitions_code_runs_as_the_partitions_owner(owned):
+    owned.set_up(sender=ARTICLE + THEIRS, receiver=AS_APP)
+    superuser = owned.receiver.session("postgres")
+    superuser.run(PARTITIONED + """
+        CREATE TABLE rest PARTITION OF article (CHECK (as_app())) DEFAULT; ALTER TABLE rest OWNER TO app""")
+    assert counts(Pair(owned.sender, superuser).pull("article")) == {"article": (2, 0, 0, 0)}
+
+
+def test_create_missing_alters_a_table_as_its_owner(owned):
+    owned.set_up(PARTITIONED, receiver=AS_APP + "CREATE DOMAIN watched AS int CHECK (as_app())", sender="""
+        CREATE DOMAIN watched AS int; ALTER TABLE article ADD mark watched DEFAULT 1, ADD number serial;
+        CREATE TABLE first PARTITION OF article FOR VALUES IN (1, 2);""" + THEIRS)
+    owned.receiver.run("CREATE TABLE rest PARTITION OF article DEFAULT; INSERT INTO article VALUES (9)")
+    superuser = owned.receiver.session("postgres")
+    Pair(owned.sender, superuser).pull("article", create_missing=True)
+    assert superuser.column("SELECT DISTINCT relowner::regrole::text FROM pg_class"
+                            " WHERE relnamespace = 'public'::regnamespace") == ["app"]
+    assert owned.receiver.column("SELECT mark FROM article") == [1, 1, 1]
+
+
+def test_an_update_is_not_lost_to_a_trigger_that_changes_a_later_row(owned):
+    owned.set_up(ARTICLE, sender=THEIRS, receiver="""
+        INSERT INTO article VALUES (1, 'old', 0), (2, 'old', 0);
+        CREATE FUNCTION touch_next() RETURNS trigger LANGUAGE plpgsql AS
+        'BEGIN UPDATE article SET edits = 7 WHERE id = NEW.id + 1; RETURN NEW; END';
+        CREATE TRIGGER touch_next BEFORE UPDATE ON article FOR EACH ROW EXECUTE FUNCTION touch_next()""")
+    with refused(None, "already modified"):
+        owned.pull("article", "overwrite", fire_triggers=True)
+    assert owned.receiver.column("SELECT body FROM article") == ["old", "old"]

@@ -243,3 +243,10 @@ class TestEncodings:
         pair.sender.run(r"UPDATE gauge SET level = E'caf\xE9' WHERE id = 4711")
         with refused(None, "gauge", "level", "4711"):
             pair.pull("gauge")
+
+
+def test_a_large_oid_does_not_become_a_negative_integer(pair):
+    pair.set_up(sender="CREATE TABLE item (value oid); INSERT INTO item VALUES (4000000000)",
+                receiver="CREATE TABLE item (value int)")
+    with refused("inexact_value", "4000000000"):
+        pair.pull("item")
