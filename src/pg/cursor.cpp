@@ -139,19 +139,32 @@ Cursor::~Cursor() {
     });
 }
 
+inline TupleTableSlot* Cursor::next_slot() {
+    CHECK_FOR_INTERRUPTS();
+    ResetPerTupleExprContext(query_->estate);
+    TupleTableSlot* slot = ExecProcNode(query_->planstate);
+    return TupIsNull(slot) ? nullptr : slot;
+}
+
 std::optional<RowView> Cursor::next() {
     const UsingMemory scope{query_->estate->es_query_cxt};
-    TupleTableSlot* row = call([&]() -> TupleTableSlot* {
-        CHECK_FOR_INTERRUPTS();
-        ResetPerTupleExprContext(query_->estate);
-        TupleTableSlot* slot = ExecProcNode(query_->planstate);
-        if (TupIsNull(slot)) {
-            return nullptr;
+    TupleTableSlot* row = call([&] {
+        TupleTableSlot* slot = next_slot();
+        if (slot != nullptr) {
+            prefetcher_.follow(query_->planstate);
+            slot_getallattrs(slot);
         }
-        slot_getallattrs(slot);
         return slot;
     });
     return row == nullptr ? std::nullopt : std::optional{RowView::of(row)};
+}
+
+void Cursor::skip(std::int64_t rows) {
+    const UsingMemory scope{query_->estate->es_query_cxt};
+    call([&] {
+        while (rows-- > 0 && next_slot() != nullptr) {
+        }
+    });
 }
 
 void Cursor::rewind() {

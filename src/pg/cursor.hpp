@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pg/page_prefetcher.hpp"
 #include "pg/query.hpp"
 #include "pg/row_store.hpp"
 
@@ -40,6 +41,8 @@ public:
 
     /// The row stays valid until the next call.
     std::optional<RowView> next();
+    /// Passes over rows, for much less than it costs to read them.
+    void skip(std::int64_t rows);
     /// Runs the query again, over what its stores hold now.
     void rewind();
     /// Adds all further rows to `store`.
@@ -50,8 +53,10 @@ public:
 private:
     void start(Query* query, const char* sql, ParamListInfoData* parameters, QueryEnvironment* environment,
                Sees sees);
+    TupleTableSlot* next_slot();
 
     Memory memory_;
+    PagePrefetcher prefetcher_;
     QueryDesc* query_ = nullptr;
 };
 

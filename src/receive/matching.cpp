@@ -197,6 +197,11 @@ void match_rows(TableImport& table) {
     }
     const pg::ActingAs reader = table.rights.for_reading();
     const TablePlan& plan = table.plan;
+    const pg::LocalSettings settings;
+    if (table.differing) {
+        // The comparison has just read the table, so looking rows up in it costs no seeks.
+        settings.set("random_page_cost", "1");
+    }
     pg::require_distinct_addresses(plan.parts);
     if (plan.matching == Matching::by_whole_row) {
         match_whole_rows(table);

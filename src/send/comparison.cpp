@@ -1,6 +1,7 @@
 #include "send/comparison.hpp"
 
 #include "tables/digest_log.hpp"
+#include "tables/digest_set.hpp"
 #include "tables/table_export.hpp"
 
 namespace peersync::send {
@@ -8,6 +9,25 @@ namespace {
 
 /// About as long as a batch of rows takes.
 constexpr std::int64_t rows_between_checks = 100'000;
+
+std::vector<tables::WantedRow> rows_with(std::vector<wire::Digest> digests,
+                                         tables::DigestLog<wire::Digest>& log) {
+    std::vector<tables::WantedRow> rows;
+    tables::DigestSet wanted{std::move(digests)};
+    if (!wanted.empty()) {
+        std::int64_t position = 0;
+        log.for_each([&](const wire::Digest& digest) {
+            if (wanted.take(digest)) {
+                rows.push_back({position, digest});
+            }
+            ++position;
+        });
+    }
+    if (!wanted.empty()) {
+        throw Error{Reason::protocol_violation, "the receiver's sketch asks for rows that are not here"};
+    }
+    return rows;
+}
 
 } // namespace
 
@@ -39,7 +59,7 @@ std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiv
         return summary.rows();
     }
     receiver.tell(difference->only_added);
-    rows.start_again_with(difference->only_removed);
+    rows.start_again_with(rows_with(difference->only_removed, log));
     return static_cast<std::int64_t>(difference->only_removed.size());
 }
 

@@ -3,6 +3,7 @@
 #include "wire/difference.hpp"
 
 #include <algorithm>
+#include <bit>
 
 namespace peersync::tables {
 
@@ -11,16 +12,16 @@ class DigestSet {
 public:
     explicit DigestSet(std::vector<wire::Digest> digests)
         : digests_{std::move(digests)}, taken_(digests_.size()),
-          maybe_(16 * digests_.size() + 1), left_{digests_.size()} {
+          maybe_(std::bit_ceil(32 * digests_.size())), left_{digests_.size()} {
         std::ranges::sort(digests_);
         for (const wire::Digest& digest : digests_) {
-            maybe_[digest.high % maybe_.size()] = true;
+            maybe_[digest.high & (maybe_.size() - 1)] = true;
         }
     }
 
     /// Whether it was listed and not yet taken.
     bool take(const wire::Digest& digest) {
-        if (!maybe_[digest.high % maybe_.size()]) {
+        if (!maybe_[digest.high & (maybe_.size() - 1)]) {
             return false;
         }
         for (auto at = std::ranges::lower_bound(digests_, digest); at != digests_.end() && *at == digest;

@@ -91,8 +91,8 @@ void TableExport::start_again() {
     rows_->rewind();
 }
 
-void TableExport::start_again_with(std::vector<wire::Digest> digests) {
-    wanted_.emplace(std::move(digests));
+void TableExport::start_again_with(std::vector<WantedRow> rows) {
+    wanted_ = std::move(rows);
     start_again();
 }
 
@@ -107,18 +107,19 @@ std::optional<pg::RowView> TableExport::next_row() {
     if (!wanted_) {
         return rows_->next();
     }
-    while (!wanted_->empty()) {
-        const auto row = rows_->next();
-        if (!row) {
-            throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
-                        pg::quoted(pg::table_name(table_.id()))}
-                .with_hint("Pull it with method => 'full'.");
-        }
-        if (wanted_->take((*hasher_)(*row))) {
-            return row;
-        }
+    if (next_wanted_ == wanted_->size()) {
+        return std::nullopt;
     }
-    return std::nullopt;
+    const std::int64_t passed = next_wanted_ == 0 ? 0 : wanted_->at(next_wanted_ - 1).position + 1;
+    const WantedRow& wanted = wanted_->at(next_wanted_++);
+    rows_->skip(wanted.position - passed);
+    const auto row = rows_->next();
+    if (!row || (*hasher_)(*row) != wanted.digest) {
+        throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
+                    pg::quoted(pg::table_name(table_.id()))}
+            .with_hint("Pull it with method => 'full'.");
+    }
+    return row;
 }
 
 std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "tables/digest_set.hpp"
 #include "tables/row_hasher.hpp"
 #include "tables/row_label.hpp"
 #include "tables/source.hpp"
@@ -8,6 +7,12 @@
 #include "wire/stream_messages.hpp"
 
 namespace peersync::tables {
+
+/// A row by its place in the order of reading.
+struct WantedRow {
+    std::int64_t position;
+    wire::Digest digest;
+};
 
 /// Reads the rows that a request asks for and encodes them for the stream, with the current user's rights.
 class TableExport : pg::Pinned {
@@ -21,9 +26,9 @@ public:
 
     /// For a request with a comparison, before read(): the digest of the next row, if there is one.
     std::optional<wire::Digest> next_digest();
-    /// Then read() gives all rows, or only those with these digests.
+    /// Then read() gives all rows, or only these, which must be in order.
     void start_again();
-    void start_again_with(std::vector<wire::Digest> digests);
+    void start_again_with(std::vector<WantedRow> rows);
     /// Whether reading again surely gives the same rows, which a view or a foreign table does not promise.
     [[nodiscard]] bool is_repeatable() const;
 
@@ -49,7 +54,8 @@ private:
     std::optional<std::vector<std::string>> stopped_at_;
     std::optional<pg::Cursor> rows_;
     std::optional<RowHasher> hasher_;
-    std::optional<DigestSet> wanted_;
+    std::optional<std::vector<WantedRow>> wanted_;
+    std::size_t next_wanted_ = 0;
 };
 
 } // namespace peersync::tables

@@ -23,8 +23,8 @@ namespace {
 
 /// Input functions round and cut without a word, so written text is read as the widest type of its kind.
 Oid widest_like(Oid type) {
-    if (const Oid element = scalar_of(type); element != type) {
-        return widest_like(element) == element ? type : pg::call(get_array_type, widest_like(element));
+    if (const Oid element = scalar_of(type); pg::call(get_array_type, element) == type) {
+        return pg::call(get_array_type, widest_like(element));
     }
     switch (type) {
     case INT2OID:

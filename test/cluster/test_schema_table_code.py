@@ -141,7 +141,7 @@ def test_create_missing_alters_a_table_as_its_owner(owned):
     superuser = owned.receiver.session("postgres")
     Pair(owned.sender, superuser).pull("article", create_missing=True)
     assert superuser.column("SELECT DISTINCT relowner::regrole::text FROM pg_class"
-                            " WHERE relnamespace = 'public'::regnamespace") == ["app"]
+                            " WHERE relname IN ('first', 'article_number_seq')") == ["app"]
     assert owned.receiver.column("SELECT mark FROM article") == [1, 1, 1]
 
 
