@@ -83,17 +83,20 @@ BEGIN ATOMIC
 END;
 
 -- The connections that pull by themselves. A run is due an interval after the last one was, in fact, queued,
--- so however many were missed, there is one.
+-- so however many were missed, there is one. After one that did not complete, a change to the connection may have
+-- been the cure, and is tried at once.
 CREATE VIEW peersync.auto_sync AS
 SELECT c.id AS connection_id, c.name AS connection_name, c.run_as AS role,
        jsonb_build_object('tables', jsonb_build_object('type', 'text[]', 'value', c.auto_sync_tables::text),
                           'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f')) AS arguments,
-       coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes),
-                c.updated_at) AS next_run,
+       CASE WHEN last.id IS NULL OR last.status IN ('failed', 'cancelled') AND c.updated_at > last.finished_at
+            THEN c.updated_at
+            ELSE coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes))
+       END AS next_run,
        last.id IS NOT NULL AND last.finished_at IS NULL AS is_under_way
 FROM peersync.connection AS c
 LEFT JOIN LATERAL (
-    SELECT id, created_at, next_attempt_at, finished_at FROM peersync.job
+    SELECT id, status, created_at, next_attempt_at, finished_at FROM peersync.job
     WHERE kind = 'auto_sync' AND connection_id = c.id ORDER BY id DESC LIMIT 1
 ) AS last ON true
 WHERE c.auto_sync_enabled AND c.status = 'active' AND EXISTS (TABLE peersync.site_is_enabled);

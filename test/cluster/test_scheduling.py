@@ -11,7 +11,7 @@ from harness.installation import pg_config
 from harness.jobs import NOTES, THREE_NOTES, Gate, queue
 
 MANUAL = (PROJECT / "docs/scheduling.md").read_text()
-(ALERT,) = re.findall(r"## What to alert on.*?```sql\n(.*?)```", MANUAL, re.DOTALL)
+ALERT, NIGHTLY_ALERT = re.findall(r"```sql\n(.*?)```", MANUAL.partition("## What to alert on")[2], re.DOTALL)
 
 
 @pytest.fixture
@@ -83,6 +83,22 @@ def test_a_failed_run_raises_the_alert_and_the_next_one_still_comes(notes):
     let_pass(notes.receiver, "1 hour")
     wait_until(lambda: runs(notes.receiver) == ["failed", "completed"])
     assert notes.receiver.rows(ALERT) == []
+
+
+def test_the_alert_stays_while_the_run_after_a_failed_one_is_under_way(notes):
+    gate = Gate(notes.receiver)
+    turn_on(notes.receiver, auto_sync_tables=["ntoe"])
+    wait_until(lambda: runs(notes.receiver) == ["failed"])
+    assert notes.receiver.row(NIGHTLY_ALERT).name == "src"
+
+    # The mended setting is tried at once, not in an hour.
+    turn_on(notes.receiver)
+    gate.wait_for_one()
+    (alert,) = notes.receiver.rows(ALERT)
+    assert alert.problem == "failing" and "ntoe" in alert.error_message
+    gate.open()
+    wait_until(lambda: runs(notes.receiver) == ["failed", "completed"])
+    assert notes.receiver.rows(ALERT) == notes.receiver.rows(NIGHTLY_ALERT) == []
 
 
 def test_a_waiting_run_follows_the_settings(notes):
