@@ -33,6 +33,11 @@ bool wait(int socket, int socket_events, std::optional<Deadline> deadline) {
 
 } // namespace
 
+Deadline deadline_in(std::chrono::microseconds time) {
+    constexpr std::chrono::microseconds for_ever = std::chrono::years{100};
+    return Deadline::clock::now() + std::clamp(time, {}, for_ever);
+}
+
 void sleep(std::chrono::milliseconds time) {
     wait(PGINVALID_SOCKET, 0, Deadline::clock::now() + time);
 }

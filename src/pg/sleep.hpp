@@ -8,6 +8,9 @@ namespace peersync::pg {
 
 using Deadline = std::chrono::steady_clock::time_point;
 
+/// For a time that a user gave, which may be more than the clock can count.
+Deadline deadline_in(std::chrono::microseconds time);
+
 void sleep(std::chrono::milliseconds time);
 
 enum class SocketEvent { readable, writable };

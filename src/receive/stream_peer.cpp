@@ -105,7 +105,7 @@ std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsReque
     // The longest pause stays within the default rate limit.
     constexpr std::chrono::milliseconds first_pause{250};
     constexpr std::chrono::milliseconds longest_pause{2000};
-    const auto deadline = Clock::now() + patience;
+    const auto deadline = pg::deadline_in(patience);
     for (auto pause = first_pause;; pause = std::min(2 * pause, longest_pause)) {
         try {
             return link_.open(wire::rows_route, request.to_json());

@@ -13,7 +13,8 @@ Reason reason_for(const Error& error) {
             return reason;
         }
     }
-    return Reason::peer_failed;
+    // A deadlock is worth another try, and that is all the peer needs to know.
+    return error.sqlstate == "40P01" ? Reason::lock_timeout : Reason::peer_failed;
 }
 
 bool is_refusal(Reason reason) {

@@ -117,9 +117,8 @@ std::string queue_job(JobKind kind, const Connection* connection, const pg::Argu
 }
 
 pg::Rows wait_for_job(const std::string& uuid, std::optional<pg::Duration> timeout) {
-    using Clock = pg::Deadline::clock;
-    const pg::Deadline deadline = timeout ? Clock::now() + *timeout : pg::Deadline::max();
-    for (auto pause = 10ms; !has_completed(uuid, Clock::now() >= deadline);
+    const pg::Deadline deadline = timeout ? pg::deadline_in(*timeout) : pg::Deadline::max();
+    for (auto pause = 10ms; !has_completed(uuid, pg::Deadline::clock::now() >= deadline);
          pause = std::min(pause + 5ms, longest_pause)) {
         pg::sleep(pause);
     }
@@ -136,6 +135,10 @@ bool is_job(const std::string& uuid) {
 bool cancel_job(const std::string& uuid) {
     job_for_caller(uuid);
     if (!fail_job(uuid, Error{Reason::cancelled, "the job was cancelled by {}", name_of(Actor::caller)})) {
+        if (!job_for_caller(uuid).get<bool>("has_ended")) {
+            throw Error{Reason::job_not_found, "job {} is newer than this transaction's snapshot", uuid}
+                .with_hint("Cancel it in a new transaction.");
+        }
         return false;
     }
     // A worker runs one job and exits, so a signal that comes late hits nothing else.

@@ -60,6 +60,7 @@ void override_database_defaults() {
     default_search_path = pg::in_transaction(
         [] { return pg::from_server(pg::call(GetConfigOption, "search_path", false, false)); });
     set_option("search_path", "pg_catalog, pg_temp");
+    set_option("role", "none");
     set_option("transaction_timeout", "0");
 }
 

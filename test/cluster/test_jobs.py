@@ -108,6 +108,10 @@ def test_waiting_ends_at_its_timeout_and_never_deadlocks(notes):
         notes.receiver.call("sync_wait", job, "50ms")
     with refused("lock_timeout", "that this session holds"):
         waiter.call("sync_wait", job)
+    notes.receiver.run("SET statement_timeout = '100ms'")
+    with refused(None, "statement timeout"):
+        notes.receiver.call("sync_wait", job, "400 years")
+    notes.receiver.run("RESET statement_timeout")
     waiter.run("ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ")
     assert result_of(waiter, job) == {"note": (3, 0, 0, 0)}
 
@@ -131,6 +135,7 @@ def test_a_job_has_its_callers_rights_up_to_its_commit(own_notes, receiver):
         CREATE FUNCTION go() RETURNS trigger LANGUAGE plpgsql AS
         $$ BEGIN INSERT INTO seen VALUES ('go'); RETURN NULL; END $$;
         CREATE TRIGGER go AFTER INSERT ON note FOR EACH ROW WHEN (new.id = 1) EXECUTE FUNCTION go()""")
+    receiver.run(f"CREATE ROLE usual; ALTER DATABASE {receiver.name} SET role = usual")
     app.call("sync_wait", queue(own_notes, fire_triggers=True))
     assert app.column("SELECT who FROM seen ORDER BY 1") == ["app app", "go", "kept"]
     assert app.column("SELECT initiated_by FROM sync_transfers") == ["app"]
@@ -242,6 +247,18 @@ def test_a_job_that_loses_a_deadlock_tries_again(notes):
         "40P01", None]
 
 
+def test_a_job_whose_export_loses_a_deadlock_tries_again(notes):
+    hasten_retries(notes.receiver)
+    notes.sender.run("""
+        CREATE FUNCTION fail() RETURNS boolean LANGUAGE plpgsql STABLE AS
+        $$ BEGIN RAISE deadlock_detected; END $$;
+        SELECT sync_update_connection('dst', row_filters => '{"note": "id < 3 OR fail()"}')""")
+    job = queue(notes)
+    assert job_when(notes.receiver, job, "attempts > 1").error_reason == "lock_timeout"
+    notes.sender.call("sync_update_connection", "dst", reset=["row_filters"])
+    assert result_of(notes.receiver, job) == {"note": (3, 0, 0, 0)}
+
+
 def test_a_job_waits_for_approval_and_the_allowed_hours_without_a_worker(notes):
     hasten_retries(notes.receiver, attempts=1)
     hour = notes.sender.value("SELECT extract(hour FROM now())::int")
@@ -267,7 +284,11 @@ def test_a_job_can_be_cancelled_before_and_while_it_runs(notes):
     early = queue(notes)
     assert notes.receiver.call("sync_cancel", early) == [(True,)]
     notes.receiver.run("COMMIT")
+    gate.keeper.run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
     running = queue(notes)
+    with refused("job_not_found", "snapshot"):
+        gate.keeper.call("sync_cancel", running)
+    gate.keeper.run("ROLLBACK")
     gate.wait_for_one()
     assert statuses(notes.receiver) == ["in_progress"]
     assert notes.receiver.call("sync_cancel", running) == [(True,)]
@@ -301,6 +322,16 @@ def test_the_extension_can_be_dropped_and_made_again_under_jobs(notes):
     notes.receiver.run("TRUNCATE note; CREATE EXTENSION pg_peersync; SELECT sync_enable()")
     notes.receiver.call("sync_connect", "src", notes.invite)
     assert result_of(notes.receiver, queue(notes)) == {"note": (3, 0, 0, 0)}
+
+
+def test_a_running_job_does_not_hold_up_drop_database(receiver):
+    receiver.run(f"{NOTES}; CREATE FUNCTION for_ever() RETURNS boolean RETURN pg_sleep(3600) IS NULL;"
+                 "ALTER TABLE note ADD CHECK (for_ever()); SELECT sync_import_async('note', '{\"id\": 1}')")
+    wait_until(lambda: receiver.rows("SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'"))
+    receiver.close()
+    admin = receiver.server.session()
+    admin.run(f"DROP DATABASE {receiver.name}")
+    assert admin.rows("SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'") == []
 
 
 def test_after_a_hard_stop_the_rows_are_there_exactly_once(new_server, sender):
