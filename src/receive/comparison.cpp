@@ -5,6 +5,7 @@
 
 #include "receive/matching.hpp"
 #include "receive/rekeying.hpp"
+#include "store/progress.hpp"
 #include "tables/describe.hpp"
 #include "tables/digest_log.hpp"
 #include "tables/digest_set.hpp"
@@ -73,6 +74,7 @@ wire::Summary digest_rows(const TableImport& table, const std::string& encoding,
         const wire::Digest digest = hasher({row->values + 2, row->nulls + 2});
         summary.add(digest);
         log.add({digest, pg::RowAddress::in(*row, 0)});
+        store::Progress::pass(summary.rows());
     }
     return summary;
 }

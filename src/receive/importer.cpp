@@ -192,8 +192,8 @@ void Importer::receive(std::size_t table, const Consume& consume) {
     import.plan.filter = feed_->start_table();
     if (import.plan.comparison) {
         store::Progress::turn_to(table, store::Phase::comparing);
-        store::Progress::expect(table, std::nullopt);
         compare(import, *feed_->counterpart(), encoding_);
+        store::Progress::expect(table, std::nullopt);
     }
     store::Progress::turn_to(table, store::Phase::receiving);
     const pg::ActingAs owner = import.rights.for_table_code();

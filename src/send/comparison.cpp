@@ -1,5 +1,6 @@
 #include "send/comparison.hpp"
 
+#include "store/progress.hpp"
 #include "tables/digest_log.hpp"
 #include "tables/digest_set.hpp"
 #include "tables/table_export.hpp"
@@ -38,6 +39,7 @@ std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiv
     while (const std::optional<wire::Digest> digest = rows.next_digest()) {
         summary.add(*digest);
         log.add(*digest);
+        store::Progress::pass(summary.rows());
         if (summary.rows() % rows_between_checks == 0) {
             recheck();
         }

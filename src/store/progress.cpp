@@ -29,8 +29,8 @@ void set_text(std::array<char, Size>& field, std::string_view text) {
 }
 
 bool counts_rows(Phase phase) {
-    return phase == Phase::sending || phase == Phase::receiving || phase == Phase::updating ||
-           phase == Phase::inserting;
+    return phase == Phase::comparing || phase == Phase::sending || phase == Phase::receiving ||
+           phase == Phase::updating || phase == Phase::inserting;
 }
 
 /// FATAL runs no destructors.

@@ -73,6 +73,12 @@ public:
     static void enter(Phase phase);
     /// So many rows of the table have been through the phase.
     static void reach(std::int64_t rows);
+    /// The same, but cheap enough to call for each row.
+    static void pass(std::int64_t rows) {
+        if (rows % 1000 == 0) {
+            reach(rows);
+        }
+    }
 
 private:
     void begin(Phase phase, std::optional<std::size_t> table);

@@ -83,6 +83,17 @@ def test_the_sender_shows_its_side_and_can_cancel(items):
     assert items.receiver.rows("TABLE item") == []
 
 
+def test_both_sides_count_the_rows_that_they_compare(items):
+    items.pull("item")
+    keeper = hold_up_the_sender(items)
+    puller = Pair(items.sender, items.receiver.session())
+    pull = puller.receiver.in_background(lambda: puller.pull("item", "overwrite", method="delta"))
+    progress_when(items.sender, "phase = 'comparing' AND rows_done BETWEEN 1000 AND 2000")
+    progress_when(items.receiver, f"phase = 'comparing' AND rows_done = {ROWS}")
+    keeper.close()
+    assert pull.result()[0].skipped == ROWS
+
+
 def test_the_receiver_can_cancel_but_not_a_stranger(items):
     items.receiver.run("CREATE ROLE other LOGIN; SELECT sync_grant('other', 'pull')")
     hold_up_the_sender(items)
