@@ -190,7 +190,8 @@ private:
                                                        .piece = number_in(request, "limit", 100, 1, most),
                                                        .form = wire::RecordForm::kit_channel},
                                               .is_approved = goes_on && memory_.is_approved});
-        memory_.next_page = records.more_after ? page_at(offset + records.count) : "";
+        // PhoenixKit's receiver reads on until a page is empty, whatever has_more says.
+        memory_.next_page = records.count > 0 ? page_at(offset + records.count) : "";
         memory_.is_approved = records.was_approved;
         return with_records(response.set("offset", offset).set("has_more", records.more_after.has_value()),
                             "records", records);

@@ -102,7 +102,8 @@ void serve_pull_data(Exchange& exchange) {
     const wire::TableDescription table = described_table(gate, name);
     if (table.primary_key.empty()) {
         throw Error{Reason::no_primary_key, "table \"{}\" has no primary key to page by", printable(name)}
-            .with_hint("Read it with table-records, or with sync_pull().");
+            .with_hint(
+                "Read it with table-records, or with sync_pull(). A key under a mask in SQL counts as none.");
     }
     const std::optional<wire::Condition> filter = key_filter(request, table);
     const Records records = read_after(

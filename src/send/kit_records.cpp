@@ -14,6 +14,9 @@ using wire::Condition;
 using wire::Json;
 using wire::Operator;
 
+/// An answer is held in memory. A piece ends well before this; a page of a fixed length cannot end early.
+constexpr std::size_t max_answer_bytes = std::size_t{32} << 20U;
+
 class RecordCollector final : public RowSink {
 public:
     explicit RecordCollector(Records& records) : records_{records} {}
@@ -23,6 +26,11 @@ public:
     void write_rows(std::string_view batch, std::int64_t /*rows*/) override {
         std::string copy{batch};
         for (wire::BatchReader reader{copy}; !reader.at_end();) {
+            if (records_.json.size() > max_answer_bytes) {
+                throw Error{Reason::request_too_large, "the answer is over {} MB after {} rows",
+                            max_answer_bytes >> 20U, records_.count}
+                    .with_hint("Lower the limit, or use pull-data.");
+            }
             const std::span<char> record = reader.next_value().value();
             records_.json.append(records_.count++ == 0 ? "" : ",").append(record.data(), record.size());
         }

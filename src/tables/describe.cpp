@@ -108,11 +108,8 @@ wire::TableDescription describe(const ListedTable& listed, const Source& source,
     for (const Column& column : columns) {
         description.columns.push_back(describe_column(table, column, source.masks.contains(column.name)));
     }
-    const auto is_visible = [&](const Column& column) {
-        return find_column(columns, column.name) != nullptr;
-    };
     if (const std::vector<Key> keys = keys_of(table);
-        !keys.empty() && keys.front().is_primary && std::ranges::all_of(keys.front().columns, is_visible)) {
+        !keys.empty() && keys.front().is_primary && is_key_to_reader(source, keys.front().columns)) {
         description.primary_key = names_of(keys.front().columns);
     }
     if (depth == wire::Depth::definition) {

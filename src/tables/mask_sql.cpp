@@ -168,7 +168,9 @@ MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target) {
             throw would_repeat();
         }
         return {.sql = constant_sql(mask.text, type_of_own_value(target.column))};
-    default: return {.sql = pseudonym_sql(mask.kind, target.column, constraints_of(target).is_unique)};
+    default:
+        return {.sql = pseudonym_sql(mask.kind, target.column, constraints_of(target).is_unique),
+                .keeps_keys = true};
     }
 }
 

@@ -82,6 +82,13 @@ std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation
     return columns;
 }
 
+bool is_key_to_reader(const Source& source, const std::vector<Column>& key) {
+    return std::ranges::all_of(key, [&](const Column& column) {
+        const auto mask = source.masks.find(column.name);
+        return mask == source.masks.end() || mask->second.keeps_keys;
+    });
+}
+
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter) {
     return filtered_select(source, select_list, "", filter);

@@ -19,6 +19,8 @@ struct MaskedColumn {
     bool is_derived = false;
     /// To the reader there is no such column.
     bool is_omitted = false;
+    /// Different values stay different, and none becomes NULL.
+    bool keeps_keys = false;
 
     bool operator==(const MaskedColumn&) const = default;
 };
@@ -42,6 +44,9 @@ struct Source {
 
 /// Without those that are omitted.
 std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation& table);
+
+/// Whether a key of the table is still one in what the reader sees.
+bool is_key_to_reader(const Source& source, const std::vector<Column>& key);
 
 /// `SELECT <select_list>` from the rows of the source that pass the filter. Columns go by their own names.
 /// It runs with the current user's rights and row security, and the filter sees masked values only.

@@ -34,9 +34,11 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
 }
 
 /// The first key that is among the columns; none if there is no such key.
-std::vector<Column> ordering_key(const pg::OpenRelation& table, const std::vector<Column>& columns) {
+std::vector<Column> ordering_key(const Source& source, const pg::OpenRelation& table,
+                                 const std::vector<Column>& columns) {
     for (Key& key : keys_of(table)) {
-        if (std::ranges::all_of(key.columns, [&](const Column& part) {
+        if (is_key_to_reader(source, key.columns) &&
+            std::ranges::all_of(key.columns, [&](const Column& part) {
                 return find_column(columns, part.name) != nullptr;
             })) {
             return std::move(key.columns);
@@ -46,10 +48,10 @@ std::vector<Column> ordering_key(const pg::OpenRelation& table, const std::vecto
 }
 
 /// Without a key, the text of the whole row still gives an order that holds from page to page.
-std::string page_sql(const pg::OpenRelation& table, const std::vector<Column>& columns,
+std::string page_sql(const std::vector<Column>& key, const std::vector<Column>& columns,
                      const wire::Page& page) {
     std::vector<std::string> order;
-    for (const Column& column : ordering_key(table, columns)) {
+    for (const Column& column : key) {
         // The next piece is asked for with a filter, and filters compare text in this collation.
         const bool as_filters_do = page.piece && column.type.collation != InvalidOid;
         order.push_back(pg::quoted(column.name) + (as_filters_do ? " COLLATE \"C\"" : ""));
@@ -74,7 +76,8 @@ TableExport::TableExport(const Source& source, const wire::TableRequest& request
     }
     pg::Select select = select_from(source, pg::quoted_list(names_of(columns_)), request.filter);
     if (request.page) {
-        select.sql += page_sql(table_, columns_, *request.page);
+        page_key_ = ordering_key(source, table_, columns_);
+        select.sql += page_sql(page_key_, columns_, *request.page);
     }
     rows_.emplace(select);
     if (request.comparison) {
@@ -181,7 +184,7 @@ void TableExport::append_record(std::string& batch, const pg::RowView& row) {
 
 void TableExport::end_piece(const pg::RowView& last) {
     std::vector<std::string> key;
-    for (const Column& part : ordering_key(table_, columns_)) {
+    for (const Column& part : page_key_) {
         const auto position = find_column(columns_, part.name) - columns_.data();
         key.push_back(exact_text_of({part.type.type, last.values[position], last.nulls[position]}));
     }

@@ -49,6 +49,7 @@ private:
     int encoding_;
     std::vector<ValueEncoder> encoders_;
     std::optional<wire::Page> page_;
+    std::vector<Column> page_key_;
     std::int64_t records_ = 0;
     std::size_t record_bytes_ = 0;
     std::optional<std::vector<std::string>> stopped_at_;

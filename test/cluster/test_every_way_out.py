@@ -5,6 +5,8 @@ import pytest
 from harness import credential_of, fetch
 from harness.channel import Channel, Refused
 
+STATUSES = {None: 200, "invalid_token": 401, "rate_limited": 429, "sync_disabled": 503}
+
 
 class Peer:
     """Each way returns the reason that it was refused for, or None if it got what it asked for."""
@@ -20,7 +22,9 @@ class Peer:
         answer = fetch(f"{self.url}/sync/api/{route}",
                        {"auth_token_hash": credential_of(self.token), "password": self.password} | members)
         assert ("Retry-After" in answer.headers) == (answer.status == 429)
-        return None if answer.status == 200 else answer.json["error_code"]
+        reason = None if answer.status == 200 else answer.json["error_code"]
+        assert answer.status == STATUSES.get(reason, 403), reason
+        return reason
 
     def stream(self):
         table = {"schema": "public", "name": "item", "columns": [{"name": "id", "type": "integer"}]}

@@ -120,6 +120,35 @@ def test_paging_misses_no_row_of_a_composite_text_key(shop):
         shop.rows("TABLE sales.line"))
 
 
+def test_paging_misses_no_row_whatever_the_keys_type(sender):
+    keys = {"date": ["0044-03-15 BC", "2020-01-01", "infinity"], "float8": ["1e-320", "0.1", "NaN"],
+            "bigint": ["-9223372036854775808", "9223372036854775806", "9223372036854775807"],
+            "bytea": ["", "\\x00", "\\xff"], "text": ["", " 7", "007"], "mood": ["z", "a", "m"]}
+    sender.run("CREATE TYPE mood AS ENUM ('z', 'a', 'm')")
+    site = Site(sender, max_records_per_request=1)
+    for kind, values in keys.items():
+        sender.run(f"CREATE TABLE by_{kind} (id {kind} PRIMARY KEY);"
+                   f"INSERT INTO by_{kind} SELECT unnest(%s::{kind}[])", values)
+        assert [len(page) for page in site.pages(f"by_{kind}")] == [1, 1, 1], kind
+
+
+def test_a_masked_key_is_paged_by_only_if_it_stays_a_key(shop):
+    site = Site(shop, max_records_per_request=10, masks={"item.id": "hash"})
+    assert len({key for page in site.pages() for key in ids(page)}) == 25
+    shop.call("sync_update_connection", "dst", masks={"item.id": {"sql": "nullif(id / 3, 1)"}})
+    assert site.post("pull-data").refusal == (400, "no_primary_key")
+    assert len({record["name"] for offset in (0, 10, 20)
+                for record in site.post("table-records", offset=offset).json["records"]}) == 25
+
+
+def test_a_preview_too_large_for_memory_is_refused(sender):
+    sender.run("CREATE TABLE item AS SELECT id, jsonb_build_array(repeat('x', 4 << 20)) AS doc"
+               " FROM generate_series(1, 10) id")
+    site = Site(sender)
+    assert site.post("table-records").refusal == (413, "request_too_large")
+    assert ids(site.post("table-records", limit=1).json["records"]) == [1]
+
+
 def test_a_cursor_holds_only_for_its_own_table_place_and_filter(shop):
     site = Site(shop, max_records_per_request=10)
     first = site.post("pull-data").json

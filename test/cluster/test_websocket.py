@@ -63,7 +63,14 @@ def test_a_table_is_read_to_its_end_on_one_approval_and_the_last_download(sender
         assert channel.request("records", table="item")["error_code"] == "approval_required"
         sender.run("SELECT sync_approve_transfer(uuid) FROM sync_transfers")
         assert page_sizes(channel) == [1000, 1000, 500]
+        assert channel.request("records", table="item", offset=2500)["records"] == []
         assert channel.request("records", table="item")["error_code"] == "approval_required"
+
+
+def test_a_key_that_its_mask_makes_null_loses_no_row(sender, url):
+    sender.run("ALTER TABLE item ALTER id TYPE text")
+    with joined_by_token(sender, url, masks={"item.id": {"sql": "nullif(id, id)"}}) as channel:
+        assert page_sizes(channel) == [1000, 1000, 500]
 
 
 def test_a_revocation_stops_a_socket_that_is_open(sender, url):
