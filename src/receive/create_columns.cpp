@@ -4,6 +4,7 @@
 #include "pg/names.hpp"
 #include "pg/query.hpp"
 #include "receive/create_types.hpp"
+#include "wire/kit_messages.hpp"
 
 #include <algorithm>
 
@@ -41,7 +42,12 @@ ColumnMaker::ColumnMaker(SchemaEditor& editor, const ChosenTable& table, Vetting
     if (!columns_.empty()) {
         create_types(editor, table.source.definition["types"]);
     }
-    for (const wire::ColumnDescription& column : columns_) {
+    for (wire::ColumnDescription& column : columns_) {
+        if (wire::kit::is_unnamed(column.type)) {
+            column.type = column.type.ends_with("[]") ? "text[]" : "text";
+            editor.leave_out(fmt::format("type of {}.{}", pg::quoted(table.target), pg::quoted(column.name)),
+                             "the sender does not name it, so it is " + column.type);
+        }
         scope_.columns.emplace(column.name, vetted_type(column.type).type);
     }
 }

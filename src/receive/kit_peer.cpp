@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <map>
 #include <set>
+#include <unordered_map>
 
 namespace peersync::receive {
 namespace {
@@ -16,13 +17,16 @@ namespace {
 namespace kit = wire::kit;
 using Descriptions = std::map<policy::TableName, wire::TableDescription>;
 
+/// A page is as long as the sender likes, and the import engine takes only so many values at once.
+constexpr std::size_t page_part_bytes = std::size_t{256} * 1024;
+
 /// The values of a record, in the order of the request's columns.
 std::vector<wire::JsonText> values_of(const wire::JsonText& record, const wire::TableRequest& table) {
-    const auto members = record.members();
+    const auto listed = record.members();
+    const std::unordered_map<std::string_view, wire::JsonText> members{listed.begin(), listed.end()};
     std::vector<wire::JsonText> values;
     for (const wire::ColumnRequest& column : table.columns) {
-        const auto member =
-            std::ranges::find_if(members, [&](const auto& one) { return one.first == column.name; });
+        const auto member = members.find(column.name);
         if (member == members.end()) {
             throw Error{Reason::schema_changed, R"(a row of table "{}" came without column "{}")",
                         printable(table.name.name), printable(column.name)}
@@ -75,15 +79,17 @@ public:
     bool read_rows(std::string& batch, std::int64_t /*rows_so_far*/) override {
         const wire::TableRequest& table = request_.tables.at(started_ - 1);
         batch.clear();
-        while (batch.empty()) {
-            const std::optional<KitPage> page = readings_.at(started_ - 1).next_page();
-            if (!page) {
+        while (!page_ || taken_ == page_->records.size()) {
+            page_ = readings_.at(started_ - 1).next_page();
+            taken_ = 0;
+            if (!page_) {
                 return false;
             }
-            for (const wire::JsonText& record : page->records) {
-                pg::check_for_interrupts();
-                table.page ? append_record(batch, record, table) : append_row(batch, record, table);
-            }
+        }
+        while (taken_ < page_->records.size() && batch.size() < page_part_bytes) {
+            pg::check_for_interrupts();
+            const wire::JsonText& record = page_->records[taken_++];
+            table.page ? append_record(batch, record, table) : append_row(batch, record, table);
         }
         return true;
     }
@@ -95,6 +101,8 @@ private:
     wire::RowsRequest request_;
     std::vector<KitReading> readings_;
     std::size_t started_ = 0;
+    std::optional<KitPage> page_;
+    std::size_t taken_ = 0;
 };
 
 class KitPeer final : public Peer {

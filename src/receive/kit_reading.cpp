@@ -37,8 +37,17 @@ KitPage KitReading::first_page() {
         return page;
     }
     // The count of the listing is older than the rows, and may be a guess.
+    const std::int64_t listed = end_;
     if (mirrors_ || std::ssize(page.records) != end_ || end_ >= wire::kit::max_preview_rows) {
         end_ = link_.count(name_);
+    }
+    // A table that was cut off may since have shrunk to the length of the page. It takes a count on each
+    // side.
+    if (std::ssize(page.records) == end_ && end_ != listed) {
+        page = link_.rows(name_, filter_);
+        if (std::ssize(page.records) != end_ || link_.count(name_) != end_) {
+            throw not_whole("Its count keeps changing.");
+        }
     }
     if (std::ssize(page.records) == end_) {
         stage_ = Stage::done;

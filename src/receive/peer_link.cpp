@@ -115,7 +115,8 @@ std::string PeerLink::read_whole(net::Reply& reply, std::size_t max_bytes) {
         if (text.size() + piece.size() > max_bytes) {
             throw Error{Reason::protocol_violation, "the answer of \"{}\" is larger than {} bytes",
                         access_.name, max_bytes}
-                .with_hint("Ask for fewer tables at a time.");
+                .with_hint("Ask for fewer tables at a time, or have a PhoenixKit sender's admin lower "
+                           "max_records_per_request.");
         }
         text += piece;
     }
@@ -160,7 +161,13 @@ Error PeerLink::not_a_site(int status) const {
 Error PeerLink::attributed(Error error) const {
     const bool failed = error.reason == Reason::peer_failed;
     error.message = fmt::format("\"{}\" {}: {}", access_.name, failed ? "failed" : "refused", error.message);
-    if (error.hint.empty()) {
+    const bool is_kit = status_.is_object() && status_["stream_versions"].is_null();
+    if (error.hint.empty() && is_kit) {
+        error.hint =
+            error.reason == Reason::invalid_token
+                ? "Connect again with a new token or code. A code's connection ends with its WebSocket."
+                : "Ask the administrator of that PhoenixKit site.";
+    } else if (error.hint.empty()) {
         error.hint = fmt::format("The administrator of \"{}\" can see more in sync_transfers and sync_audit.",
                                  access_.name);
     }

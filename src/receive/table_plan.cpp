@@ -5,6 +5,7 @@
 #include "tables/keys.hpp"
 #include "tables/listing.hpp"
 #include "tables/types.hpp"
+#include "wire/kit_messages.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -162,8 +163,11 @@ wire::TableRequest request_for(const TablePlan& plan) {
     wire::TableRequest request{
         .name = plan.source_name, .columns = {}, .filter = plan.filter, .comparison = plan.comparison};
     for (const ColumnPlan& column : plan.columns) {
-        request.columns.push_back(
-            {column.source.name, column.source.type, column.form == tables::Form::binary});
+        // A value in JSON can be read only by a type, so the target's stands in for one that is not named.
+        const std::string type = wire::kit::is_unnamed(column.source.type)
+                                     ? pg::type_name(tables::base_of(column.target.type).type)
+                                     : column.source.type;
+        request.columns.push_back({column.source.name, type, column.form == tables::Form::binary});
     }
     return request;
 }

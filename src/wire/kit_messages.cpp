@@ -115,6 +115,10 @@ void read_schema(const Json& schema, TableDescription& table) {
     table.definition = definition_of(table);
 }
 
+bool is_unnamed(std::string_view type) {
+    return type.starts_with(user_defined);
+}
+
 std::string bare_type(std::string_view type) {
     const std::size_t opening = type.find('(');
     const std::size_t closing = type.find(')', opening);

@@ -25,6 +25,9 @@ Json column_to_json(const ColumnDescription& column, std::string_view type, bool
 /// Fills in the columns, the primary key and the definition from either of those answers' `schema`.
 void read_schema(const Json& schema, TableDescription& table);
 
+/// Whether read_schema() was not told a column's type: one that is not built in, or an array's elements.
+bool is_unnamed(std::string_view type);
+
 /// Without its modifier: `character varying`, `timestamp with time zone[]`.
 std::string bare_type(std::string_view type);
 

@@ -27,6 +27,9 @@ class PhoenixKitSender:
         self.requests = []
         self.open_sockets = 0
         self.before_page = lambda offset: None
+        self.after_rows = lambda: None
+        # The statuses with which a proxy answers the next requests for rows.
+        self.outages = []
         self._code = CODE
         sender = self
 
@@ -55,6 +58,8 @@ class PhoenixKitSender:
             answer = {"enabled": True, "incoming_mode": "auto_accept", "password_required": False}
         elif not route.startswith("api/"):
             return self._reply(handler, 404, "<h1>Not Found</h1>", "text/html")
+        elif route == "api/pull-data" and self.outages:
+            return self._reply(handler, self.outages.pop(0), "<h1>Try later</h1>", "text/html")
         elif body.get("auth_token_hash") != credential_of(TOKEN):
             return self._reply(handler, 401, json.dumps({"success": False, "error": "Invalid connection"}))
         else:
@@ -94,7 +99,9 @@ class PhoenixKitSender:
 
     def _pull_data(self, key, records, body):
         if not self.pages:
-            return {"data": records[:self.row_limit]}
+            data = records[:self.row_limit]
+            self.after_rows()
+            return {"data": data}
         wanted = [record for record in records
                   if record[key] in body.get("ids", [record[key]])
                   and ("id_start" not in body or record[key] >= body["id_start"])
@@ -138,6 +145,13 @@ class PhoenixKitSender:
             return {"schema": self._schema(columns, "name", "type", True)}
         if what == "count":
             return {"count": len(records)}
+        if what == "records" and self.pages:
+            key = next(iter(columns))
+            rest = ([record for record in records if record[key] > int(payload["after"][key])]
+                    if "after" in payload else records[payload["offset"]:])
+            page = rest[:payload["limit"]]
+            return {"records": page, "has_more": len(page) == payload["limit"]} | (
+                {"next_after": {key: str(page[-1][key])}} if page else {})
         if what == "records":
             page = self._page(records, payload["offset"], min(payload["limit"], self.row_limit))
             return {"records": page, "offset": payload["offset"], "has_more": len(page) == payload["limit"]}

@@ -9,7 +9,7 @@ from phoenix_kit_sender import CODE, TOKEN, PhoenixKitSender
 from harness import counts, refused, wait_until
 
 WAYS = {"paging": (True, {"token": TOKEN}), "truncating": (False, {"token": TOKEN}),
-        "websocket": (False, {"code": CODE})}
+        "websocket": (False, {"code": CODE}), "paging_websocket": (True, {"code": CODE})}
 every_way = pytest.mark.parametrize("way", WAYS)
 
 
@@ -26,9 +26,9 @@ def items(count):
 def connect(receiver):
     receiver.run("CREATE TABLE item (id bigint PRIMARY KEY, name text)")
     with ExitStack() as senders:
-        def start(way, tables):
+        def start(way, tables, **options):
             pages, secret = WAYS[way]
-            sender = senders.enter_context(closing(PhoenixKitSender(tables, pages=pages)))
+            sender = senders.enter_context(closing(PhoenixKitSender(tables, pages=pages, **options)))
             receiver.call("sync_connect", "kit", sender.url, **secret)
             return sender
         yield start
@@ -77,6 +77,24 @@ def test_values_are_read_by_type_and_lose_nothing(receiver, connect, way):
     assert has_key == (way != "truncating")
 
 
+def test_a_type_that_the_sender_does_not_name_is_the_targets_or_else_text(receiver, connect):
+    columns = {"id": "integer", "mood": "USER-DEFINED", "docs": "ARRAY", "refs": "ARRAY", "raws": "ARRAY"}
+    connect("truncating", {"odd": (columns, [
+        {"id": 1, "mood": "fine", "docs": ["123"], "refs": [binary(b"\xff" * 16)], "raws": ["\\x41"]}])})
+    receiver.run("CREATE TABLE odd (docs jsonb[], refs uuid[], raws bytea[])")
+    pull(receiver, "odd", create_missing=True)
+    assert receiver.row("SELECT mood, docs[1], refs[1]::text, raws[1] FROM odd") == (
+        "fine", "123", "ffffffff-ffff-ffff-ffff-ffffffffffff", b"\\x41")
+    assert "type of public.odd.mood: the sender does not name it, so it is text" in receiver.notices[-1]
+
+
+def test_a_full_page_of_a_wide_table_arrives(receiver, connect):
+    columns = {f"c{n}": "text" for n in range(110)}
+    records = [dict.fromkeys(columns) | {"c0": str(n)} for n in range(10_000)]
+    connect("paging", {"wide": (columns, records)}, row_limit=10_000)
+    assert pull(receiver, "wide", create_missing=True) == {"wide": (10_000, 0, 0, 0)}
+
+
 def test_a_value_that_the_sender_cannot_send_stops_the_pull(receiver, connect):
     tables = items(2)
     tables["item"][1][1]["name"] = {"__phoenix_kit_unsupported__": "Postgrex.Range"}
@@ -101,12 +119,27 @@ def test_mirror_deletes_only_by_a_listing_that_is_sure_to_be_whole(receiver, con
     sender = connect(way, items(50))
     receiver.run("INSERT INTO item VALUES (-1, 'only here')")
     assert pull(receiver, "item", "mirror") == {"item": (50, 0, 0, 1)}
-    sender.tables = items(350)
-    if way == "paging":
-        assert pull(receiver, "item", "mirror") == {"item": (300, 0, 50, 0)}
+    sender.tables = items(2000)
+    if sender.pages:
+        assert pull(receiver, "item", "mirror") == {"item": (1950, 0, 50, 0)}
     else:
         with refused("incomplete_table", "mirror"):
             pull(receiver, "item", "mirror")
+
+
+def test_a_cut_table_that_shrinks_to_the_cut_is_not_taken_for_whole(receiver, connect):
+    sender = connect("truncating", items(121))
+    receiver.run("INSERT INTO item VALUES (120, 'item 120')")
+    sender.after_rows = lambda: sender.tables.update(item=(items(0)["item"][0], items(121)["item"][1][1:]))
+    assert pull(receiver, "item", "mirror") == {"item": (119, 0, 1, 0)}
+
+
+def test_a_job_outlasts_a_rate_limit_and_a_proxy_that_is_down(receiver, connect):
+    receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '50ms'")
+    connect("paging", items(5)).outages = [429, 502]
+    job = receiver.value("SELECT sync_pull_async('kit', 'item')")
+    assert counts(receiver.call("sync_wait", job)) == {"item": (5, 0, 0, 0)}
+    assert receiver.value("SELECT attempts FROM sync_jobs") == 2
 
 
 @pytest.mark.parametrize("way", ["truncating", "websocket"])
@@ -138,7 +171,7 @@ def test_a_sender_that_ignores_filters_is_found_out(receiver, connect):
 
 def test_a_wrong_token_or_code_is_named(receiver, connect):
     sender = connect("websocket", {})
-    with refused("invalid_token", "Invalid connection"):
+    with refused("invalid_token", "Invalid connection", "new token or code"):
         receiver.call("sync_connect", "other", sender.url + "/phoenix_kit/", token="wrong")
     with refused("invalid_code", "used"):
         receiver.call("sync_connect", "other", sender.url, code=CODE)
