@@ -72,7 +72,7 @@ std::string named_host(std::string_view text) {
         throw bad_url("it names no host");
     }
     const auto fits = [](char c) { return is_unreserved(c) || static_cast<unsigned char>(c) >= 0x80; };
-    if (!std::ranges::all_of(text, fits)) {
+    if (!std::ranges::all_of(text, fits) || trimmed(text) != text) {
         throw bad_url("its host has a character that no host name has");
     }
     return lowered(text);
@@ -116,7 +116,7 @@ std::string read_path(std::string_view text) {
     while (!text.empty()) {
         const std::string_view segment = take_until(text, '/');
         if (segment == phoenix_kit_prefix.substr(1)) {
-            return path;
+            break;
         }
         if (!segment.empty()) {
             path += path_segment(percent_decoded(segment));
@@ -166,6 +166,10 @@ SiteUrl SiteUrl::parse(std::string_view typed) {
     }
     if (url.pin && !url.tls) {
         throw bad_url("a certificate pin needs https://");
+    }
+    // Escapes make it grow, and what is stored must be readable again.
+    if (url.text_with_pin().size() > max_url_bytes) {
+        throw bad_url("it is too long");
     }
     return url;
 }

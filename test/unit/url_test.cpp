@@ -65,6 +65,13 @@ TEST(SiteUrl, RefusalsNameTheCauseAndRepeatNothing) {
               prefix + "a certificate pin needs https://");
 }
 
+TEST(SiteUrl, WhatIsStoredReadsAsTheSame) {
+    EXPECT_EQ(SiteUrl::parse("https://a/b/sync/api/c/phoenix_kit").text(), "https://a/b");
+    EXPECT_EQ(refusal_of("https://a\uFEFF:443"),
+              "invalid site URL: its host has a character that no host name has");
+    EXPECT_EQ(refusal_of("https://a/" + std::string(1000, '{')), "invalid site URL: it is too long");
+}
+
 TEST(QueryParameter, IsDecoded) {
     EXPECT_EQ(query_parameter("vsn=2.0.0&password=a+b%26c%", "password"), "a b&c%");
     EXPECT_EQ(query_parameter("vsn=2.0.0&barcode=1", "code"), std::nullopt);
