@@ -13,6 +13,18 @@ namespace {
 
 namespace http = boost::beast::http;
 
+/// Beast's own reserves the length that a request claims, before any of it has come.
+struct GrowingBody : http::string_body {
+    // NOLINTNEXTLINE(readability-identifier-naming): Beast's name
+    struct reader : http::string_body::reader {
+        using http::string_body::reader::reader;
+        static void init(const boost::optional<std::uint64_t>& /*length*/,
+                         boost::system::error_code& failure) {
+            failure = {};
+        }
+    };
+};
+
 Error too_large(std::string_view part, std::size_t limit) {
     return Error{Reason::request_too_large, "the request's {} is over {} bytes", part, limit};
 }
@@ -27,7 +39,7 @@ Error refusal_for(const boost::system::error_code& failure) {
     return Error{Reason::protocol_violation, "the request is not HTTP: {}", failure.message()};
 }
 
-HttpRequest plain_request(http::request<http::string_body> message) {
+HttpRequest plain_request(http::request<GrowingBody> message) {
     HttpRequest request{.method = std::string{message.method_string()},
                         .target = std::string{message.target()},
                         .headers = {},
@@ -58,7 +70,7 @@ struct RequestReader::Parser {
         beast.body_limit(max_body_bytes);
     }
 
-    http::request_parser<http::string_body> beast;
+    http::request_parser<GrowingBody> beast;
     std::size_t header_bytes = 0;
     bool told_to_continue = false;
 };

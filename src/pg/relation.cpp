@@ -1,5 +1,6 @@
 #include "pg/relation.hpp"
 
+#include "pg/lock_wait.hpp"
 #include "pg/names.hpp"
 
 extern "C" {
@@ -10,8 +11,18 @@ extern "C" {
 }
 
 namespace peersync::pg {
+namespace {
 
-OpenRelation::OpenRelation(Oid relation, LOCKMODE lock) : relation_{call(try_relation_open, relation, lock)} {
+Relation locked_and_opened(Oid relation, LOCKMODE lock) {
+    if (lock != NoLock) {
+        lock_table(relation, lock);
+    }
+    return call(try_relation_open, relation, NoLock);
+}
+
+} // namespace
+
+OpenRelation::OpenRelation(Oid relation, LOCKMODE lock) : relation_{locked_and_opened(relation, lock)} {
     if (relation_ == nullptr) {
         throw Error{Reason::schema_changed, "a table was dropped while it was in use"}.with_hint(
             "Try again.");

@@ -44,6 +44,7 @@ struct {
     int connect_timeout;
     int stall_timeout;
     int max_pause;
+    int lock_timeout;
     int max_workers;
     int job_max_attempts;
     int job_retry_delay;
@@ -112,6 +113,8 @@ void define_calls() {
 }
 
 void define_work() {
+    define_number("peersync.lock_timeout", "Longest time that a pull waits for a lock; 0 is no limit.",
+                  values.lock_timeout, 60'000, {.least = 0, .unit = GUC_UNIT_MS}, PGC_USERSET);
     define_number("peersync.max_workers", "Most database workers at once.", values.max_workers, 4,
                   {.least = 1, .most = 1024});
     define_number("peersync.job_max_attempts", "Most attempts at a job that meets passing faults.",
@@ -180,6 +183,10 @@ milliseconds stall_timeout() {
 
 milliseconds max_pause() {
     return milliseconds{values.max_pause};
+}
+
+milliseconds lock_timeout() {
+    return milliseconds{values.lock_timeout};
 }
 
 int max_workers() {

@@ -27,6 +27,8 @@ std::string trusted_proxies();
 std::chrono::milliseconds connect_timeout();
 std::chrono::milliseconds stall_timeout();
 std::chrono::milliseconds max_pause();
+/// Zero is no limit.
+std::chrono::milliseconds lock_timeout();
 int max_workers();
 int job_max_attempts();
 std::chrono::milliseconds job_retry_delay();

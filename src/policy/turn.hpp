@@ -4,6 +4,7 @@
 #include <chrono>
 #include <optional>
 #include <span>
+#include <string>
 
 namespace peersync::policy {
 
@@ -15,11 +16,14 @@ struct Claim {
     /// Tasks of one database and series run one at a time.
     std::optional<int> series = std::nullopt;
     bool is_job = false;
+    /// The address of a request that may take long.
+    std::optional<std::string> peer = std::nullopt;
 };
 
-/// The index of the waiting claim to serve next: the oldest among those of the databases that hold the fewest
-/// workers. Unset if none can run.
+/// The index of the waiting claim to serve next: the oldest among those of the databases, and then of the
+/// peers, that hold the fewest workers. Unset if none can run.
 ///
+/// A peer that holds a worker does not get the last free one.
 /// Jobs get half of the workers, or one. The rest stay for peers, among which each of the jobs may be.
 std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running,
                                      int max_workers);

@@ -103,7 +103,18 @@ void BatchDecoder::decode_rows(std::size_t begin, std::size_t end) {
 
 void BatchDecoder::decode_value(std::size_t row, std::size_t position) {
     if (const Field& bytes = field(row, position)) {
-        rows_[row].view().set(IncomingRow::first_value + position, decoders_[position].decode(*bytes));
+        try {
+            rows_[row].view().set(IncomingRow::first_value + position, decoders_[position].decode(*bytes));
+        } catch (const Error& error) {
+            // Receive functions trust their input enough to call some faults in it internal errors.
+            if (error.sqlstate != sqlstate_of(Reason::protocol_violation) &&
+                error.sqlstate != sqlstate_of(Reason::internal_error)) {
+                throw;
+            }
+            throw Error{Reason::protocol_violation,
+                        R"(a value for column "{}" of table "{}" is malformed: {})",
+                        plan_.columns[position].target.name, plan_.label, error.message};
+        }
     }
 }
 

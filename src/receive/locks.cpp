@@ -1,13 +1,12 @@
 #include "receive/locks.hpp"
 
 #include "pg/identity.hpp"
-#include "pg/names.hpp"
+#include "pg/lock_wait.hpp"
 #include "pg/transaction.hpp"
 
 #include <algorithm>
 
 extern "C" {
-#include <storage/lmgr.h>
 #include <storage/proc.h>
 }
 
@@ -17,7 +16,7 @@ namespace {
 void take(const WantedLock& lock) {
     for (const LOCKMODE mode :
          {lock.blocks_writers ? ShareRowExclusiveLock : ShareUpdateExclusiveLock, RowExclusiveLock}) {
-        pg::call(LockRelationOid, lock.table, mode);
+        pg::lock_table(lock.table, mode);
         pg::with_partitions(lock.table, mode);
     }
 }
@@ -37,19 +36,18 @@ void take_all(const std::vector<WantedLock>& locks, std::size_t& reached) {
 } // namespace
 
 void lock_targets(std::vector<WantedLock> locks) {
+    using Clock = std::chrono::steady_clock;
+    const Clock::time_point start = Clock::now();
     std::ranges::sort(locks, {}, &WantedLock::table);
     for (std::size_t reached = 0; reached < locks.size();) {
         try {
             take_all(locks, reached);
         } catch (const Error& error) {
-            if (error.sqlstate != sqlstate_of(Reason::lock_timeout)) {
+            // Writers that take turns on two tables could otherwise keep us going round for ever.
+            const bool is_late =
+                LockTimeout != 0 && Clock::now() - start > std::chrono::milliseconds{LockTimeout};
+            if (error.sqlstate != sqlstate_of(Reason::lock_timeout) || reached == 0 || is_late) {
                 throw;
-            }
-            if (reached == 0) {
-                throw Error{Reason::lock_timeout, "could not lock table \"{}\" in time",
-                            pg::quoted(pg::table_name(locks.front().table))}
-                    .with_hint("Another transaction is writing to it. Try again when that has ended, or "
-                               "raise lock_timeout.");
             }
             // All are free again. Wait for the busy one first.
             std::swap(locks.front(), locks[reached]);

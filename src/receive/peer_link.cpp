@@ -2,6 +2,7 @@
 
 #include "pg/report.hpp"
 #include "pg/sleep.hpp"
+#include "wire/body.hpp"
 #include "wire/channel_frame.hpp"
 #include "wire/failure.hpp"
 #include "wire/pairing.hpp"
@@ -13,6 +14,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
+constexpr std::string_view stream_routes = "api/stream/";
 constexpr std::size_t max_answer_bytes = std::size_t{64} << 20U;
 constexpr std::size_t max_refusal_bytes = std::size_t{64} << 10U;
 /// A peer that never lets us in must not hold a statement for ever.
@@ -83,7 +85,7 @@ std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json bo
     if (access_.password) {
         body.set("password", *access_.password);
     }
-    return send(route, body.dump());
+    return send(route, route.starts_with(stream_routes) ? wire::with_checksum(body) : body.dump());
 }
 
 std::unique_ptr<net::Reply> PeerLink::send(std::string_view route, const std::optional<std::string>& body) {
@@ -129,7 +131,7 @@ wire::Json PeerLink::read_json(net::Reply& reply) {
     if (!trimmed(text).starts_with('{')) {
         throw not_a_site(reply.head().status);
     }
-    return wire::Json::parse(text);
+    return wire::parse_answer(text);
 }
 
 Error PeerLink::refusal_in(net::Reply& reply) {

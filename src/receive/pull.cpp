@@ -1,5 +1,6 @@
 #include "receive/pull.hpp"
 
+#include "pg/lock_wait.hpp"
 #include "pg/names.hpp"
 #include "pg/report.hpp"
 #include "receive/comparison.hpp"
@@ -189,6 +190,8 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
     const std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(arguments.tables);
     try {
         const store::Progress progress{history.entry()};
+        const pg::LocalSettings settings;
+        settings.set("lock_timeout", pg::lock_timeout_of_pulls());
         pg::Subtransaction work;
         std::vector<store::Transfer> transfers =
             Pull{access_through(connection, password), arguments, client, history}.run(patterns);

@@ -1,5 +1,6 @@
 #include "receive/records.hpp"
 
+#include "pg/lock_wait.hpp"
 #include "pg/names.hpp"
 #include "receive/importer.hpp"
 #include "receive/rejected_rows.hpp"
@@ -166,6 +167,8 @@ store::Transfer apply_records(const tables::ListedTable& table, const Records& r
 
 store::Transfer import_records(const ImportArguments& arguments) {
     try {
+        const pg::LocalSettings settings;
+        settings.set("lock_timeout", pg::lock_timeout_of_pulls());
         const tables::ListedTable target = tables::find_local_table(arguments.table);
         return apply_records(target, Records{arguments.records, target}, arguments.options,
                              arguments.match_on);

@@ -1,5 +1,6 @@
 #include "receive/rejected_rows.hpp"
 
+#include "pg/lock_wait.hpp"
 #include "pg/report.hpp"
 #include "store/rejected_rows.hpp"
 #include "tables/record_writer.hpp"
@@ -62,6 +63,7 @@ void keep_rejected_rows(const TableImport& table, const std::string& transfer,
 }
 
 void explain_failure(Error& error) {
+    pg::explain_lock_timeout(error);
     classify(error);
     if (error.reason) {
         error.add_detail("No rows were changed.");

@@ -1,5 +1,6 @@
 #include "send/exchange.hpp"
 
+#include "pg/lock_wait.hpp"
 #include "pg/report.hpp"
 #include "wire/pairing.hpp"
 
@@ -8,7 +9,7 @@ namespace {
 
 /// For an error that PostgreSQL raised.
 Reason reason_for(const Error& error) {
-    for (const Reason reason : {Reason::cancelled, Reason::lock_timeout, Reason::permission_denied}) {
+    for (const Reason reason : {Reason::cancelled, Reason::permission_denied}) {
         if (error.sqlstate == sqlstate_of(reason)) {
             return reason;
         }
@@ -36,6 +37,7 @@ Credentials Exchange::credentials() const {
 }
 
 Error Exchange::account_for(Error error) const {
+    pg::explain_lock_timeout(error);
     const Reason reason = error.reason.value_or(reason_for(error));
     error.reason = reason;
     try {

@@ -5,6 +5,7 @@
 #include "send/pairing_routes.hpp"
 #include "send/stream_routes.hpp"
 #include "store/site.hpp"
+#include "wire/body.hpp"
 #include "wire/channel_frame.hpp"
 #include "wire/failure.hpp"
 #include "wire/kit_messages.hpp"
@@ -78,7 +79,7 @@ void serve(const net::Request& request, net::Responder& responder) {
         }
         const Route& route = route_for(request);
         if (request.method == "POST") {
-            exchange.body = Json::parse(request.body);
+            exchange.body = wire::parse_request(request.body);
         }
         route.serve(exchange);
     } catch (...) {

@@ -4,6 +4,7 @@
 #include "policy/secret.hpp"
 #include "send/download.hpp"
 #include "send/reference_graph.hpp"
+#include "wire/body.hpp"
 #include "wire/row_stream.hpp"
 
 #include <algorithm>
@@ -28,7 +29,7 @@ public:
         const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
         exchange_.responder.expect_follow_up(route);
         stream_.write_summary({summary, route});
-        const wire::Json answer = wire::Json::parse(exchange_.responder.follow_up());
+        const wire::Json answer = wire::parse_request(exchange_.responder.follow_up());
         // The route shows in a proxy's log, so it is not proof enough.
         if (!policy::same_secret(answer["auth_token_hash"].string(),
                                  exchange_.body["auth_token_hash"].string())) {
@@ -66,7 +67,7 @@ void serve_stream_tables(Exchange& exchange) {
     Gate& gate = exchange.gate;
     gate.admit(exchange.credentials());
     const auto request = wire::TablesRequest::from_json(exchange.body);
-    exchange.reply(reading_as(gate.connection(), [&] {
+    const wire::Json tables = reading_as(gate.connection(), [&] {
         const Offer offer{gate.connection()};
         wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}};
         const std::vector<Oid> named = offer.select(policy::parse_table_patterns(request.patterns));
@@ -80,7 +81,8 @@ void serve_stream_tables(Exchange& exchange) {
         }
         gate.recheck();
         return answer.to_json();
-    }));
+    });
+    exchange.responder.reply({}, wire::with_checksum(tables));
 }
 
 void serve_stream_rows(Exchange& exchange) {

@@ -88,26 +88,28 @@ FrameReader::FrameReader(Source source)
     }
 }
 
-FrameKind FrameReader::read(std::string& message) {
+FrameKind FrameReader::read(std::string& message, std::size_t max_bytes) {
     if (bytes_read_ == 0 && take(signature.size()) != signature) {
         throw damaged("it does not start with the signature");
     }
     message.clear();
     FrameKind kind = FrameKind::part;
     while (kind == FrameKind::part) {
-        kind = append_frame(message);
+        kind = append_frame(message, max_bytes);
     }
     return kind;
 }
 
-FrameKind FrameReader::append_frame(std::string& message) {
+FrameKind FrameReader::append_frame(std::string& message, std::size_t max_bytes) {
     const std::string_view header = take(header_bytes);
     const auto kind = static_cast<FrameKind>(header.front());
     const std::size_t packed_size = get_size(header.substr(1));
     const std::size_t size = get_size(header.substr(5));
-    if (size > max_frame_bytes || packed_size > ZSTD_compressBound(size) ||
-        message.size() + size > max_message_bytes) {
+    if (size > max_frame_bytes || packed_size > ZSTD_compressBound(size)) {
         throw damaged("a frame is too large");
+    }
+    if (message.size() + size > max_bytes) {
+        throw damaged("a message is too large");
     }
     if (kind == FrameKind::part && size != max_frame_bytes) {
         throw damaged("a part of a message is not full");

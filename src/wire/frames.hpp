@@ -58,11 +58,11 @@ public:
     explicit FrameReader(Source source);
 
     /// Replaces `message` with the next one. Throws `connection_lost` or `protocol_violation`.
-    FrameKind read(std::string& message);
+    FrameKind read(std::string& message, std::size_t max_bytes);
     [[nodiscard]] std::int64_t bytes_read() const { return bytes_read_; }
 
 private:
-    FrameKind append_frame(std::string& message);
+    FrameKind append_frame(std::string& message, std::size_t max_bytes);
     std::string_view take(std::size_t size);
 
     Source source_;

@@ -7,6 +7,7 @@
 
 #include "policy/error.hpp"
 #include "policy/text.hpp"
+#include "wire/json_limits.hpp"
 
 #include <jansson.h>
 
@@ -14,27 +15,6 @@
 
 namespace peersync::wire {
 namespace {
-
-constexpr int max_depth = 64;
-
-/// jansson's parser recurses, and its own limit of 2048 levels is more than a message ever needs.
-void check_depth(std::string_view text) {
-    int depth = 0;
-    bool in_string = false;
-    for (std::size_t i = 0; i < text.size(); ++i) {
-        const char c = text[i];
-        if (in_string) {
-            i += c == '\\' ? 1 : 0;
-            in_string = c != '"';
-        } else if (c == '"') {
-            in_string = true;
-        } else if (c == ']' || c == '}') {
-            --depth;
-        } else if ((c == '[' || c == '{') && ++depth > max_depth) {
-            throw Error{Reason::protocol_violation, "JSON is nested more than {} levels deep", max_depth};
-        }
-    }
-}
 
 int append_to_string(const char* bytes, std::size_t size, void* text) noexcept {
     try {
@@ -106,7 +86,7 @@ Json Json::array() {
 
 Json Json::parse(std::string_view text) {
     text = trimmed(text);
-    check_depth(text);
+    check_json_limits(text, max_json_values);
     json_error_t error{};
     json_t* value = json_loadb(text.empty() ? "" : text.data(), text.size(),
                                JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &error);

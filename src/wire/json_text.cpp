@@ -2,6 +2,7 @@
 
 #include "policy/error.hpp"
 #include "policy/text.hpp"
+#include "wire/json_limits.hpp"
 
 namespace peersync::wire {
 namespace {
@@ -100,6 +101,7 @@ std::vector<JsonText> JsonText::parts(char opening, char closing) const {
         } else if (c == ']' || c == '}') {
             expect(--depth >= 0);
         } else if (c == ',' && depth == 0) {
+            expect(parts.size() < max_json_values);
             parts.emplace_back(inside.substr(start, i - start));
             start = i + 1;
         }

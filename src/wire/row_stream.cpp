@@ -5,6 +5,9 @@
 namespace peersync::wire {
 namespace {
 
+/// Of a message that is not rows.
+constexpr std::size_t max_control_bytes = 16 * max_frame_bytes;
+
 void require(bool holds, std::string_view otherwise) {
     if (!holds) {
         throw Error{Reason::protocol_violation, "the stream is not what was asked for: {}", otherwise}
@@ -79,7 +82,7 @@ Verdict RowStreamReader::read_verdict() {
 }
 
 bool RowStreamReader::read_rows(std::string& batch, std::int64_t rows_so_far) {
-    const FrameKind kind = read(batch);
+    const FrameKind kind = read(batch, max_message_bytes);
     if (kind == FrameKind::rows) {
         require(!batch.empty(), "a batch is empty");
         return true;
@@ -97,9 +100,9 @@ void RowStreamReader::end() {
             "its totals are wrong");
 }
 
-FrameKind RowStreamReader::read(std::string& message) {
-    const FrameKind kind = frames_.read(message);
-    require(kind == FrameKind::rows || message.size() <= 16 * max_frame_bytes, "a message is too large");
+FrameKind RowStreamReader::read(std::string& message, std::size_t max_bytes) {
+    const FrameKind kind = frames_.read(message, max_bytes);
+    require(kind == FrameKind::rows || message.size() <= max_control_bytes, "a message is too large");
     if (kind == FrameKind::error) {
         throw SenderFailure{failure_from_json(Json::parse(message))};
     }
@@ -108,7 +111,7 @@ FrameKind RowStreamReader::read(std::string& message) {
 
 std::string RowStreamReader::expect(FrameKind kind) {
     std::string message;
-    require(read(message) == kind, "a frame is out of place");
+    require(read(message, max_control_bytes) == kind, "a frame is out of place");
     return message;
 }
 

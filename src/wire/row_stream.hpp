@@ -52,7 +52,7 @@ public:
     [[nodiscard]] std::int64_t bytes_read() const { return frames_.bytes_read(); }
 
 private:
-    FrameKind read(std::string& message);
+    FrameKind read(std::string& message, std::size_t max_bytes);
     std::string expect(FrameKind kind);
 
     FrameReader frames_;

@@ -2,6 +2,7 @@
 // that closes the channel.
 #include "net/http.hpp"
 #include "pg/encoding.hpp"
+#include "pg/lock_wait.hpp"
 #include "pg/memory.hpp"
 #include "pg/report.hpp"
 #include "pg/transaction.hpp"
@@ -140,8 +141,6 @@ Done do_chores() {
 }
 
 Done run_job() {
-    // After this long the job tries again later, and another has its turn.
-    set_option("lock_timeout", "1min");
     try {
         // A job that was due but not to be had is held by an open transaction.
         return {extension_is_installed() && run_next_job(default_search_path) ? 0s : 1s};
@@ -151,11 +150,20 @@ Done run_job() {
     }
 }
 
+/// Errands and chores are tried again or caught up with, so they need not wait long.
+void limit_lock_waits(Kind task) {
+    const auto set = [](const char* value) {
+        pg::call(SetConfigOption, "lock_timeout", value, PGC_USERSET, PGC_S_SESSION);
+    };
+    // Back to what the server and the database have.
+    set(nullptr);
+    set(task == Kind::request || task == Kind::job ? pg::lock_timeout_of_pulls().c_str() : "5s");
+}
+
 Done perform(const Message& task, Channel& channel) {
     const pg::Memory memory;
     const pg::UsingMemory scope{memory};
-    // A request waits for locks as long as its peer does. Nobody would end the wait of the others.
-    set_option("lock_timeout", task.kind == Kind::request ? "0" : "5s");
+    limit_lock_waits(task.kind);
     switch (task.kind) {
     case Kind::request: serve(decode<net::Request>(task.payload), channel); return {};
     case Kind::errand: run_errand(decode<Errand>(task.payload)); return {};

@@ -11,7 +11,7 @@ using Length = std::uint32_t;
 
 constexpr std::size_t header_bytes = sizeof(Kind) + sizeof(Length);
 
-// The members that travel. Numbers, durations and optional ones of those travel as their bytes.
+// The members that travel. Numbers and durations travel as their bytes.
 
 auto members(net::Call& call) {
     return std::tie(call.url, call.body, call.pin, call.socket);
@@ -58,9 +58,10 @@ public:
         bytes += text;
     }
 
-    void put(const std::optional<std::string>& text) {
-        put(text.has_value());
-        put(text.value_or(""));
+    template <class T>
+    void put(const std::optional<T>& value) {
+        put(value.has_value());
+        put(value.value_or(T{}));
     }
 
     template <class T>
@@ -73,7 +74,7 @@ public:
 
     template <class T>
     void put(const T& record) {
-        std::apply([this](const auto&... member) { (put(member), ...); }, members(const_cast<T&>(record)));
+        std::apply([&](const auto&... member) { (put(member), ...); }, members(const_cast<T&>(record)));
     }
 
     std::string bytes;
@@ -94,12 +95,16 @@ public:
         text = take(size);
     }
 
-    void get(std::optional<std::string>& text) {
+    /// Not every byte is a bool.
+    void get(bool& flag) { flag = take(1).front() != 0; }
+
+    template <class T>
+    void get(std::optional<T>& value) {
         bool present = false;
         get(present);
-        get(text.emplace());
+        get(value.emplace());
         if (!present) {
-            text.reset();
+            value.reset();
         }
     }
 
@@ -114,7 +119,7 @@ public:
 
     template <class T>
     void get(T& record) {
-        std::apply([this](auto&... member) { (get(member), ...); }, members(record));
+        std::apply([&](auto&... member) { (get(member), ...); }, members(record));
     }
 
 private:

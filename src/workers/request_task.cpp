@@ -1,11 +1,16 @@
 #include "workers/request_task.hpp"
 
+#include "wire/pairing.hpp"
+
 namespace peersync::workers {
 
 RequestTask::RequestTask(DatabaseId database, net::Request request, std::unique_ptr<net::Answer> answer,
                          FollowUps& follow_ups)
-    : Task{{.database = database, .since = net::Clock::now()}}, request_{std::move(request)},
-      answer_{std::move(answer)}, follow_ups_{follow_ups} {
+    : Task{{.database = database,
+            .since = net::Clock::now(),
+            .peer =
+                request.route == wire::status_route ? std::nullopt : std::optional{request.client_address}}},
+      request_{std::move(request)}, answer_{std::move(answer)}, follow_ups_{follow_ups} {
     answer_->on_peer_gone = [this] { abandon(); };
 }
 

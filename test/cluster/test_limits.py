@@ -36,7 +36,9 @@ def pull_at_once(pair, receivers, table):
     return [database.in_background(lambda database=database: attempt(database)) for database in databases]
 
 
-def test_eight_pulls_against_three_downloads_give_three_whole_pulls(sender, receiver):
+def test_eight_pulls_against_three_downloads_give_three_whole_pulls(new_server, receiver):
+    # Three workers are held, one refuses the rest, and the last is not for this address.
+    sender = new_server({"peersync.max_workers": 5}).create_database()
     pair = Pair(sender, receiver)
     held = HeldTransfers(pair, max_downloads=3)
     pulls = pull_at_once(pair, 8, "held")

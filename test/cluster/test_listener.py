@@ -6,11 +6,12 @@ import select
 import socket
 from contextlib import ExitStack
 from http.client import HTTPConnection
-from pathlib import Path
+from itertools import chain, repeat
 
 import pytest
 
-from harness import Pair, credential_of, fetch, reserve_port, wait_until
+from harness import Pair, counts, credential_of, fetch, reserve_port, wait_until
+from harness.memory import figure_of, footprint_of, network_worker, peak_private_memory
 
 MEBIBYTE = 1 << 20
 
@@ -107,6 +108,30 @@ def test_a_bad_request_is_refused_with_its_reason(served, request_text, status, 
     assert (int(head.split()[1]), json.loads(body)["error_code"]) == (status, reason)
 
 
+def test_json_has_limits_that_hold_before_the_token_is_known(served):
+    url = f"{served.server.url}/{served.name}/sync/api/stream/tables"
+
+    def refuse_each():
+        assert fetch(url, b"[" * 64 + b"]" * 64).refusal == (400, "missing_fields")
+        assert "64 levels" in fetch(url, b"[" * 65 + b"]" * 65).json["error"]
+        assert fetch(url, b"[" + b"0," * 499_999 + b"0]").refusal == (400, "missing_fields")
+        assert fetch(url, b"[" + b"{}," * 5_000_000 + b"0]").refusal == (413, "request_too_large")
+
+    assert peak_private_memory([served.server], refuse_each)[0] < 300 * MEBIBYTE
+
+
+def test_a_length_that_is_only_claimed_takes_no_memory(served, many_sockets):
+    def address_space():
+        return figure_of(network_worker(served), "VmSize") * 1024
+
+    before = address_space()
+    for _ in range(100):
+        client = many_sockets.enter_context(connect(served.server))
+        client.sendall(b"POST /sync/api/x HTTP/1.1\r\nContent-Length: %d\r\n\r\n{" % (16 * MEBIBYTE))
+    assert status_of(served).status == 200
+    assert address_space() - before < 100 * MEBIBYTE
+
+
 def test_large_bodies_share_a_budget_that_small_ones_pass(served, many_sockets):
     clients = [many_sockets.enter_context(connect(served.server)) for _ in range(5)]
     for client in clients:
@@ -125,6 +150,25 @@ def test_idle_sockets_give_way_at_the_limit_for_an_address(served, many_sockets)
     assert closed_among(clients) == 251
 
 
+def test_status_and_a_pull_pass_500_idle_and_trickling_sockets(pair, many_sockets):
+    pair.set_up("CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t SELECT generate_series(1, 5000)")
+    clients = [many_sockets.enter_context(connect(pair.sender.server, f"127.0.0.{2 + n % 4}"))
+               for n in range(500)]
+    pull = pair.receiver.in_background(pair.pull)
+    request = chain(b"GET /sync/api/status HTTP/1.1\r\nX: ", repeat(ord("x")))
+
+    def trickle():
+        byte = bytes([next(request)])
+        for client in clients[250:]:
+            client.sendall(byte)
+        assert status_of(pair.sender).status == 200
+        return pull.done()
+
+    wait_until(trickle)
+    assert counts(pull.result()) == {"t": (5000, 0, 0, 0)}
+    assert closed_among(clients) == 0
+
+
 def test_idle_sockets_give_way_at_the_limit_for_all(new_server, many_sockets):
     database = new_server().create_database()
     clients = [many_sockets.enter_context(connect(database.server, f"127.0.0.{2 + n % 10}"))
@@ -140,10 +184,17 @@ def test_a_request_that_never_ends_is_cut_off(new_server):
     assert exchange(server, b"POST /sync/api/x HTTP/1.1\r\nContent-Length: 9\r\n\r\n{") == b""
 
 
+def test_a_trickle_earns_no_time(new_server):
+    server = new_server({"peersync.stall_timeout": "500ms"})
+    server.wait_until_serving()
+    with connect(server) as client, pytest.raises(ConnectionError):
+        client.sendall(b"POST /sync/api/x HTTP/1.1\r\nContent-Length: 9999\r\n\r\n")
+        wait_until(lambda: client.sendall(b" "), timeout=10)
+
+
 def test_memory_and_descriptors_stay_flat(new_server):
     database = new_server().create_database()
-    process = Path("/proc", str(database.value(
-        "SELECT pid FROM pg_stat_activity WHERE backend_type = 'pg_peersync network worker'")))
+    process = network_worker(database)
 
     def footprint_after(connections):
         for _ in range(connections):
@@ -152,8 +203,7 @@ def test_memory_and_descriptors_stay_flat(new_server):
                 client.request("GET", f"/{database.name}/sync/api/status")
                 assert client.getresponse().read().startswith(b'{"success":true')
             client.close()
-        (private_kb,) = (int(line.split()[1]) for line in (process / "status").open() if "RssAnon" in line)
-        return private_kb, len(list((process / "fd").iterdir()))
+        return footprint_of(process)
 
     memory, descriptors = footprint_after(20)
     memory_later, descriptors_later = footprint_after(200)

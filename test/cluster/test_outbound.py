@@ -2,39 +2,16 @@
 
 import re
 import shutil
-import threading
 import time
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from harness import PROJECT, Pair, fetch, refused, reserve_port, wait_until
 from harness.certificates import Certificate
+from harness.web import respond, web_server
 
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
-
-
-@contextmanager
-def web_server(answer):
-    """Yields the URL of a server that calls answer(handler) for every request."""
-    class Handler(BaseHTTPRequestHandler):
-        do_GET = do_POST = answer
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
-
-
-def respond(handler, status, body=b"", **headers):
-    handler.send_response(status)
-    for name, value in {"Content_Length": len(body), **headers}.items():
-        handler.send_header(name.replace("_", "-"), value)
-    handler.end_headers()
-    handler.wfile.write(body)
 
 
 def not_loopback_by_name(sender):

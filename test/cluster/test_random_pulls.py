@@ -3,19 +3,18 @@
 A failure names its seed. SEEDS=1234 runs that one alone, and SEEDS=0-999 a longer search.
 """
 
-import os
 import random
 from collections import Counter
 
 import pytest
 
 from harness import Pair, refused, row_versions
+from harness.seeds import chosen_seeds
 from random_pulls import model
 from random_pulls.contents import random_contents, spoil_some
 from random_pulls.schema import KEYS, random_definition, random_tables
 
-FIRST, _, LAST = os.environ.get("SEEDS", "0-11").partition("-")
-SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+SEEDS = chosen_seeds(12)
 
 
 class Case:

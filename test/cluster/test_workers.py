@@ -7,6 +7,7 @@ from http.client import IncompleteRead
 import pytest
 
 from harness import Answer, Pair, counts, credential_of, fetch, refused, send, wait_until
+from harness.routes import list_tables
 
 NETWORK_WORKER = "pg_peersync network worker"
 DATABASE_WORKER = "pg_peersync database worker"
@@ -34,9 +35,9 @@ def status_url(database):
     return f"{database.server.url}/{database.name}/sync/api/status"
 
 
-def ask_for_rows(sender, headers=None):
+def ask_for_rows(sender, headers=None, name="reader"):
     """A receiver that asks for the table `big`, and reads nothing until it is told to."""
-    (created,) = sender.call("sync_create_connection", "reader", approve=True)
+    (created,) = sender.call("sync_create_connection", name, approve=True)
     columns = [{"name": "id", "type": "integer"}, {"name": "noise", "type": "bytea"}]
     return send(f"{sender.server.url}/{sender.name}/sync/api/stream/rows",
                 {"auth_token_hash": credential_of(created.token), "version": 1, "encoding": "UTF8",
@@ -106,6 +107,7 @@ def test_a_stalled_receiver_loses_its_worker(new_server):
     sender.run(f"{BIG_TABLE}; {FILL_BIG_TABLE}")
     response = ask_for_rows(sender).getresponse()
     wait_until(lambda: sender.column("SELECT status FROM sync_transfers") not in (["in_progress"], []))
+    wait_until(lambda: not workers(sender, condition="(backend_xmin IS NOT NULL OR state = 'active')"))
     with pytest.raises((IncompleteRead, ConnectionError)):
         response.read()
 
@@ -170,10 +172,25 @@ def test_two_databases_of_one_cluster_sync_both_ways_with_one_worker(new_server)
 def test_thirty_two_receivers_at_once_all_finish(pair):
     pair.sender.run("CREATE TABLE t AS SELECT generate_series(1, 1000) AS n")
     pair.sender.call("sync_update_connection", "dst", rate_limit_requests_per_minute=1000)
+    pair.receiver.run("; ".join(f"CREATE TABLE t{n} (n int)" for n in range(32)))
     sessions = [pair.receiver.session() for _ in range(32)]
-    reads = [session.in_background(partial(session.call, "sync_export_records", "t", connection="src"))
-             for session in sessions]
-    assert [len(read.result()) for read in reads] == [1000] * 32
+    pulls = [session.in_background(partial(session.call, "sync_pull", "src", "t", target={"t": f"t{n}"}))
+             for n, session in enumerate(sessions)]
+    assert [pull.result()[0].created for pull in pulls] == [1000] * 32
+    for side in (pair.sender, pair.receiver):
+        assert side.column("SELECT status FROM sync_transfers") == ["completed"] * 32
+
+
+def test_one_address_cannot_hold_every_worker(sender):
+    sender.run(BIG_TABLE)
+    holder = locked(sender, "big")
+    greedy = [ask_for_rows(sender, name=f"greedy{n}") for n in range(6)]
+    wait_until(lambda: len(workers(sender, condition="wait_event_type = 'Lock'")) == 3)
+    assert fetch(status_url(sender)).status == 200
+    assert list_tables(sender, "wrong", source="127.0.0.2").refusal == (401, "invalid_token")
+    assert len(workers(sender, condition="wait_event_type = 'Lock'")) == 3
+    holder.run("COMMIT")
+    assert [Answer.read(client).status for client in greedy] == [200] * 6
 
 
 def test_work_waits_while_max_worker_processes_is_used_up(new_server):

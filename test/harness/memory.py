@@ -5,7 +5,24 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Callable
 
+from .database import Database
 from .server import Server
+from .waiting import wait_until
+
+
+def network_worker(database: Database) -> int:
+    query = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'pg_peersync network worker'"
+    return int(wait_until(lambda: database.column(query))[0])
+
+
+def figure_of(pid: int, name: str) -> int:
+    """A line of /proc/PID/status. Sizes are in kB."""
+    return int(re.findall(rf"^{name}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text(), re.MULTILINE)[0])
+
+
+def footprint_of(pid: int) -> tuple[int, int]:
+    """Private memory in kB, and open descriptors."""
+    return figure_of(pid, "RssAnon"), len(list(Path(f"/proc/{pid}/fd").iterdir()))
 
 
 def _private_bytes(server: Server) -> dict[str, int]:

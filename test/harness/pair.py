@@ -37,13 +37,19 @@ class Pair:
     token: str = ""
     invite: str = ""
 
-    def connect(self, **settings: object) -> "Pair":
-        """Makes the connection; `settings` are further arguments of sync_create_connection."""
+    def connect(self, through: str | None = None, /, **settings: object) -> "Pair":
+        """Makes the connection; `settings` are further arguments of sync_create_connection.
+
+        `through` is the URL of a proxy in front of the sender.
+        """
         self.sender.server.wait_until_serving()
         self.receiver.server.wait_until_serving()
         (created,) = self.sender.call("sync_create_connection", "dst", approve=True, **settings)
         self.token, self.invite = created.token, created.invite
-        self.receiver.call("sync_connect", "src", self.invite)
+        if through is None:
+            self.receiver.call("sync_connect", "src", self.invite)
+        else:
+            self.receiver.call("sync_connect", "src", f"{through}/{self.sender.name}", token=self.token)
         return self
 
     def both(self, query: str, *arguments: object) -> None:

@@ -1,11 +1,14 @@
-"""A plain HTTP client, for talking to a listener as any program could."""
+"""A plain HTTP client, to talk to a listener as any program could, and a server to stand in for a peer."""
 
 import hashlib
 import json
+import threading
+from contextlib import contextmanager
 from dataclasses import dataclass
 from email.message import Message
 from http.client import HTTPConnection
-from typing import Any, Mapping
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any, Callable, Iterator, Mapping
 from urllib.parse import urlsplit
 
 
@@ -54,3 +57,26 @@ def send(url: str, body: Any = None, headers: Mapping[str, str] | None = None,
 def fetch(url: str, body: Any = None, headers: Mapping[str, str] | None = None,
           source: str = "127.0.0.1") -> Answer:
     return Answer.read(send(url, body, headers, source))
+
+
+@contextmanager
+def web_server(answer: Callable[[BaseHTTPRequestHandler], None]) -> Iterator[str]:
+    """Yields the URL of a server that calls answer(handler) for every request."""
+    class Handler(BaseHTTPRequestHandler):
+        do_GET = do_POST = answer
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def respond(handler: BaseHTTPRequestHandler, status: int, body: bytes = b"", **headers: object) -> None:
+    handler.send_response(status)
+    headers.setdefault("Content_Length", len(body))
+    for name, value in headers.items():
+        handler.send_header(name.replace("_", "-"), str(value))
+    handler.end_headers()
+    handler.wfile.write(body)

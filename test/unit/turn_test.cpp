@@ -28,6 +28,16 @@ TEST(NextTurn, ASeriesRunsOneAtATime) {
     EXPECT_EQ(next_turn(Claims{claim(2, 1, 7)}, running, 4), 0U);
 }
 
+TEST(NextTurn, APeerThatHoldsAWorkerLeavesTheLastOneAndGoesAfterOthers) {
+    const Claim greedy{.database = 1, .since = {}, .peer = "a"};
+    const Claim other{.database = 1, .since = claim(1, 9).since, .peer = "b"};
+    EXPECT_EQ(next_turn(Claims{greedy}, {}, 1), 0U);
+    EXPECT_EQ(next_turn(Claims{greedy}, Claims{greedy, greedy}, 4), 0U);
+    EXPECT_EQ(next_turn(Claims{greedy}, Claims{greedy, greedy, other}, 4), std::nullopt);
+    EXPECT_EQ(next_turn(Claims{greedy, other}, Claims{greedy, greedy, greedy}, 4), 1U);
+    EXPECT_EQ(next_turn(Claims{greedy, other}, Claims{greedy}, 4), 1U);
+}
+
 TEST(NextTurn, JobsGetHalfOfTheWorkersButAtLeastOne) {
     const Claim job{.database = 1, .since = {}, .is_job = true};
     EXPECT_EQ(next_turn(Claims{job, claim(1, 9)}, Claims{job}, 4), 0U);
