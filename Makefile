@@ -6,6 +6,7 @@
 # make lint              formatting, static analysis and the order of the folders
 #
 # OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
+# UBSAN=1 builds with checks for undefined behaviour, which fail the cluster tests.
 # BATCH=1 compiles file by file: slower for a whole build, faster after editing one file.
 
 # These first install the Debian packages that they lack, so they must not depend on PGXS.
@@ -27,6 +28,7 @@ bench:
 	@scripts/install-packages bench
 	@test/bench/run
 	@test/bench/background
+	@test/bench/footprint
 lint:
 	@scripts/install-packages lint
 	@scripts/lint
@@ -51,6 +53,10 @@ endif
 
 empty :=
 flavour := $(subst $(empty) ,,$(filter-out -O2,$(OPTIMIZE)))
+ifneq ($(filter-out 0,$(UBSAN)),)
+flavour := $(flavour)-ubsan
+override OPTIMIZE += -fsanitize=undefined -D_GLIBCXX_ASSERTIONS
+endif
 postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
 BUILD := build/$(postgres_major)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.

@@ -1,0 +1,80 @@
+// What arrives on a socket: HTTP, WebSocket frames from either side, and the local channel's messages.
+// A `|` in the input is where one read ends and the next begins.
+#include "net/address.hpp"
+#include "net/limits.hpp"
+#include "net/protocol.hpp"
+#include "net/websocket.hpp"
+#include "target.hpp"
+#include "wire/url.hpp"
+#include "workers/message.hpp"
+
+namespace peersync::fuzz {
+namespace {
+
+void route(const net::HttpRequest& request) {
+    static const net::AddressRanges proxies = net::AddressRanges::parse("127.0.0.1, 10.0.0.0/8, fc00::/7");
+    static const net::Address proxy = net::Address::parse("127.0.0.1").value();
+    const net::Address client = net::client_behind(proxy, request.header("x-forwarded-for"), proxies);
+    promise(net::Address::parse(net::text_of(client)) == client);
+    wire::query_parameter(net::Target::parse(request.target).query, "code");
+}
+
+/// As a session does, with every upgrade granted.
+void serve(std::string_view input) {
+    std::unique_ptr<net::Protocol> protocol = net::new_http_protocol();
+    net::Protocol::Interjection interjection;
+    while (!input.empty()) {
+        protocol->add(take_until(input, '|'));
+        while (const std::optional<net::HttpRequest> request = protocol->next_request(interjection)) {
+            route(*request);
+            protocol->begin({.status = request->method == net::socket_opens ? net::switching_protocols : 200},
+                            0);
+            protocol->end();
+            if (std::unique_ptr<net::Protocol> successor = protocol->successor()) {
+                protocol = std::move(successor);
+            }
+        }
+    }
+}
+
+void read_frames_of_a_server(std::string_view input) {
+    constexpr std::size_t limit = 200;
+    net::websocket::Reader reader{net::websocket::Side::server, limit};
+    while (!input.empty()) {
+        reader.add(take_until(input, '|'));
+        while (const std::optional<net::websocket::Message> message = reader.next()) {
+            promise(message->payload.size() <= limit);
+        }
+    }
+}
+
+template <class... Payloads>
+void decode_as_each(std::string_view payload) {
+    (allowing_refusal([&] { workers::encode(workers::decode<Payloads>(payload)); }), ...);
+}
+
+void read_local_channel(std::string_view input) {
+    workers::MessageBuffer buffer;
+    while (!input.empty()) {
+        buffer.add(take_until(input, '|'));
+        while (const std::optional<workers::Message> message = buffer.next()) {
+            decode_as_each<net::Call, net::Request, workers::Head, workers::Errand, workers::Done, Error>(
+                message->payload);
+        }
+    }
+}
+
+} // namespace
+
+void try_input(std::string_view input) {
+    try {
+        serve(input);
+    } catch (const Error& error) {
+        // The network worker has nobody above it to catch a refusal that cannot be written.
+        const net::Failure refusal{error};
+    }
+    allowing_refusal([&] { read_frames_of_a_server(input); });
+    read_local_channel(input);
+}
+
+} // namespace peersync::fuzz
