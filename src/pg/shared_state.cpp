@@ -30,7 +30,7 @@ struct NetworkWorker {
 };
 
 struct ChoreList {
-    std::array<Oid, 64> databases;
+    std::array<ChoreRequest, 64> requests;
     std::size_t count;
     bool overflowed;
 };
@@ -38,7 +38,7 @@ struct ChoreList {
 Shared<NetworkWorker> network_worker{"pg_peersync listener"};
 Shared<ChoreList> chore_list{"pg_peersync chores"};
 
-bool chores_wanted = false;
+std::optional<Haste> chores_wanted;
 
 Text fixed_text(std::string_view text) {
     Text result{};
@@ -51,13 +51,14 @@ NetworkWorker current_network_worker() {
     return network_worker.with([](const NetworkWorker& shared) { return shared; });
 }
 
-void request_chores() {
-    chore_list.with([](ChoreList& list) {
-        if (std::ranges::count(std::span{list.databases}.first(list.count), MyDatabaseId) > 0) {
+void request_chores(Haste haste) {
+    const ChoreRequest request{MyDatabaseId, haste};
+    chore_list.with([&](ChoreList& list) {
+        if (std::ranges::count(std::span{list.requests}.first(list.count), request) > 0) {
             return;
         }
-        if (list.count < list.databases.size()) {
-            list.databases.at(list.count++) = MyDatabaseId;
+        if (list.count < list.requests.size()) {
+            list.requests.at(list.count++) = request;
         } else {
             list.overflowed = true;
         }
@@ -69,8 +70,9 @@ void request_chores() {
 
 void at_transaction_end(XactEvent event, void*) {
     const bool ended = event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE;
-    if (ended && std::exchange(chores_wanted, false) && event != XACT_EVENT_ABORT) {
-        restore(request_chores);
+    const std::optional<Haste> wanted = ended ? std::exchange(chores_wanted, std::nullopt) : std::nullopt;
+    if (wanted && event != XACT_EVENT_ABORT) {
+        restore(request_chores, *wanted);
     }
 }
 
@@ -105,13 +107,13 @@ ListenerState listener_state() {
     return state;
 }
 
-void request_chores_at_commit() {
+void request_chores_at_commit(Haste haste) {
     static bool registered = false;
     if (is_preloaded() && !registered) {
         call(RegisterXactCallback, at_transaction_end, nullptr);
         registered = true;
     }
-    chores_wanted = true;
+    chores_wanted = std::max(haste, chores_wanted.value_or(haste));
 }
 
 void publish_listener_state(const ListenerState& state) {
@@ -126,7 +128,7 @@ void publish_listener_state(const ListenerState& state) {
 
 ChoreRequests take_chore_requests() {
     const ChoreList list = chore_list.with([](ChoreList& shared) { return std::exchange(shared, {}); });
-    return {.databases = {list.databases.begin(), list.databases.begin() + list.count},
+    return {.requests = {list.requests.begin(), list.requests.begin() + list.count},
             .everywhere = list.overflowed};
 }
 

@@ -26,16 +26,29 @@ struct ListenerState {
 /// it waits a moment for the network worker.
 ListenerState listener_state();
 
-/// Has this database's chores done soon after the current transaction commits. Does nothing unless preloaded.
-void request_chores_at_commit();
+enum class Haste {
+    /// Only housekeeping is due, which should not take the processor from the pull that asks for it.
+    none,
+    at_once,
+};
+
+/// Has this database's chores done after the current transaction commits. Does nothing unless preloaded.
+void request_chores_at_commit(Haste haste = Haste::at_once);
 
 // The network worker's side.
 
 /// Also makes this process the one that requests for chores wake, with SIGUSR1, until it exits.
 void publish_listener_state(const ListenerState& state);
 
+struct ChoreRequest {
+    unsigned database;
+    Haste haste;
+
+    bool operator==(const ChoreRequest&) const = default;
+};
+
 struct ChoreRequests {
-    std::vector<unsigned> databases;
+    std::vector<ChoreRequest> requests;
     /// More databases asked than could be noted.
     bool everywhere = false;
 };

@@ -4,6 +4,7 @@
 #include "pg/names.hpp"
 #include "receive/row_digests.hpp"
 #include "tables/condition_sql.hpp"
+#include "tables/describe.hpp"
 #include "tables/source.hpp"
 
 extern "C" {
@@ -182,6 +183,10 @@ pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list) 
 }
 
 bool target_is_empty(const TableImport& table) {
+    if (const pg::OpenRelation target{table.plan.target, AccessShareLock};
+        target.kind() == RELKIND_RELATION && tables::size_of(target) == 0) {
+        return true;
+    }
     const pg::ActingAs reader = table.rights.for_reading();
     return !pg::Cursor{{.sql = fmt::format("SELECT FROM {} LIMIT 1", pg::own_rows_sql(table.plan.target)),
                         .sees = pg::Sees::latest}}

@@ -127,7 +127,7 @@ private:
                     narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
             }
             store::Progress::turn_to(i, store::Phase::sending);
-            for (int batches = 0; const std::int64_t count = next_batch(rows, reading);) {
+            for (int batches = 0; const std::int64_t count = next_batch(rows, reading, batches == 0);) {
                 // Asking the planner would be a good part of the cost of a small table.
                 if (++batches == 2 && !table.request.comparison) {
                     store::Progress::expect(i, tables::estimate_rows(table.source, table.request.filter));
@@ -144,10 +144,12 @@ private:
         }
     }
 
-    /// The check comes after the read, which may have taken long.
-    std::int64_t next_batch(tables::TableExport& rows, const Reading& reading) {
+    /// The check comes after the read, which may have taken long. That a table is empty is news too.
+    std::int64_t next_batch(tables::TableExport& rows, const Reading& reading, bool is_first) {
         const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
-        recheck(reading);
+        if (count > 0 || is_first) {
+            recheck(reading);
+        }
         return count;
     }
 

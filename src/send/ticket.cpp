@@ -40,7 +40,7 @@ Ticket::Ticket(Gate& gate, store::PullEntry entry, bool is_approved, std::option
             throw Error{Reason::approval_required, "the approval has just been used or withdrawn"}.with_hint(
                 "Pull again, which makes a new request.");
         }
-        pg::request_chores_at_commit();
+        pg::request_chores_at_commit(pg::Haste::none);
     });
     reserved_ = records;
 }

@@ -9,10 +9,11 @@ namespace peersync::store {
 void run_errand(const wire::Json& errand) {
     if (const wire::Json answer = errand["notice_answer"]; !answer.is_null()) {
         take_notice_answer(answer);
+        pg::request_chores_at_commit();
     } else {
         record_pull(errand["record_pull"]);
+        pg::request_chores_at_commit(pg::Haste::none);
     }
-    pg::request_chores_at_commit();
 }
 
 } // namespace peersync::store

@@ -20,9 +20,18 @@ extern "C" {
 }
 
 namespace peersync::tables {
+namespace {
+
+template <class T>
+char* append(char* end, const T& value) {
+    std::memcpy(end, &value, sizeof value);
+    return end + sizeof value;
+}
+
+} // namespace
 
 RowHasher::RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding)
-    : encoding_{encoding} {
+    : encoding_{encoding}, fixed_bytes_{columns.size() * (1 + UUID_LEN)}, bytes_(fixed_bytes_) {
     // Bytes are read as this machine has them, so a machine with the other byte order must share no digest.
     const std::string key =
         request.comparison.value().key + (std::endian::native == std::endian::big ? "B" : "L");
@@ -66,65 +75,63 @@ RowHasher::Form RowHasher::form_of(Oid type, bool shares_encoding) {
 }
 
 wire::Digest RowHasher::operator()(const pg::RowView& row) {
-    size_ = 0;
-    for (std::size_t column = 0; column < forms_.size(); ++column) {
-        const bool is_null = row.nulls[column];
-        *room_for(1) = static_cast<char>(is_null);
-        if (is_null) {
+    // Locals, since a write through a char pointer could change any member.
+    const auto [values, nulls] = row;
+    const std::span forms{forms_};
+    char* end = bytes_.data();
+    for (std::size_t column = 0; column < forms.size(); ++column) {
+        *end++ = static_cast<char>(nulls[column]);
+        if (nulls[column]) {
             continue;
         }
-        const Datum value = row.values[column];
-        std::int64_t number = 0;
-        switch (forms_[column]) {
-        case Form::int8: number = DatumGetUInt8(value); break;
-        case Form::int16: number = DatumGetInt16(value); break;
-        case Form::int32: number = DatumGetInt32(value); break;
-        case Form::int64: number = DatumGetInt64(value); break;
-        case Form::uuid: append(DatumGetPointer(value), UUID_LEN); continue;
-        case Form::stored_bytes: append_stored(value); continue;
-        case Form::encoded: append_encoded(column, value); continue;
+        const Datum value = values[column];
+        switch (forms[column]) {
+        case Form::int8: end = append<std::int64_t>(end, DatumGetUInt8(value)); break;
+        case Form::int16: end = append<std::int64_t>(end, DatumGetInt16(value)); break;
+        case Form::int32: end = append<std::int64_t>(end, DatumGetInt32(value)); break;
+        case Form::int64: end = append<std::int64_t>(end, DatumGetInt64(value)); break;
+        case Form::uuid: end = append(end, *DatumGetUUIDP(value)); break;
+        case Form::stored_bytes: end = append_sized(end, detoasted(value)); break;
+        case Form::encoded: end = append_sized(end, encoded(column, value)); break;
         }
-        append(&number, sizeof number);
     }
     if (std::exchange(used_memory_, false)) {
         row_memory_.reset();
     }
     const XXH128_hash_t digest =
-        XXH3_128bits_withSecret(bytes_.data(), size_, secret_.data(), secret_.size());
+        XXH3_128bits_withSecret(bytes_.data(), end - bytes_.data(), secret_.data(), secret_.size());
     return {digest.low64, digest.high64};
 }
 
-inline char* RowHasher::room_for(std::size_t bytes) {
-    if (size_ + bytes > bytes_.size()) {
-        bytes_.resize(size_ + bytes + 1024);
+inline char* RowHasher::append_sized(char* end, std::string_view bytes) {
+    const std::size_t used = end - bytes_.data();
+    if (const std::size_t needed = used + bytes.size() + fixed_bytes_; needed > bytes_.size()) {
+        bytes_.resize(needed);
+        end = bytes_.data() + used;
     }
-    return bytes_.data() + std::exchange(size_, size_ + bytes);
+    end = append(end, static_cast<std::uint32_t>(bytes.size()));
+    std::memcpy(end, bytes.data(), bytes.size());
+    return end + bytes.size();
 }
 
-inline void RowHasher::append(const void* bytes, std::size_t size) {
-    std::memcpy(room_for(size), bytes, size);
-}
-
-inline void RowHasher::append_stored(Datum value) {
+inline std::string_view RowHasher::detoasted(Datum value) {
     auto* stored = reinterpret_cast<varlena*>(DatumGetPointer(value));
-    if (VARATT_IS_EXTERNAL(stored) || VARATT_IS_COMPRESSED(stored)) {
+    if (VARATT_IS_EXTERNAL(stored) || VARATT_IS_COMPRESSED(stored)) [[unlikely]] {
         const pg::UsingMemory scope{row_memory_};
         used_memory_ = true;
         stored = pg::call(pg_detoast_datum_packed, stored);
     }
-    const auto size = static_cast<std::uint32_t>(VARSIZE_ANY_EXHDR(stored));
-    append(&size, sizeof size);
-    append(VARDATA_ANY(stored), size);
+    return {VARDATA_ANY(stored), VARSIZE_ANY_EXHDR(stored)};
 }
 
-void RowHasher::append_encoded(std::size_t column, Datum value) {
+std::string_view RowHasher::encoded(std::size_t column, Datum value) {
     const pg::UsingMemory scope{row_memory_};
     const pg::CanonicalText canonical;
     const pg::BinaryEncoding binary{encoding_};
     used_memory_ = true;
     encoded_.clear();
     pg::call([&] { encoders_[column].append(encoded_, value); });
-    append(encoded_.data(), encoded_.size());
+    return encoded_;
 }
 
 } // namespace peersync::tables

@@ -20,10 +20,9 @@ private:
     enum class Form : std::uint8_t { int8, int16, int32, int64, uuid, stored_bytes, encoded };
 
     static Form form_of(Oid type, bool shares_encoding);
-    char* room_for(std::size_t bytes);
-    void append(const void* bytes, std::size_t size);
-    void append_stored(Datum value);
-    void append_encoded(std::size_t column, Datum value);
+    std::string_view detoasted(Datum value);
+    std::string_view encoded(std::size_t column, Datum value);
+    char* append_sized(char* end, std::string_view bytes);
 
     pg::Memory memory_;
     pg::Memory row_memory_;
@@ -31,8 +30,10 @@ private:
     std::array<unsigned char, 192> secret_{};
     std::vector<Form> forms_;
     std::vector<ValueEncoder> encoders_;
+    /// The most that a row needs apart from its values of varying size. `bytes_` always has that much to
+    /// spare.
+    std::size_t fixed_bytes_;
     std::vector<char> bytes_;
-    std::size_t size_ = 0;
     std::string encoded_;
     bool used_memory_ = false;
 };

@@ -11,6 +11,8 @@ using namespace std::chrono_literals;
 
 /// Peers go first, but not for ever.
 constexpr auto handicap = 1s;
+/// Most pulls are over by then, and the worker that served them is still there.
+constexpr auto later = 1s;
 constexpr auto retry_delay = 10s;
 constexpr auto job_retry_delay = 1s;
 /// No process has this pid, so no errands are in the series.
@@ -83,6 +85,16 @@ private:
 void ChoreSchedule::visit(DatabaseId database) {
     if (std::ranges::count(list_databases(), database, &Database::id) > 0) {
         enqueue(database);
+    }
+}
+
+void ChoreSchedule::visit_later(DatabaseId database) {
+    const auto when_due = [this, database] {
+        put_off_.erase(database);
+        visit(database);
+    };
+    if (const auto [timer, is_new] = put_off_.try_emplace(database, loop_, when_due); is_new) {
+        timer->second.start(later);
     }
 }
 

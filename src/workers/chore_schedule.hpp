@@ -15,6 +15,7 @@ public:
         : loop_{loop}, dispatcher_{dispatcher}, courier_{courier} {}
 
     void visit(DatabaseId database);
+    void visit_later(DatabaseId database);
     void visit_all();
 
 private:
@@ -29,6 +30,7 @@ private:
     Dispatcher& dispatcher_;
     Courier& courier_;
     std::map<DatabaseId, net::Timer> planned_;
+    std::map<DatabaseId, net::Timer> put_off_;
     /// A visit that has not begun will see whatever a second one would.
     std::set<DatabaseId> queued_;
     /// A database has one turn waiting however many jobs it has, so databases take turns.

@@ -113,8 +113,8 @@ private:
 
     void take_chore_requests() {
         const pg::ChoreRequests requests = pg::take_chore_requests();
-        for (const DatabaseId database : requests.databases) {
-            chores_.visit(database);
+        for (const auto& [database, haste] : requests.requests) {
+            haste == pg::Haste::at_once ? chores_.visit(database) : chores_.visit_later(database);
         }
         if (requests.everywhere) {
             chores_.visit_all();

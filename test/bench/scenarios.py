@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from contenders import COMPARATOR, COPY_PIPE, DELTA_PULL, DUMP_PIPE, FDW_MERGE, FULL_PULL, PGCOPYDB, Contender
+from harness import Database
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ def order_rows(rows: int, stale: str = "false", key: str = "n") -> str:
                jsonb_build_object('channel', 'web', 'items', 1 + n % 9)
         FROM generate_series(1::bigint, {rows}) n;
     """
+
+
+def fingerprint(database: Database, tables: list[str]) -> list[object]:
+    return [database.row(f"SELECT count(*), sum(hashtextextended(t::text, 0)) FROM {table} t")
+            for table in tables]
 
 
 def scenarios(rows: int) -> list[Scenario]:
