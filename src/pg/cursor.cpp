@@ -151,7 +151,6 @@ std::optional<RowView> Cursor::next() {
     TupleTableSlot* row = call([&] {
         TupleTableSlot* slot = next_slot();
         if (slot != nullptr) {
-            prefetcher_.follow(query_->planstate);
             slot_getallattrs(slot);
         }
         return slot;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "pg/page_prefetcher.hpp"
 #include "pg/query.hpp"
 #include "pg/row_store.hpp"
 
@@ -56,7 +55,6 @@ private:
     TupleTableSlot* next_slot();
 
     Memory memory_;
-    PagePrefetcher prefetcher_;
     QueryDesc* query_ = nullptr;
 };
 
