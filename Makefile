@@ -26,7 +26,7 @@ test:
 	@test/run
 bench:
 	@scripts/install-packages bench
-	@test/bench/run
+	@for benchmark in run scale slice background; do test/bench/$$benchmark || exit; done
 	@test/bench/background
 	@test/bench/footprint
 lint:

@@ -10,6 +10,8 @@ from typing import Callable
 from harness.installation import clean_environment
 from link import Link
 
+COLUMNS = "SELECT attname FROM pg_attribute WHERE attrelid = %s::regclass AND attnum > 0 ORDER BY attnum"
+
 
 @dataclass(frozen=True)
 class Contender:
@@ -30,6 +32,15 @@ def _pull(link: Link, tables: list[str], method: str) -> int:
     with link.receiver.session() as session:
         result = session.call("sync_pull", "src", tables, "overwrite", method=method)
     return sum(row.bytes for row in result)
+
+
+def _bare_scan(link: Link, tables: list[str]) -> None:
+    """No way to sync, but the least that one must do: one process reads every value on one side."""
+    with link.receiver.session() as session:
+        session.run("SET max_parallel_workers_per_gather = 0")
+        for table in tables:
+            last = session.column(COLUMNS, table)[-1]
+            session.run(f"SELECT count({last}) FROM {table}")
 
 
 def _copy_pipe(link: Link, tables: list[str]) -> None:
@@ -58,8 +69,7 @@ def _merge_over_fdw(link: Link, tables: list[str]) -> None:
             CREATE SCHEMA remote;
             IMPORT FOREIGN SCHEMA public LIMIT TO ({", ".join(tables)}) FROM SERVER src INTO remote""")
         for table in tables:
-            columns = session.column("SELECT attname FROM pg_attribute"
-                                     " WHERE attrelid = %s::regclass AND attnum > 0 ORDER BY attnum", table)
+            columns = session.column(COLUMNS, table)
             changes = ", ".join(f"{column} = theirs.{column}" for column in columns if column != "id")
             session.run(f"""
                 MERGE INTO {table} ours USING remote.{table} theirs ON ours.id = theirs.id
@@ -93,6 +103,7 @@ def _run_quietly(*command: str) -> None:
 PULL = Contender("sync_pull", partial(_pull, method="auto"))
 FULL_PULL = Contender("sync_pull, full", partial(_pull, method="full"))
 DELTA_PULL = Contender("sync_pull, delta", partial(_pull, method="delta"))
+BARE_SCAN = Contender("a bare scan of one side", _bare_scan)
 PGCOPYDB = Contender("pgcopydb", _pgcopydb)
 COMPARATOR = Contender("pg_comparator", _pg_comparator)
 COPY_PIPE = Contender("binary COPY pipe", _copy_pipe)

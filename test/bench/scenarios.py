@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from contenders import COMPARATOR, COPY_PIPE, DELTA_PULL, DUMP_PIPE, FDW_MERGE, FULL_PULL, PGCOPYDB, Contender
+from contenders import (BARE_SCAN, COMPARATOR, COPY_PIPE, DELTA_PULL, DUMP_PIPE, FDW_MERGE, FULL_PULL,
+                        PGCOPYDB, Contender)
 from harness import Database
 
 
@@ -13,7 +14,7 @@ class Scenario:
     schema: str  # Run on both sides.
     sender_rows: str
     rivals: list[Contender]  # Ratios are given against the first.
-    receiver_rows: str = ""  # Run on emptied tables before every measurement.
+    reset: str  # Run on the receiver before every measurement, when its tables are equal to the sender's.
     round_trip: float = 0  # Seconds added to the link.
 
 
@@ -40,25 +41,25 @@ DOCUMENTS = f"""
     CREATE TABLE documents (id bigint PRIMARY KEY, body text, {", ".join(f"n{n} int" for n in range(40))});
 """
 
-ONE_PERCENT = "hashint8(n) % 100 = 0"
+ONE_PERCENT = "hashtext(id::text) % 100 = 0"
+CHANGE_ONE_PERCENT = f"UPDATE orders SET total = total + 1 WHERE {ONE_PERCENT}"
 
 
-def document_rows(rows: int, stale: str = "false") -> str:
+def document_rows(rows: int) -> str:
     return f"""
         INSERT INTO documents
-        SELECT n, (SELECT string_agg(md5(n || ' ' || part), '') FROM generate_series(1, 200) part)
-                  || ({stale})::text, {", ".join(f"n + {n}" for n in range(40))}
+        SELECT n, (SELECT string_agg(md5(n || ' ' || part), '') FROM generate_series(1, 200) part),
+               {", ".join(f"n + {n}" for n in range(40))}
         FROM generate_series(1::bigint, {rows}) n;
     """
 
 
-def order_rows(rows: int, stale: str = "false", key: str = "n") -> str:
-    """The same rows every time, but with another total where the condition `stale` holds."""
+def order_rows(rows: int, key: str = "n", surcharge: int = 0) -> str:
     return f"""
         INSERT INTO orders
         SELECT {key}, md5(n::text)::uuid, abs(hashint8(n) % 50000),
                ('{{open,paid,shipped,returned}}'::text[])[1 + abs(hashint8(-n) % 4)],
-               n * 7919 % 100000 / 100.0 + ({stale})::int,
+               n * 7919 % 100000 / 100.0 + {surcharge},
                '2025-01-01 00:00+00'::timestamptz + n * interval '13 s', 'note ' || md5((-n)::text),
                jsonb_build_object('channel', 'web', 'items', 1 + n % 9)
         FROM generate_series(1::bigint, {rows}) n;
@@ -72,29 +73,28 @@ def fingerprint(database: Database, tables: list[str]) -> list[object]:
 
 def scenarios(rows: int) -> list[Scenario]:
     first_load = Scenario("first_load", ["orders"], ORDERS, order_rows(rows),
-                          [COPY_PIPE, DUMP_PIPE, PGCOPYDB])
-    unchanged = replace(first_load, name="nothing_changed", receiver_rows=order_rows(rows),
-                        rivals=[COMPARATOR, FDW_MERGE, FULL_PULL])
-    changed = replace(unchanged, name="one_percent_changed", receiver_rows=order_rows(rows, ONE_PERCENT))
-    uuid = "md5('key ' || n)::uuid"
+                          [COPY_PIPE, DUMP_PIPE, PGCOPYDB], reset="TRUNCATE orders")
+    changed = replace(first_load, name="one_percent_changed", rivals=[COMPARATOR, FDW_MERGE],
+                      reset=CHANGE_ONE_PERCENT)
     small = [f"small_{number}" for number in range(1000)]
     return [
         first_load,
-        unchanged,
+        replace(changed, name="nothing_changed", rivals=[COMPARATOR, FDW_MERGE, BARE_SCAN], reset=""),
         changed,
-        replace(changed, name="every_row_changed", receiver_rows=order_rows(rows, "true"),
-                rivals=[FDW_MERGE, FULL_PULL, DELTA_PULL]),
+        replace(changed, name="every_row_changed", rivals=[FDW_MERGE, FULL_PULL, DELTA_PULL],
+                reset="TRUNCATE orders;" + order_rows(rows, surcharge=1)),
         replace(changed, name="uuid_key", schema=ORDERS.replace("id bigint", "id uuid"),
-                sender_rows=order_rows(rows, key=uuid), receiver_rows=order_rows(rows, ONE_PERCENT, uuid)),
+                sender_rows=order_rows(rows, key="md5('key ' || n)::uuid")),
         replace(changed, name="wide_toasted", tables=["documents"], schema=DOCUMENTS,
-                sender_rows=document_rows(rows // 50), receiver_rows=document_rows(rows // 50, ONE_PERCENT)),
+                sender_rows=document_rows(rows // 50),
+                reset=f"UPDATE documents SET body = body || '!' WHERE {ONE_PERCENT}"),
         # pg_comparator takes a round trip for each row that differs, which would be minutes here.
-        replace(changed, name="slow_link", round_trip=0.050, rivals=[FDW_MERGE, FULL_PULL]),
+        replace(changed, name="slow_link", round_trip=0.050, rivals=[FDW_MERGE]),
         Scenario("two_foreign_keys", ["customers", "statuses", "orders"], ORDERS + PARENTS,
-                 PARENT_ROWS + order_rows(rows), [COPY_PIPE]),
+                 PARENT_ROWS + order_rows(rows), [COPY_PIPE], reset="TRUNCATE customers, statuses, orders"),
         Scenario("small_tables", small,
                  "".join(f"CREATE TABLE {table} (id int PRIMARY KEY, name text);" for table in small),
                  "".join(f"INSERT INTO {table} SELECT n, md5(n::text) FROM generate_series(1, 20) n;"
                          for table in small),
-                 [DUMP_PIPE]),
+                 [DUMP_PIPE], reset=f"TRUNCATE {', '.join(small)}"),
     ]
