@@ -136,7 +136,8 @@ def test_a_row_does_not_take_a_stranger_for_its_rejected_parent(pair, options):
 
 
 def test_mirror_keeps_the_local_version_of_a_row_with_nothing_to_match_by(pair):
-    pair.set_up("CREATE TABLE person (id serial PRIMARY KEY, email text); INSERT INTO person VALUES (1, NULL)",
+    pair.set_up("CREATE TABLE person (id serial PRIMARY KEY, email text);"
+                "INSERT INTO person VALUES (1, NULL)",
                 receiver="INSERT INTO person VALUES (2, 'gone')")
     (result,) = pair.pull("person", "mirror", on_error="skip", match_on={"person": ["email"]})
     assert (result.failed, result.deleted) == (1, 1)

@@ -184,7 +184,8 @@ def test_a_sequence_moves_although_it_is_not_the_columns_own_default(pair, table
 
 
 def test_a_sequence_that_cannot_be_moved_is_warned_of(pair):
-    pair.set_up("CREATE SEQUENCE counter; CREATE TABLE bill (id text PRIMARY KEY DEFAULT 'B' || nextval('counter'))",
+    pair.set_up("CREATE SEQUENCE counter;"
+                "CREATE TABLE bill (id text PRIMARY KEY DEFAULT 'B' || nextval('counter'))",
                 sender="INSERT INTO bill DEFAULT VALUES")
     pair.pull("bill")
-    assert any('column "id" of table "public.bill" was not moved' in notice for notice in pair.receiver.notices)
+    assert 'column "id" of table "public.bill" was not moved' in "".join(pair.receiver.notices)
