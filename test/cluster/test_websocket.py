@@ -69,7 +69,9 @@ def test_a_table_is_read_to_its_end_on_one_approval_and_the_last_download(sender
 
 def test_a_key_that_its_mask_makes_null_loses_no_row(sender, url):
     sender.run("ALTER TABLE item ALTER id TYPE text")
-    with joined_by_token(sender, url, masks={"item.id": {"sql": "nullif(id, id)"}}) as channel:
+    mask = {"sql": "CASE WHEN price IS NOT NULL THEN id END"}
+    with joined_by_token(sender, url, masks={"item.id": mask}) as channel:
+        sender.run("UPDATE item SET price = NULL")
         assert page_sizes(channel) == [1000, 1000, 500]
 
 
