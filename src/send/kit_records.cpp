@@ -168,11 +168,11 @@ Condition rows_after(const Json& key, const wire::TableDescription& table) {
             "Send next_after back as it came.");
     }
     std::optional<Condition> later;
-    for (auto column = table.primary_key.rbegin(); column != table.primary_key.rend(); ++column) {
-        const std::string value = key_text(key[*column], false);
-        const Condition greater = comparison(*column, Operator::gt, value);
+    for (const std::string& column : std::vector(table.primary_key.rbegin(), table.primary_key.rend())) {
+        const std::string value = key_text(key[column], false);
+        const Condition greater = comparison(column, Operator::gt, value);
         later = !later ? greater
-                       : Condition{.operands = {comparison(*column, Operator::ge, value),
+                       : Condition{.operands = {comparison(column, Operator::ge, value),
                                                 {.op = Operator::any, .operands = {greater, *later}}}};
     }
     return later.value();
