@@ -160,8 +160,8 @@ def test_a_pull_that_waits_for_the_rate_limit_can_be_cancelled(shop):
 
 @pytest.mark.parametrize("route, body, status, code", [
     ("stream/tables", b"{", 400, "protocol_violation"),
-    ("stream/tables", b"[]", 400, "invalid_argument"),
-    ("stream/rows", {"auth_token_hash": 7}, 400, "invalid_argument"),
+    ("stream/tables", b"[]", 400, "missing_fields"),
+    ("stream/rows", {"auth_token_hash": 7}, 400, "protocol_violation"),
     ("stream/rows", {"auth_token_hash": "0" * 64}, 401, "invalid_token"),
     ("stream/rows", None, 405, "wrong_method"),
     ("nothing", None, 404, "unknown_route"),

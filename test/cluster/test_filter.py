@@ -3,6 +3,7 @@
 import pytest
 
 from harness import counts, refused
+from harness.database import linguistic_collation
 
 ORDERS = """
     CREATE TYPE stage AS ENUM ('new', 'paid', 'sent');
@@ -90,8 +91,8 @@ def test_mirror_deletes_only_within_the_filter(pair):
 
 def test_both_sides_agree_on_the_order_of_text_whatever_their_collations(pair):
     pair.sender.run('CREATE TABLE word (w text COLLATE "C" PRIMARY KEY)')
-    collation = pair.receiver.column("SELECT collname FROM pg_collation WHERE collname = 'und-x-icu'")
-    pair.receiver.run(f'CREATE TABLE word (w text COLLATE "{(collation or ["POSIX"])[0]}" PRIMARY KEY)')
+    collation = linguistic_collation(pair.receiver)
+    pair.receiver.run(f'CREATE TABLE word (w text COLLATE "{collation}" PRIMARY KEY)')
     pair.both("INSERT INTO word VALUES ('a'), ('B'), ('c'), ('D')")
     assert counts(pair.pull("word", "mirror", filter="w < 'C'")) == {"word": (0, 0, 1, 0)}
 

@@ -8,6 +8,7 @@ from base64 import b64encode
 import pytest
 
 from harness import PROJECT, credential_of, fetch
+from harness.database import linguistic_collation
 
 
 class Site:
@@ -32,11 +33,12 @@ class Site:
 
 @pytest.fixture
 def shop(sender):
-    sender.run("""
+    sender.run(f"""
         CREATE TABLE item (id int PRIMARY KEY, name varchar(20) NOT NULL DEFAULT 'new');
         INSERT INTO item SELECT n, 'item ' || n FROM generate_series(1, 25) n;
         CREATE SCHEMA sales;
-        CREATE TABLE sales.line (item_id int REFERENCES item, note text COLLATE "und-x-icu",
+        CREATE TABLE sales.line (item_id int REFERENCES item,
+                                 note text COLLATE "{linguistic_collation(sender)}",
                                  PRIMARY KEY (note, item_id));
         CREATE TABLE log (at date)""")
     return sender

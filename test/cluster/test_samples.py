@@ -61,9 +61,10 @@ def test_an_empty_database_becomes_a_copy_in_one_call(request, name):
     pair.pull("*", create_missing=True)
 
     pair.assert_same(*pair.sender.column(USERS_TABLES))
+    # From PostgreSQL 18 on NOT NULL is a constraint too, whose name is not copied.
     pair.assert_same_rows(f"""
-        SELECT conrelid::regclass::text, conname, pg_get_constraintdef(oid) FROM pg_constraint
-        WHERE conrelid::regclass::text IN ({USERS_TABLES})""")
+        SELECT conrelid::regclass::text, CASE WHEN contype <> 'n' THEN conname END, pg_get_constraintdef(oid)
+        FROM pg_constraint WHERE conrelid::regclass::text IN ({USERS_TABLES})""")
     pair.assert_same_rows(f"""
         SELECT pg_get_indexdef(indexrelid) FROM pg_index
         WHERE indrelid::regclass::text IN ({USERS_TABLES})""")

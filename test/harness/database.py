@@ -132,6 +132,11 @@ class Database:
         self.notices.append("\n".join(filter(None, parts)))
 
 
+def linguistic_collation(database: Database) -> str:
+    """One that sorts 'a' before 'B', unless this PostgreSQL was built without ICU."""
+    return "und-x-icu" if database.rows("SELECT FROM pg_collation WHERE collname = 'und-x-icu'") else "POSIX"
+
+
 def _output_of(command: list[str | Path], stdin: str = "") -> str:
     done = subprocess.run(command, input=stdin, env=clean_environment(), capture_output=True,
                           encoding="utf-8")

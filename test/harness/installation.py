@@ -106,14 +106,19 @@ class Installation:
     def start_as_server(self, *command: str | Path, **options: Any) -> "subprocess.Popen[bytes]":
         if account := _server_account():
             options |= {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
-        return subprocess.Popen(command, cwd=self.root, env=clean_environment(), **options)
+        # A PostgreSQL that has been moved may not find its own libpq, which postgres_fdw needs.
+        libraries = {"LD_LIBRARY_PATH": str((self.root / "bin").resolve().with_name("lib"))}
+        return subprocess.Popen(command, cwd=self.root, env=clean_environment() | libraries, **options)
 
     def _copy_postgres(self, postgres: str) -> None:
-        unwanted = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "*.a")
+        # copytree's own test for dangling links takes every relative one for such.
+        def unwanted(folder: str, names: list[str]) -> set[str]:
+            needless = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "*.a")(folder, names)
+            return needless | {name for name in names if not Path(folder, name).exists()}
+
         for option in ("--bindir", "--pkglibdir", "--sharedir"):
             folder = pg_config(option, postgres)
-            shutil.copytree(folder, self.root / folder.lstrip("/"), ignore=unwanted, dirs_exist_ok=True,
-                            ignore_dangling_symlinks=True)
+            shutil.copytree(folder, self.root / folder.lstrip("/"), ignore=unwanted, dirs_exist_ok=True)
         (self.root / "bin").symlink_to(self.root / pg_config("--bindir", postgres).lstrip("/"))
         regress = Path(pg_config("--pgxs", postgres)).parents[1] / "test/regress/pg_regress"
         shutil.copy(regress, self.program("pg_regress"))
