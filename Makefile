@@ -61,7 +61,7 @@ postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\
 BUILD := build/$(postgres_major)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.
 PURE_FOLDERS := policy wire net
-PURE_BUILD := build/pure$(flavour)
+PURE_BUILD ?= build/pure$(flavour)
 
 control_file := $(wildcard control/pg_peersync.control)
 extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)

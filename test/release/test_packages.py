@@ -56,5 +56,4 @@ def test_the_package_depends_on_all_that_it_loads(package, tmp_path):
 
 def test_a_clone_builds_installs_and_pulls(tmp_path):
     output_of("git", "clone", "--quiet", PROJECT.as_uri(), tmp_path)
-    assert_pulls(Installation.create_with(
-        lambda root: make("install", "OPTIMIZE=-O0", f"DESTDIR={root}", source=tmp_path)))
+    assert_pulls(Installation.create_with(lambda root: make("install", f"DESTDIR={root}", source=tmp_path)))
