@@ -112,9 +112,13 @@ Oid owner_of(Oid relation) {
     return OpenRelation{relation, AccessShareLock}.owner();
 }
 
+bool outranks(Oid greater, Oid lesser) {
+    return can_become(greater, lesser) && !can_become(lesser, greater);
+}
+
 Oid least_among_owners(Oid role, Oid table) {
     for (const Oid part : with_partitions(table, AccessShareLock)) {
-        if (const Oid owner = owner_of(part); can_become(role, owner) && !can_become(owner, role)) {
+        if (const Oid owner = owner_of(part); outranks(role, owner)) {
             role = owner;
         }
     }

@@ -66,8 +66,11 @@ bool can_become(Oid role, Oid other);
 
 Oid owner_of(Oid relation);
 
-/// The role itself, or the owner of the table or of a partition if that is a lesser role: one that `role` can
-/// become, but not the other way round. The table's code gains nothing by running as the result.
+/// Whether one role can become the other, but not the other way round.
+bool outranks(Oid greater, Oid lesser);
+
+/// The role itself, or an owner of the table or of a partition whom it outranks. The table's code gains
+/// nothing by running as the result.
 Oid least_among_owners(Oid role, Oid table);
 
 std::string role_name(Oid role);

@@ -23,9 +23,9 @@ void check_reached_tables(const std::vector<ChosenTable>& tables) {
                 return reference.child.overlaps(table) || reference.parent.overlaps(table);
             });
         };
-        const auto tied = std::ranges::stable_partition(loose, is_apart);
-        newly_tied.assign(tied.begin(), tied.end());
-        loose.erase(tied.begin(), tied.end());
+        const auto tied = std::stable_partition(loose.begin(), loose.end(), is_apart);
+        newly_tied.assign(tied, loose.end());
+        loose.erase(tied, loose.end());
     }
     if (!loose.empty()) {
         throw Error{Reason::unsupported_target,

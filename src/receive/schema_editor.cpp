@@ -70,7 +70,7 @@ void SchemaEditor::ensure_further_schema(const std::string& schema) {
 pg::ActingAs SchemaEditor::as_owner_of(const policy::TableName& table) {
     const Oid id = pg::table_with_name(table);
     const Oid owner = pg::owner_of(id);
-    const bool is_lesser = pg::can_become(GetUserId(), owner) && !pg::can_become(owner, GetUserId());
+    const bool is_lesser = pg::outranks(GetUserId(), owner);
     return {is_lesser ? owner : GetUserId(), is_lesser ? pg::Confinement::restricted : pg::Confinement::none};
 }
 

@@ -127,15 +127,7 @@ private:
                     narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
             }
             store::Progress::turn_to(i, store::Phase::sending);
-            for (int batches = 0; const std::int64_t count = next_batch(rows, reading, batches == 0);) {
-                // Asking the planner would be a good part of the cost of a small table.
-                if (++batches == 2 && !table.request.comparison) {
-                    store::Progress::expect(i, tables::estimate_rows(table.source, table.request.filter));
-                }
-                ticket.count_rows(i, count);
-                sink_.write_rows(batch_, count);
-                ticket.count_bytes(i, new_bytes());
-            }
+            send_rows(i, rows, reading, ticket);
             if (rows.stopped_at()) {
                 sink_.stop_short(*rows.stopped_at());
             }
@@ -144,13 +136,25 @@ private:
         }
     }
 
-    /// The check comes after the read, which may have taken long. That a table is empty is news too.
-    std::int64_t next_batch(tables::TableExport& rows, const Reading& reading, bool is_first) {
-        const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
-        if (count > 0 || is_first) {
-            recheck(reading);
+    void send_rows(std::size_t index, tables::TableExport& rows, const Reading& reading, Ticket& ticket) {
+        const RequestedTable& table = reading.tables()[index];
+        for (int batches = 0;; ++batches) {
+            const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
+            // The check comes after the read, which may have taken long. That a table is empty is news too.
+            if (count > 0 || batches == 0) {
+                recheck(reading);
+            }
+            if (count == 0) {
+                return;
+            }
+            // Asking the planner would be a good part of the cost of a small table.
+            if (batches == 1 && !table.request.comparison) {
+                store::Progress::expect(index, tables::estimate_rows(table.source, table.request.filter));
+            }
+            ticket.count_rows(index, count);
+            sink_.write_rows(batch_, count);
+            ticket.count_bytes(index, new_bytes());
         }
-        return count;
     }
 
     void recheck(const Reading& reading) {
