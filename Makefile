@@ -26,7 +26,7 @@ test:
 	@test/run
 bench:
 	@scripts/install-packages bench
-	@for benchmark in run scale slice background; do test/bench/$$benchmark || exit; done
+	@for benchmark in run scale slice background footprint; do test/bench/$$benchmark || exit; done
 	@test/bench/background
 	@test/bench/footprint
 lint:

@@ -28,7 +28,7 @@ Json either(const Json& column, const std::string& http_name, const std::string&
 }
 
 std::string type_in(const Json& column) {
-    const std::string type = printable(either(column, "data_type", "type").string());
+    std::string type = printable(either(column, "data_type", "type").string());
     if (type == "ARRAY") {
         return printable(column["element_type"].optional_string().value_or(std::string{user_defined})) + "[]";
     }

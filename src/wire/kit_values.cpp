@@ -39,7 +39,7 @@ std::string text_of_bytes(std::string_view bytes, std::string_view type) {
 }
 
 /// Bytes that happen to be valid UTF-8 come as a plain string.
-std::string text_of_string(std::string text, std::string_view type) {
+std::string text_of_string(const std::string& text, std::string_view type) {
     const bool is_bytes = type == "bytea" || (type == "uuid" && text.size() == uuid_bytes);
     return is_bytes ? text_of_bytes(text, type) : text;
 }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from queue import Queue
 from typing import Callable, Iterator
 
-from harness import Database, Pair, Server
+from harness import Database, Pair, Server, wait_until
 
 
 @dataclass
@@ -24,6 +24,12 @@ class Link(Pair):
     @property
     def receiver_uri(self) -> str:
         return _uri(self.receiver, self.receiver.server.port)
+
+
+def wait_for_workers_to_exit(pair: Pair) -> None:
+    """A pull on a schedule finds none running, so one that is measured must not either."""
+    workers = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'pg_peersync database worker'"
+    wait_until(lambda: not pair.sender.rows(workers) and not pair.receiver.rows(workers))
 
 
 def _uri(database: Database, port: int) -> str:
