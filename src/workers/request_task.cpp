@@ -24,8 +24,13 @@ void RequestTask::take(const Message& message) {
     if (message.kind == Kind::head) {
         const auto head = decode<Head>(message.payload);
         answer_->begin(head.reply, head.length);
+        bytes_to_come_ = head.length;
     } else if (message.kind == Kind::data) {
         answer_->write(message.payload);
+        // A client that has it all may hang up before the worker says so, and that must not cost the worker.
+        if (bytes_to_come_ && (*bytes_to_come_ -= std::ssize(message.payload)) == 0) {
+            answer_->on_peer_gone = nullptr;
+        }
     } else if (message.kind == Kind::expect) {
         expected_route_ = message.payload;
         follow_ups_.expect(expected_route_,

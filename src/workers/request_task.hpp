@@ -23,6 +23,8 @@ private:
     std::unique_ptr<net::Answer> answer_;
     FollowUps& follow_ups_;
     std::string expected_route_;
+    /// Of an answer whose length is known.
+    std::optional<std::int64_t> bytes_to_come_;
     Link* worker_ = nullptr;
 };
 

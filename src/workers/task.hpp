@@ -11,7 +11,7 @@ using policy::Claim;
 /// is abandoned first.
 class Task {
 public:
-    explicit Task(const Claim& claim) : claim_{claim} {}
+    explicit Task(Claim claim) : claim_{std::move(claim)} {}
     Task(const Task&) = delete;
     Task& operator=(const Task&) = delete;
     virtual ~Task() = default;

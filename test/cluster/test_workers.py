@@ -67,6 +67,16 @@ def test_workers_start_on_demand_and_leave_when_idle(new_server):
     wait_until(lambda: not workers(database))
 
 
+def test_a_client_that_hangs_up_with_its_whole_answer_costs_no_worker(new_server):
+    database = new_server({"peersync.max_workers": 1}).create_database()
+    wait_until(lambda: not workers(database))
+    seen = set()
+    for _ in range(300):
+        assert fetch(status_url(database)).status == 200
+        seen.update(workers(database))
+    assert len(seen) == 1
+
+
 def test_a_terminated_network_worker_comes_back(new_server, receiver):
     pair = Pair(new_server().create_database(), receiver).connect()
     client, _, _ = blocked_request(pair.sender)
