@@ -1,5 +1,6 @@
 """A sender that lies gets an error, and changes nothing."""
 
+import os
 from itertools import chain, count, repeat
 
 import pytest
@@ -9,6 +10,7 @@ from harness import counts, refused, row_versions
 from harness.web import web_server
 
 ROW = rows(2, b"theirs")
+PART = raw_frame("+", zeros(1), MEBIBYTE)
 INJECTION = 'x"; DELETE FROM bystander; --'
 WATCHED = ("note", "bystander", "pg_class", "pg_attribute", "pg_namespace", "pg_type", "pg_authid")
 
@@ -120,7 +122,7 @@ def test_a_hostile_default_is_left_out(receiver, lied_to):
         receiver.run("ALTER TABLE note DROP body")
         receiver.notices.clear()
         lied_to(Liar([table(body={"default": default})]), create_missing=True)
-        assert "default of public.note.body" in receiver.notices[0], default
+        assert "default of public.note.body" in receiver.notices[-1], default
         assert not receiver.rows("SELECT FROM pg_attrdef WHERE adrelid = 'note'::regclass")
     assert receiver.row("SELECT body, is_called FROM bystander, calls") == ("ours", False)
 
@@ -129,20 +131,23 @@ def test_oversized_frames(assert_refused):
     for last, words in [(raw_frame("R", zeros(2), 2 * MEBIBYTE), "frame is too large"),
                         (b"R\xff\xff\xff\xff\0\0\0\1", "frame is too large"),
                         (raw_frame("R", zeros(4096), MEBIBYTE), "checksum"),
-                        (raw_frame("+", zeros(1), MEBIBYTE) * 4 + rows(None, None), "too many rows")]:
+                        (PART * 4 + rows(None, None), "too many rows")]:
         assert_refused("protocol_violation", words, Liar(stream=[start(), last]))
 
 
 def test_endless_frames(assert_refused):
-    part = raw_frame("+", zeros(1), MEBIBYTE)
-    for stream, words in [(repeat(part), "message is too large"),
-                          (chain([start()], repeat(part)), "message is too large"),
+    for stream, words in [(repeat(PART), "message is too large"),
                           (chain([start()], repeat(frame("+", b""))), "not full"),
                           (chain([start()], repeat(frame("R", b""))), "empty")]:
         assert_refused("protocol_violation", words, Liar(stream=stream))
     assert_refused("protocol_violation", "larger than", Liar(description=repeat(b" " * MEBIBYTE)))
     assert_refused("protocol_violation", "nested", Liar(description=[b'{"tables":', b"[" * MEBIBYTE]))
     assert_refused("request_too_large", "values", Liar(description=[b'{"tables":[', b"{}," * 3 * MEBIBYTE]))
+
+
+@pytest.mark.skipif("LARGE" not in os.environ, reason="it takes over 1 GB of memory; LARGE=1 runs it")
+def test_an_endless_batch_ends_at_a_gigabyte(assert_refused):
+    assert_refused("protocol_violation", "message is too large", Liar(stream=chain([start()], repeat(PART))))
 
 
 def test_endless_rows_end_at_the_receivers_own_limits(receiver, assert_refused):
