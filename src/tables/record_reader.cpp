@@ -5,6 +5,7 @@
 #include "policy/text.hpp"
 #include "tables/record_writer.hpp"
 #include "tables/types.hpp"
+#include "wire/element_text.hpp"
 
 #include <algorithm>
 
@@ -19,15 +20,6 @@ namespace {
 
 bool is_json(Oid type) {
     return type == JSONOID || type == JSONBOID;
-}
-
-/// As an element of an array's or a composite's text.
-std::string escaped(const std::string& text) {
-    std::string result = "\"";
-    for (const char c : text) {
-        result.append(c == '"' || c == '\\' ? 1 : 0, '\\') += c;
-    }
-    return result + '"';
 }
 
 std::string json_text(const pg::JsonbNode& value) {
@@ -49,7 +41,7 @@ std::string array_text(const pg::JsonbNode& array, Oid element_type) {
             parts.push_back(array_text(element, element_type));
         } else {
             const std::optional<std::string> text = input_text(element, element_type);
-            parts.push_back(text ? escaped(*text) : "NULL");
+            parts.push_back(text ? wire::quoted_element(*text) : "NULL");
         }
     }
     return fmt::format("{{{}}}", joined(parts, element_type == BOXOID ? ";" : ","));
@@ -73,7 +65,7 @@ std::string composite_text(const pg::JsonbNode& object, Oid type) {
         parts.emplace_back();
         if (member != members.end()) {
             const std::optional<std::string> text = input_text(member->second, field->atttypid);
-            parts.back() = text ? escaped(*text) : "";
+            parts.back() = text ? wire::quoted_element(*text) : "";
             members.erase(member);
         }
     }

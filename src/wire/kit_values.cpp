@@ -3,6 +3,7 @@
 #include "policy/error.hpp"
 #include "policy/text.hpp"
 #include "wire/base64.hpp"
+#include "wire/element_text.hpp"
 
 namespace peersync::wire::kit {
 namespace {
@@ -60,14 +61,6 @@ std::string text_of_object(const JsonText& value, std::string_view type) {
             .with_hint("Leave the column out with omit_columns.");
     }
     return value["__type__"].is_null() ? std::string{value.raw()} : value["value"].string();
-}
-
-std::string quoted_element(const std::string& text) {
-    std::string result = "\"";
-    for (const char c : text) {
-        result.append(c == '"' || c == '\\' ? 1 : 0, '\\') += c;
-    }
-    return result + '"';
 }
 
 std::string text_of_array(const JsonText& array, std::string_view element_type, int dimension) {
