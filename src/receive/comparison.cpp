@@ -2,7 +2,6 @@
 
 #include "pg/names.hpp"
 #include "pg/text_forms.hpp"
-
 #include "receive/matching.hpp"
 #include "receive/rekeying.hpp"
 #include "store/progress.hpp"
@@ -10,6 +9,7 @@
 #include "tables/digest_log.hpp"
 #include "tables/digest_set.hpp"
 #include "tables/row_hasher.hpp"
+#include "tables/row_label.hpp"
 #include "tables/types.hpp"
 
 extern "C" {
@@ -58,6 +58,21 @@ bool may_pay(const TableImport& table) {
            !target_is_empty(table);
 }
 
+wire::Digest digest_of(const pg::RowView& row, tables::RowHasher& hasher, const TablePlan& plan) {
+    try {
+        return hasher(row);
+    } catch (Error& error) {
+        if (tables::is_fault_of_row(error)) {
+            error.reason = Reason::inexact_value;
+            error.add_detail(
+                fmt::format(R"(It is in column "{}" of table "{}" here, which was being compared.)",
+                            plan.columns.at(hasher.column_at_hand()).target.name, plan.label));
+            error.hint = "Pull it with method => 'full'.";
+        }
+        throw;
+    }
+}
+
 wire::Summary digest_rows(const TableImport& table, const std::string& encoding,
                           tables::DigestLog<LoggedRow>& log) {
     const TablePlan& plan = table.plan;
@@ -71,7 +86,7 @@ wire::Summary digest_rows(const TableImport& table, const std::string& encoding,
     wire::Summary summary;
     const pg::ActingAs reader = table.rights.for_reading();
     for (pg::Cursor rows{select_in_scope(plan, joined(select_list))}; const auto row = rows.next();) {
-        const wire::Digest digest = hasher({row->values + 2, row->nulls + 2});
+        const wire::Digest digest = digest_of({row->values + 2, row->nulls + 2}, hasher, plan);
         summary.add(digest);
         log.add({digest, pg::RowAddress::in(*row, 0)});
         store::Progress::pass(summary.rows());

@@ -129,6 +129,7 @@ std::string_view RowHasher::encoded(std::size_t column, Datum value) {
     const pg::CanonicalText canonical;
     const pg::BinaryEncoding binary{encoding_};
     used_memory_ = true;
+    column_at_hand_ = column;
     encoded_.clear();
     pg::call([&] { encoders_[column].append(encoded_, value); });
     return encoded_;

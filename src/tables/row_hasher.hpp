@@ -14,6 +14,8 @@ public:
     RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding);
 
     wire::Digest operator()(const pg::RowView& row);
+    /// After an error that is the row's fault: the column whose value could not be encoded.
+    [[nodiscard]] std::size_t column_at_hand() const { return column_at_hand_; }
 
 private:
     /// The first forms read a datum in place, without a call into PostgreSQL.
@@ -35,6 +37,7 @@ private:
     std::size_t fixed_bytes_;
     std::vector<char> bytes_;
     std::string encoded_;
+    std::size_t column_at_hand_ = 0;
     bool used_memory_ = false;
 };
 

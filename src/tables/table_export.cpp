@@ -87,7 +87,17 @@ TableExport::TableExport(const Source& source, const wire::TableRequest& request
 
 std::optional<wire::Digest> TableExport::next_digest() {
     const auto row = rows_->next();
-    return row ? std::optional{(*hasher_)(*row)} : std::nullopt;
+    if (!row) {
+        return std::nullopt;
+    }
+    try {
+        return hasher_.value()(*row);
+    } catch (Error& error) {
+        if (is_fault_of_row(error)) {
+            name_the_value(error, *row, hasher_.value().column_at_hand());
+        }
+        throw;
+    }
 }
 
 void TableExport::start_again() {

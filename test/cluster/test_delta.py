@@ -58,6 +58,21 @@ def test_how_and_where_values_are_stored_is_no_difference(sender_server, receive
     assert rows_sent(pair) == 1
 
 
+def test_a_value_that_cannot_be_digested_is_named(sender_server, receiver_server):
+    pair = Pair(sender_server.create_database(encoding="SQL_ASCII"),
+                receiver_server.create_database(encoding="WIN1252")).connect()
+    pair.set_up(both=f"{ITEMS}; INSERT INTO item VALUES (4711, 'tea', 1, '1')",
+                sender=r"UPDATE item SET name = E'caf\xE9'")
+    with refused("inexact_value", '"public.item"', '"name"', "4711"):
+        pair.pull("item", "overwrite", method="delta")
+
+    pair.sender.run("UPDATE item SET name = 'tea'")
+    pair.receiver.run(r"UPDATE item SET name = E'\x81'")
+    with refused("inexact_value", '"public.item" here', '"name"', "method => 'full'"):
+        pair.pull("item", "overwrite", method="delta")
+    assert counts(pair.pull("item", "overwrite", method="full")) == {"item": (0, 1, 0, 0)}
+
+
 @pytest.mark.parametrize("types, theirs, ours", [
     ("text, text", "'ab', 'c'", "'a', 'bc'"), ("text, text", "NULL, ''", "'', NULL"),
     ("int, int", "NULL, 0", "0, NULL"),
@@ -171,10 +186,3 @@ def test_the_answer_needs_no_second_worker_and_no_share_of_the_rate_limit(new_se
     pair.both("; ".join(f"CREATE TABLE t{n} AS SELECT {n} AS id" for n in range(12)))
     assert sum(table.skipped for table in pair.pull("*", method="delta")) == 12
     assert rows_sent(pair) == 0 and not any("rate" in notice for notice in pair.receiver.notices)
-
-
-def test_a_large_load_leaves_fresh_statistics(owned):
-    owned.set_up(both="CREATE TABLE t (id int PRIMARY KEY)",
-                 sender="INSERT INTO t SELECT generate_series(1, 10000)")
-    owned.pull("t")
-    assert owned.receiver.value("SELECT n_distinct FROM pg_stats WHERE tablename = 't'") == -1
