@@ -168,6 +168,34 @@ def test_a_view_that_never_gives_the_same_rows_is_sent_whole(sender, receiver):
     assert counts(pair.pull("dice", "mirror", method="delta")) == {"dice": (3, 0, 0, 1)}
 
 
+def test_a_policy_that_never_gives_the_same_rows_is_refused(sender, receiver):
+    sender.run(f"""{ITEMS}; {ROWS}; CREATE ROLE shop; GRANT SELECT ON item TO shop;
+        ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY some_rows ON item USING (random() < 0.1)""")
+    receiver.run(f"{ITEMS}; INSERT INTO item VALUES (0)")
+    pair = Pair(sender, receiver).connect(run_as="shop")
+    with refused("schema_changed", "gave other rows", "method => 'full'"):
+        pair.pull("item", "overwrite", method="delta")
+    assert pair.pull("item", "overwrite", method="full")[0].created > 0
+
+
+def test_partitions_and_compression_may_differ(pair):
+    columns = "id int PRIMARY KEY, body text, doc jsonb"
+    pair.set_up(sender=f"""
+        CREATE TABLE t ({columns}) PARTITION BY HASH (id);
+        CREATE TABLE t0 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+        CREATE TABLE t1 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+        INSERT INTO t SELECT g, repeat(md5(g::text), g * 99), to_jsonb(repeat('xy', g * 99))
+        FROM generate_series(1, 99) g""", receiver=f"""
+        CREATE TABLE t ({columns}) PARTITION BY RANGE (id); CREATE TABLE high PARTITION OF t DEFAULT;
+        CREATE TABLE low PARTITION OF t FOR VALUES FROM (0) TO (50);
+        ALTER TABLE high ALTER body SET STORAGE EXTERNAL, ALTER doc SET STORAGE EXTERNAL""")
+    pair.pull("t")
+    pair.sender.run("UPDATE t SET body = body || '.' WHERE id IN (3, 98); DELETE FROM t WHERE id = 50")
+    assert counts(pair.pull("t", "mirror", method="delta")) == {"t": (0, 2, 96, 1)}
+    assert rows_sent(pair) == 2
+    pair.assert_same("t")
+
+
 def test_a_record_limit_counts_the_rows_that_are_sent(sender, receiver):
     pair = Pair(sender, receiver).connect(max_records_total=15, max_records_per_request=2)
     pair.set_up(both=f"{ITEMS}; {ROWS}", sender="UPDATE item SET name = 'a' WHERE id <= 10")

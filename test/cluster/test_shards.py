@@ -142,6 +142,14 @@ def test_a_row_that_changes_on_a_shard_meanwhile_fails_the_pull(into_shards, sha
     assert into_shards.receiver.value("SELECT count(*) FROM sale WHERE note = 'theirs'") == 0
 
 
+def test_a_shards_own_lock_timeout_ends_a_wait_there(into_shards, shards):
+    into_shards.receiver.session("postgres").run("ALTER SERVER shard1 OPTIONS (options '-c lock_timeout=50')")
+    shards[1].run("BEGIN; LOCK sale")
+    with refused("lock_timeout"):
+        into_shards.pull("sale")
+    shards[1].run("ROLLBACK")
+
+
 def test_a_shard_that_is_itself_partitioned_is_refused(into_shards, shards):
     shards[0].run(f"""
         DROP TABLE sale; CREATE TABLE sale ({COLUMNS}) PARTITION BY RANGE (id);
