@@ -27,8 +27,6 @@ test:
 bench:
 	@scripts/install-packages bench
 	@for benchmark in run scale slice background footprint; do test/bench/$$benchmark || exit; done
-	@test/bench/background
-	@test/bench/footprint
 lint:
 	@scripts/install-packages lint
 	@scripts/lint
