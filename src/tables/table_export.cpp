@@ -3,7 +3,6 @@
 #include "pg/names.hpp"
 #include "pg/text_forms.hpp"
 #include "tables/keys.hpp"
-#include "tables/record_writer.hpp"
 #include "wire/row_batch.hpp"
 
 #include <algorithm>
@@ -13,8 +12,6 @@ namespace {
 
 /// Small enough for the processor's cache, and for the receiver to start while we read on.
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
-/// A piece is held in memory on both sides.
-constexpr std::size_t max_piece_bytes = std::size_t{16} * 1024 * 1024;
 
 std::vector<Column> requested_columns(const Source& source, const pg::OpenRelation& table,
                                       const wire::TableRequest& request) {
@@ -33,51 +30,18 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
     return columns;
 }
 
-/// The first key that is among the columns; none if there is no such key.
-std::vector<Column> ordering_key(const Source& source, const pg::OpenRelation& table,
-                                 const std::vector<Column>& columns) {
-    for (Key& key : keys_of(table)) {
-        if (is_key_to_reader(source, key.columns) &&
-            std::ranges::all_of(key.columns, [&](const Column& part) {
-                return find_column(columns, part.name) != nullptr;
-            })) {
-            return std::move(key.columns);
-        }
-    }
-    return {};
-}
-
-/// Without a key, the text of the whole row still gives an order that holds from page to page.
-std::string page_sql(const std::vector<Column>& key, const std::vector<Column>& columns,
-                     const wire::Page& page) {
-    std::vector<std::string> order;
-    for (const Column& column : key) {
-        // The next piece is asked for with a filter, and filters compare text in this collation.
-        const bool as_filters_do = page.piece && column.type.collation != InvalidOid;
-        order.push_back(pg::quoted(column.name) + (as_filters_do ? " COLLATE \"C\"" : ""));
-    }
-    if (order.empty()) {
-        order.push_back(fmt::format("ROW({})::text", pg::quoted_list(names_of(columns))));
-    }
-    // One row beyond a piece tells whether it is the last.
-    const std::optional<std::int64_t> limit = page.piece ? *page.piece + 1 : page.limit;
-    return fmt::format(" ORDER BY {} LIMIT {} OFFSET {}", joined(order),
-                       limit ? std::to_string(*limit) : "ALL", page.offset);
-}
-
 } // namespace
 
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
     : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
-      encoding_{pg::prepare_encoding(encoding)}, page_{request.page} {
+      encoding_{pg::prepare_encoding(encoding)} {
     const pg::UsingMemory scope{memory_};
     for (std::size_t i = 0; i < columns_.size(); ++i) {
         encoders_.emplace_back(columns_[i].type.type, request.columns[i].is_binary, encoding_);
     }
     pg::Select select = select_from(source, pg::quoted_list(names_of(columns_)), request.filter);
     if (request.page) {
-        page_key_ = ordering_key(source, table_, columns_);
-        select.sql += page_sql(page_key_, columns_, *request.page);
+        select.sql += page_.emplace(*request.page, source, table_, columns_).clauses_sql();
     }
     rows_.emplace(select);
     if (request.comparison) {
@@ -180,28 +144,16 @@ void TableExport::append_row(std::string& batch, const pg::RowView& row) {
 void TableExport::append_record(std::string& batch, const pg::RowView& row) {
     row_memory_.reset();
     const pg::UsingMemory scope{row_memory_};
-    std::vector<NamedValue> record;
-    for (std::size_t i = 0; i < columns_.size(); ++i) {
-        record.push_back({columns_[i].name, {columns_[i].type.type, row.values[i], row.nulls[i]}});
+    RecordPage& page = page_.value();
+    page.append(batch, row);
+    if (page.piece_is_full()) {
+        // Looking for a further row ends this one's life.
+        std::vector<std::string> key = page.key_of(row);
+        if (rows_.value().next()) {
+            stopped_at_ = std::move(key);
+        }
+        rows_.reset();
     }
-    const std::string json = record_of(record, page_.value().form);
-    wire::append_value(batch, json);
-    record_bytes_ += json.size();
-    if (page_->piece && (++records_ == *page_->piece || record_bytes_ >= max_piece_bytes)) {
-        end_piece(row);
-    }
-}
-
-void TableExport::end_piece(const pg::RowView& last) {
-    std::vector<std::string> key;
-    for (const Column& part : page_key_) {
-        const auto position = find_column(columns_, part.name) - columns_.data();
-        key.push_back(exact_text_of({part.type.type, last.values[position], last.nulls[position]}));
-    }
-    if (rows_.value().next()) {
-        stopped_at_ = std::move(key);
-    }
-    rows_.reset();
 }
 
 void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size_t column) const {

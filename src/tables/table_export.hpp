@@ -1,5 +1,6 @@
 #pragma once
 
+#include "tables/record_page.hpp"
 #include "tables/row_hasher.hpp"
 #include "tables/row_label.hpp"
 #include "tables/source.hpp"
@@ -37,7 +38,6 @@ public:
 
 private:
     std::optional<pg::RowView> next_row();
-    void end_piece(const pg::RowView& last);
     void append_row(std::string& batch, const pg::RowView& row);
     void append_record(std::string& batch, const pg::RowView& row);
     void name_the_value(Error& error, const pg::RowView& row, std::size_t column) const;
@@ -48,10 +48,7 @@ private:
     std::vector<Column> columns_;
     int encoding_;
     std::vector<ValueEncoder> encoders_;
-    std::optional<wire::Page> page_;
-    std::vector<Column> page_key_;
-    std::int64_t records_ = 0;
-    std::size_t record_bytes_ = 0;
+    std::optional<RecordPage> page_;
     std::optional<std::vector<std::string>> stopped_at_;
     std::optional<pg::Cursor> rows_;
     std::optional<RowHasher> hasher_;
