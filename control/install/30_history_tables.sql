@@ -113,9 +113,12 @@ FROM peersync.pull AS p
 WHERE provisional AND status = 'in_progress'
   AND NOT EXISTS (SELECT FROM peersync.pull AS later WHERE later.uuid = p.uuid AND NOT later.provisional);
 
--- Those of running_pull that nobody runs any more.
-CREATE FUNCTION peersync.abandoned_pulls() RETURNS SETOF uuid
-LANGUAGE c ROWS 1 AS 'MODULE_PATHNAME', 'peersync_abandoned_pulls';
+CREATE FUNCTION peersync.abandoned_among(running uuid[]) RETURNS SETOF uuid
+LANGUAGE c ROWS 1 AS 'MODULE_PATHNAME', 'peersync_abandoned_among';
+
+-- Those that the statement sees as running, but that nobody runs any more.
+CREATE VIEW peersync.abandoned_pull AS
+SELECT uuid FROM peersync.abandoned_among(ARRAY(SELECT uuid FROM peersync.running_pull)) AS uuid;
 
 -- Pulls as they stand now, whether or not the chores have caught up.
 CREATE VIEW peersync.current_pull AS
@@ -130,7 +133,7 @@ SELECT p.*,
 FROM peersync.pull AS p,
 LATERAL (
     SELECT CASE
-        WHEN p.provisional AND p.status = 'in_progress' AND p.uuid IN (SELECT peersync.abandoned_pulls())
+        WHEN p.provisional AND p.status = 'in_progress' AND p.uuid IN (TABLE peersync.abandoned_pull)
             THEN 'failed'
         WHEN p.status IN ('pending_approval', 'approved') AND p.approval_expires_at <= statement_timestamp()
             THEN 'expired'

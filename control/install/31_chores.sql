@@ -10,7 +10,7 @@ BEGIN ATOMIC
     FROM peersync.current_pull AS c
     WHERE c.id = p.id AND c.current_status <> p.status
       AND p.id IN (SELECT id FROM peersync.pull
-                   WHERE (provisional AND status = 'in_progress' AND uuid IN (SELECT peersync.abandoned_pulls()))
+                   WHERE (provisional AND status = 'in_progress' AND uuid IN (TABLE peersync.abandoned_pull))
                       OR (status IN ('pending_approval', 'approved') AND approval_expires_at <= statement_timestamp())
                    FOR UPDATE SKIP LOCKED);
 

@@ -91,8 +91,8 @@ PEERSYNC_FUNCTION(sync_connection_stats) {
     call.add_row(totals.at(0));
 }
 
-PEERSYNC_FUNCTION(peersync_abandoned_pulls) {
-    for (const std::string& uuid : store::abandoned_pulls()) {
+PEERSYNC_FUNCTION(peersync_abandoned_among) {
+    for (const std::string& uuid : store::abandoned_among(call.get<std::vector<std::string>>("running"))) {
         call.add_row(uuid);
     }
 }

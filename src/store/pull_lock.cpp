@@ -45,14 +45,6 @@ std::set<std::pair<Oid, Oid>> held_keys() {
     return keys;
 }
 
-std::set<std::string> recorded_as_running() {
-    std::set<std::string> uuids;
-    for (const pg::Row& pull : owner_query_latest("SELECT uuid FROM peersync.running_pull")) {
-        uuids.insert(pull.get<std::string>());
-    }
-    return uuids;
-}
-
 } // namespace
 
 void lock_pull_for_transaction(const std::string& uuid) {
@@ -76,21 +68,22 @@ std::optional<int> holder_of_lock(const std::string& uuid) {
         MyDatabaseId, std::int32_t{lock_class}, first, second);
 }
 
-std::vector<std::string> abandoned_pulls() {
+std::vector<std::string> abandoned_among(std::vector<std::string> running) {
     // A standby cannot see the primary's locks.
-    const std::set<std::string> before =
-        RecoveryInProgress() ? std::set<std::string>{} : recorded_as_running();
-    if (before.empty()) {
+    if (running.empty() || RecoveryInProgress()) {
         return {};
     }
-    // A pull is locked before it is recorded, and settled before it is unlocked. So one that reads as running
-    // both before and after a moment when it had no lock has been abandoned.
     const auto held = held_keys();
+    std::erase_if(running, [&](const std::string& uuid) { return held.contains(lock_key(uuid)); });
+
+    // A pull is locked before it is recorded, and settled before it is unlocked. So one that has no lock and
+    // is still not settled has been abandoned. The chores may have written that down since the caller looked.
     std::vector<std::string> abandoned;
-    for (const std::string& uuid : recorded_as_running()) {
-        if (before.contains(uuid) && !held.contains(lock_key(uuid))) {
-            abandoned.push_back(uuid);
-        }
+    for (const pg::Row& pull : owner_query_latest(
+             "SELECT uuid FROM peersync.pull WHERE uuid = ANY ($1::uuid[]) GROUP BY uuid"
+             " HAVING bool_and(provisional AND status IN ('in_progress', 'failed') AND error_reason IS NULL)",
+             running)) {
+        abandoned.push_back(pull.get<std::string>());
     }
     return abandoned;
 }

@@ -24,7 +24,7 @@ private:
 /// The process that has the lock on a uuid.
 std::optional<int> holder_of_lock(const std::string& uuid);
 
-/// The uuids of the pulls that are recorded as running, though nobody runs them.
-std::vector<std::string> abandoned_pulls();
+/// Takes the uuids of pulls that the caller has seen recorded as running, and returns those that nobody runs.
+std::vector<std::string> abandoned_among(std::vector<std::string> running);
 
 } // namespace peersync::store

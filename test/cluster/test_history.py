@@ -69,6 +69,17 @@ def test_a_pull_counts_only_once_its_transaction_commits(shop, isolation, ending
     assert statuses(shop.sender) == ["completed"]
 
 
+@pytest.mark.parametrize("ending, seen", [("COMMIT", "in_progress"), ("ROLLBACK", "failed")])
+def test_an_older_snapshot_sees_a_failure_that_the_chores_have_written_down(shop, ending, seen):
+    onlooker = shop.receiver.session()
+    shop.receiver.run("BEGIN")
+    shop.pull("item")
+    onlooker.run("BEGIN ISOLATION LEVEL REPEATABLE READ")
+    assert statuses(onlooker) == ["in_progress"]
+    shop.receiver.run(f"{ending}; SELECT peersync.settle_history()")
+    assert statuses(onlooker) == [seen]
+
+
 def test_a_connection_made_in_the_same_transaction_can_pull(shop):
     shop.receiver.run("BEGIN")
     shop.receiver.call("sync_connect", "fresh", shop.invite)
