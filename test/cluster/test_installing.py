@@ -57,17 +57,23 @@ def test_it_works_in_any_schema(sender_server, receiver_server, schema):
     assert clerk.rows("TABLE note") == [(1, None)]
 
 
-def restore(source, copy, folder, *options):
+def restore(source, copy, folder, *options, reorder=list):
+    pg_restore = copy.server.installation.program("pg_restore")
     source.dump("--format=custom", f"--file={folder}/dump")
-    subprocess.run([copy.server.installation.program("pg_restore"), "--exit-on-error", *options,
+    steps = subprocess.check_output([pg_restore, "--list", folder / "dump"], text=True).splitlines()
+    data = reorder([step for step in steps if " TABLE DATA " in step])
+    (folder / "steps").write_text("\n".join(data.pop(0) if " TABLE DATA " in step else step for step in steps))
+    subprocess.run([pg_restore, "--exit-on-error", *options, f"--use-list={folder}/steps",
                     f"--dbname={copy.conninfo}", folder / "dump"], check=True)
 
 
-def test_a_parallel_restore_keeps_everything_and_is_disabled(sender, receiver, tmp_path):
+@pytest.mark.parametrize("jobs, reorder", [(3, list), (1, lambda tables: tables[::-1])],
+                         ids=["in parallel", "children first"])
+def test_a_restore_keeps_everything_and_is_disabled(sender, receiver, tmp_path, jobs, reorder):
     token = fill_with_state(receiver, sender)
     copy = sender.server.create_database(extension=False)
     copy.run("CREATE ROLE clerk LOGIN IN ROLE pg_read_all_data")
-    restore(receiver, copy, tmp_path, "--jobs=3")
+    restore(receiver, copy, tmp_path, f"--jobs={jobs}", reorder=reorder)
     assert visible_state(copy) == visible_state(receiver)
     with refused("sync_disabled"):
         copy.call("sync_pull", "src", "note")

@@ -1,0 +1,12 @@
+-- pg_restore --jobs loads an extension's tables in any order, whatever their foreign keys say. So those keys only
+-- cascade: the triggers that would check a new row are off. Ids are never used again, so an orphan means nothing.
+DO $$
+DECLARE
+    child regclass;
+BEGIN
+    FOR child IN SELECT conrelid FROM pg_constraint WHERE contype = 'f' AND connamespace = 'peersync'::regnamespace
+    LOOP
+        EXECUTE format('ALTER TABLE %s DISABLE TRIGGER ALL', child);
+    END LOOP;
+END
+$$;
