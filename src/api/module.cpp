@@ -26,8 +26,6 @@ void load() {
 
 } // namespace
 
-// NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming): the server calls it by this
-// name
 extern "C" PGDLLEXPORT void _PG_init() {
     pg::boundary(load);
 }

@@ -15,7 +15,6 @@ namespace http = boost::beast::http;
 
 /// Beast's own reserves the length that a request claims, before any of it has come.
 struct GrowingBody : http::string_body {
-    // NOLINTNEXTLINE(readability-identifier-naming): Beast's name
     struct reader : http::string_body::reader {
         using http::string_body::reader::reader;
         static void init(const boost::optional<std::uint64_t>& /*length*/,

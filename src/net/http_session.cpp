@@ -13,6 +13,7 @@ Answer::Answer(HttpSession& session) : session_{&session} {
     session.answer_ = this;
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): Asio has no error to throw for setting a timer
 Answer::~Answer() {
     if (HttpSession* session = detach()) {
         session->cut();

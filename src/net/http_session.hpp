@@ -18,7 +18,7 @@ public:
     explicit Answer(HttpSession& session);
     Answer(const Answer&) = delete;
     Answer& operator=(const Answer&) = delete;
-    ~Answer();
+    ~Answer(); // NOLINT(bugprone-exception-escape)
 
     void whole(const ReplyHead& head, std::string_view body);
     /// Cuts the connection instead if the answer has begun.

@@ -74,8 +74,7 @@ std::vector<ItemPointerData> ExclusiveIndex::holders_of(const RowView& entry) co
     const int count = info_->ii_NumIndexKeyAttrs;
     const Oid* functions = is_unique() ? info_->ii_UniqueProcs : info_->ii_ExclusionProcs;
     const uint16* strategies = is_unique() ? info_->ii_UniqueStrats : info_->ii_ExclusionStrats;
-    std::array<ScanKeyData, INDEX_MAX_KEYS>
-        keys; // NOLINT(cppcoreguidelines-pro-type-member-init): filled below
+    std::array<ScanKeyData, INDEX_MAX_KEYS> keys;
     TupleTableSlot* row = call(table_slot_create, table_, nullptr);
     IndexScanDesc scan = call([&] {
         for (int i = 0; i < count; ++i) {

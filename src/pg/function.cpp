@@ -83,8 +83,7 @@ void Call::add_values(const std::vector<Value>& values) {
         throw outdated_script("The function returns another number of columns.");
     }
     std::vector<Datum> datums(values.size());
-    const auto nulls =
-        std::make_unique<bool[]>(values.size()); // NOLINT(modernize-avoid-c-arrays): not vector<bool>
+    const auto nulls = std::make_unique<bool[]>(values.size()); // vector<bool> has no array of bools.
     for (int i = 0; i < result_shape_->natts; ++i) {
         const Value column = values[i].converted_to(TupleDescAttr(result_shape_, i)->atttypid);
         datums[i] = column.datum;

@@ -15,8 +15,7 @@ auto as_callback(Result (*function)(Node*, void*)) {
 
 template <class Function>
 void* as_context(const Function& function) {
-    return const_cast<Function*>(
-        &function); // NOLINT(cppcoreguidelines-pro-type-const-cast): only passed through
+    return const_cast<Function*>(&function); // Only passed through.
 }
 
 Node* rewrite_node(Node* node, void* context) {

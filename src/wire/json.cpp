@@ -46,8 +46,7 @@ Json::Json(std::string_view value) : value_{json_stringn(value.empty() ? "" : va
 }
 
 Json::Json(const Json& other) : name_{other.name_} {
-    value_ =
-        json_incref(other.value_); // NOLINT(cppcoreguidelines-prefer-member-initializer): last, as it counts
+    value_ = json_incref(other.value_); // Last, since nothing may throw once it is counted.
 }
 
 Json::Json(Json&& other) noexcept

@@ -21,7 +21,6 @@ public:
     /// Null, which is also what an absent member reads as.
     Json() = default;
     // Implicit, so that messages can be written as literals.
-    // NOLINTBEGIN(google-explicit-constructor)
     Json(bool value);
     Json(int value) : Json{std::int64_t{value}} {}
     Json(std::int64_t value);
@@ -36,7 +35,6 @@ public:
             push_back(Json(value));
         }
     }
-    // NOLINTEND(google-explicit-constructor)
 
     Json(const Json& other);
     Json(Json&& other) noexcept;

@@ -36,7 +36,7 @@ inline std::string_view take_until(std::string_view& rest, char separator) {
 
 } // namespace peersync::fuzz
 
-// NOLINTNEXTLINE(readability-identifier-naming,misc-definitions-in-headers): libFuzzer's entry point
+// NOLINTNEXTLINE(misc-definitions-in-headers): libFuzzer's entry point
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
     peersync::fuzz::try_input({reinterpret_cast<const char*>(bytes), size});
     return 0;

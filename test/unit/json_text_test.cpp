@@ -20,7 +20,7 @@ TEST(JsonText, AStringMayHoldNul) {
 }
 
 TEST(JsonText, WhatIsCutOrOfAnotherShapeIsRefused) {
-    for (const char* text : {"[1,", "[1,]", "[[1]", "[1]]", "[\"a]", "[\"a\\\"]", "{}", "null"}) {
+    for (const char* text : {"[1,", "[1,]", "[[1]", "[1]]", "[\"a]", R"(["a\"])", "{}", "null"}) {
         EXPECT_EQ(error_from([&] { return JsonText{text}.elements(); }).reason, Reason::protocol_violation)
             << text;
     }

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <limits>
 #include <set>
 
@@ -38,9 +39,8 @@ TEST(Pseudonym, DependsOnTheKeyAndTheValue) {
 // Receivers keep masked keys. If these changed, their next pull would duplicate every row.
 TEST(Pseudonym, NeverChanges) {
     std::vector<std::string> results;
-    for (const Pseudonym kind : all_kinds) {
-        results.push_back(masked(kind, "5550123456"));
-    }
+    std::ranges::transform(all_kinds, std::back_inserter(results),
+                           [](Pseudonym kind) { return masked(kind, "5550123456"); });
     results.push_back(masked(Pseudonym::text, "a value of more than 16 bytes"));
     EXPECT_EQ(joined(results), "9552001023, abhsliu26y36evqy@example.com, Hejojopo Kuzetamujedo, 9552001023, "
                                "1072572147996941634, a3a65127-8404-4f75-8a76-2c8ca6e1f4ab, qjjbgz6079l98zmt");
