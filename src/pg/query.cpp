@@ -23,28 +23,51 @@ private:
     UsingMemory callers_memory_{CurrentMemoryContext};
 };
 
-void execute(std::string_view sql, std::span<const Value> parameters, Sees sees) {
+/// Parameters in the arrays that SPI takes.
+struct Bound {
+    explicit Bound(std::span<const Value> parameters) {
+        for (const Value& parameter : parameters) {
+            types.push_back(parameter.type);
+            datums.push_back(parameter.datum);
+            nulls += parameter.is_null ? 'n' : ' ';
+        }
+    }
+
+    [[nodiscard]] int count() const { return static_cast<int>(types.size()); }
+
     std::vector<Oid> types;
     std::vector<Datum> datums;
     std::string nulls;
-    for (const Value& parameter : parameters) {
-        types.push_back(parameter.type);
-        datums.push_back(parameter.datum);
-        nulls += parameter.is_null ? 'n' : ' ';
-    }
-    const char* text = to_server(sql);
-    const int count = static_cast<int>(types.size());
-    const int status = call([&] {
-        if (sees == Sees::own_snapshot) {
-            return SPI_execute_with_args(text, count, types.data(), datums.data(), nulls.data(), false, 0);
-        }
-        SPIPlanPtr plan = SPI_prepare(text, count, types.data());
-        return SPI_execute_snapshot(plan, datums.data(), nulls.data(), GetLatestSnapshot(), InvalidSnapshot,
-                                    false, true, 0);
+};
+
+SPIPlanPtr prepare(std::string_view sql, Bound& bound) {
+    return call(SPI_prepare, to_server(sql), bound.count(), bound.types.data());
+}
+
+int execute_on_latest(SPIPlanPtr plan, Bound& bound) {
+    return call([&] {
+        return SPI_execute_snapshot(plan, bound.datums.data(), bound.nulls.data(), GetLatestSnapshot(),
+                                    InvalidSnapshot, false, true, 0);
     });
-    if (status < 0) {
+}
+
+/// `execute` returns SPI's status.
+template <class Execute>
+Rows rows_of(Execute execute) {
+    MemoryContext callers_memory = CurrentMemoryContext;
+    const Spi spi;
+    if (const int status = execute(); status < 0) {
         throw Error{Reason::internal_error, "query failed: {}", SPI_result_code_string(status)};
     }
+    Rows rows;
+    if (const SPITupleTable* table = SPI_tuptable) {
+        const UsingMemory scope{callers_memory};
+        TupleDesc shape = call(CreateTupleDescCopy, table->tupdesc);
+        for (HeapTuple tuple : std::span{table->vals, table->numvals}) {
+            rows.emplace_back(shape, call(heap_copytuple, tuple));
+        }
+    }
+    return rows;
 }
 
 } // namespace
@@ -74,18 +97,25 @@ Value Row::value_at(int index) const {
 }
 
 Rows query_with(std::string_view sql, std::span<const Value> parameters, Sees sees) {
-    MemoryContext callers_memory = CurrentMemoryContext;
-    const Spi spi;
-    execute(sql, parameters, sees);
-    Rows rows;
-    if (const SPITupleTable* table = SPI_tuptable) {
-        const UsingMemory scope{callers_memory};
-        TupleDesc shape = call(CreateTupleDescCopy, table->tupdesc);
-        for (HeapTuple tuple : std::span{table->vals, table->numvals}) {
-            rows.emplace_back(shape, call(heap_copytuple, tuple));
+    Bound bound{parameters};
+    return rows_of([&] {
+        return sees == Sees::latest
+                   ? execute_on_latest(prepare(sql, bound), bound)
+                   : call(SPI_execute_with_args, to_server(sql), bound.count(), bound.types.data(),
+                          bound.datums.data(), bound.nulls.data(), false, 0);
+    });
+}
+
+Rows KeptQuery::latest(const std::vector<Value>& parameters) {
+    Bound bound{parameters};
+    return rows_of([&] {
+        if (plan_ == nullptr) {
+            SPIPlanPtr plan = prepare(sql_, bound);
+            call(SPI_keepplan, plan);
+            plan_ = plan;
         }
-    }
-    return rows;
+        return execute_on_latest(plan_, bound);
+    });
 }
 
 } // namespace peersync::pg

@@ -5,6 +5,7 @@
 
 #include <span>
 
+struct _SPI_plan;
 struct HeapTupleData;
 struct TupleDescData;
 
@@ -60,5 +61,18 @@ template <class T, class... Args>
 T query_value(std::string_view sql, const Args&... args) {
     return query(sql, args...).at(0).template get<T>();
 }
+
+/// For a query that runs so often that planning it would be most of its cost. Make it a static.
+class KeptQuery {
+public:
+    explicit constexpr KeptQuery(std::string_view sql) : sql_{sql} {}
+
+    /// The parameters must have the same types each time.
+    Rows latest(const std::vector<Value>& parameters);
+
+private:
+    std::string_view sql_;
+    _SPI_plan* plan_ = nullptr;
+};
 
 } // namespace peersync::pg

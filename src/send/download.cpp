@@ -57,7 +57,7 @@ private:
         const bool needs_approval = reading_as(gate_.connection(), [&] {
             const Reading reading{gate_.connection(), request_};
             for (const RequestedTable& table : reading.tables()) {
-                const tables::TableExport trial{table.source, table.request, request_.encoding};
+                tables::try_export(table.source, table.request, request_.encoding);
             }
             return reading.needs_approval();
         });

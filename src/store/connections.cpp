@@ -192,9 +192,10 @@ std::vector<Connection> receivers_with_verifier(const std::string& verifier) {
 }
 
 bool is_unchanged(const Connection& connection) {
-    const pg::Rows rows = owner_query_latest(
-        "SELECT c.xmin FROM peersync.connection AS c, peersync.activation WHERE id = $1 AND database = $2",
-        connection.id, MyDatabaseId);
+    static pg::KeptQuery revision{
+        "SELECT c.xmin FROM peersync.connection AS c, peersync.activation WHERE id = $1 AND database = $2"};
+    const pg::AsExtensionOwner owner;
+    const pg::Rows rows = revision.latest({pg::to_value(connection.id), pg::to_value(MyDatabaseId)});
     return !rows.empty() && rows.front().get<std::string>() == connection.revision;
 }
 

@@ -55,7 +55,7 @@ std::int64_t stored_bytes(const pg::OpenRelation& table) {
         return 0;
     }
     const std::int64_t blocks = pg::call(RelationGetNumberOfBlocksInFork, table.get(), MAIN_FORKNUM);
-    const Oid toast = table->rd_rel->reltoastrelid;
+    const Oid toast = blocks == 0 ? InvalidOid : table->rd_rel->reltoastrelid;
     return blocks * BLCKSZ +
            (toast == InvalidOid ? 0 : stored_bytes(pg::OpenRelation{toast, AccessShareLock}));
 }
@@ -96,10 +96,10 @@ wire::TableDescription describe(const ListedTable& listed, const Source& source,
     std::ranges::sort(description.depends_on);
 
     // The size and the statistics of a table would tell how much is hidden.
-    const std::int64_t size = size_of(table);
-    description.size_bytes = description.rows_hidden ? 0 : size;
     if (depth == wire::Depth::summary) {
-        const bool counted = description.rows_hidden || (size <= max_counted_bytes && listed.is_table);
+        description.size_bytes = description.rows_hidden ? 0 : size_of(table);
+        const bool counted =
+            description.rows_hidden || (description.size_bytes <= max_counted_bytes && listed.is_table);
         description.row_count = counted ? count_rows(source) : estimate_rows(source);
         return description;
     }

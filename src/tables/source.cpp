@@ -7,6 +7,7 @@
 #include <algorithm>
 
 extern "C" {
+#include <optimizer/plancat.h>
 #include <utils/rls.h>
 }
 
@@ -107,7 +108,20 @@ std::int64_t count_rows(const Source& source, const std::optional<wire::Conditio
 }
 
 std::int64_t estimate_rows(const Source& source, const std::optional<wire::Condition>& filter) {
-    return pg::Cursor{select_from(source, "", filter)}.estimated_rows();
+    if (filter || !is_read_as_stored(source)) {
+        return pg::Cursor{select_from(source, "", filter)}.estimated_rows();
+    }
+    BlockNumber pages = 0;
+    double rows = 0;
+    double all_visible = 0;
+    pg::call(estimate_rel_size, pg::OpenRelation{source.table, AccessShareLock}.get(), nullptr, &pages, &rows,
+             &all_visible);
+    return static_cast<std::int64_t>(rows);
+}
+
+bool is_read_as_stored(const Source& source) {
+    return source.is_whole() && pg::OpenRelation{source.table, AccessShareLock}.kind() == RELKIND_RELATION &&
+           !hides_rows(source);
 }
 
 bool hides_rows(const Source& source) {

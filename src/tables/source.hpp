@@ -65,6 +65,9 @@ std::int64_t count_rows(const Source& source, const std::optional<wire::Conditio
 /// The planner's guess, which costs no scan.
 std::int64_t estimate_rows(const Source& source, const std::optional<wire::Condition>& filter = std::nullopt);
 
+/// An ordinary table under no rule. Planning a query on it tells nothing, and costs more than a few rows do.
+bool is_read_as_stored(const Source& source);
+
 /// Whether the table may hold rows that the current user does not get from this source.
 bool hides_rows(const Source& source);
 

@@ -32,6 +32,15 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
 
 } // namespace
 
+void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding) {
+    if (request.filter || request.page || !is_read_as_stored(source)) {
+        const TableExport trial{source, request, encoding};
+    } else {
+        pg::prepare_encoding(encoding);
+        requested_columns(source, pg::OpenRelation{source.table, AccessShareLock}, request);
+    }
+}
+
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
     : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
       encoding_{pg::prepare_encoding(encoding)} {

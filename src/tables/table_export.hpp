@@ -15,6 +15,9 @@ struct WantedRow {
     wire::Digest digest;
 };
 
+/// Throws if an export could not start.
+void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding);
+
 /// Reads the rows that a request asks for and encodes them for the stream, with the current user's rights.
 class TableExport : pg::Pinned {
 public:
