@@ -30,14 +30,23 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
     return columns;
 }
 
+std::vector<ValueEncoder> encoders_for(const std::vector<Column>& columns, const wire::TableRequest& request,
+                                       int encoding) {
+    std::vector<ValueEncoder> encoders;
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+        encoders.emplace_back(columns[i].type.type, request.columns[i].is_binary, encoding);
+    }
+    return encoders;
+}
+
 } // namespace
 
 void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding) {
     if (request.filter || request.page || !is_read_as_stored(source)) {
         const TableExport trial{source, request, encoding};
     } else {
-        pg::prepare_encoding(encoding);
-        requested_columns(source, pg::OpenRelation{source.table, AccessShareLock}, request);
+        const pg::OpenRelation table{source.table, AccessShareLock};
+        encoders_for(requested_columns(source, table, request), request, pg::prepare_encoding(encoding));
     }
 }
 
@@ -45,9 +54,7 @@ TableExport::TableExport(const Source& source, const wire::TableRequest& request
     : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
       encoding_{pg::prepare_encoding(encoding)} {
     const pg::UsingMemory scope{memory_};
-    for (std::size_t i = 0; i < columns_.size(); ++i) {
-        encoders_.emplace_back(columns_[i].type.type, request.columns[i].is_binary, encoding_);
-    }
+    encoders_ = encoders_for(columns_, request, encoding_);
     pg::Select select = select_from(source, pg::quoted_list(names_of(columns_)), request.filter);
     if (request.page) {
         select.sql += page_.emplace(*request.page, source, table_, columns_).clauses_sql();

@@ -3,8 +3,9 @@
 import psycopg
 import pytest
 
-from harness import Pair, counts, refused, wait_until
+from harness import Pair, counts, credential_of, refused, wait_until
 from harness.held_transfer import HeldTransfers
+from harness.routes import call_route
 
 # The sender pays for a download after it has counted the rows, and before it takes its snapshot.
 HOLD_UP_PAYING = "LOCK peersync.transfer IN SHARE MODE"
@@ -106,6 +107,18 @@ def test_one_download_covers_any_number_of_tables_and_lists_are_free(items):
     items.receiver.call("sync_get_schema", "item", "src")
     assert counts(items.pull()) == {"item": (10, 0, 0, 0), "tag": (0, 0, 0, 0)}
     assert usage(items.sender) == ("expired", 1, 10)
+
+
+@pytest.mark.parametrize("column", [{"type": "text"}, {"type": "interval", "binary": True}])
+def test_a_request_for_a_column_as_it_cannot_be_sent_is_free(sender, column):
+    sender.run("CREATE TABLE stay (length interval)")
+    (created,) = sender.call("sync_create_connection", "dst", approve=True)
+    answer = call_route(sender, "stream/rows", {
+        "auth_token_hash": credential_of(created.token), "version": 1, "encoding": "UTF8", "purpose": "pull",
+        "strategy": "skip",
+        "tables": [{"schema": "public", "name": "stay", "columns": [{"name": "length", **column}]}]})
+    assert answer.refusal[1] == "schema_changed"
+    assert sender.value("SELECT downloads_used FROM sync_connections") == 0
 
 
 def test_a_dry_run_spends_a_download_but_not_the_last(items):
