@@ -90,5 +90,6 @@ SELECT pg_extension_config_dump('peersync.access', '');
 
 CREATE VIEW peersync.role_access AS
 SELECT peersync.role_of(role) AS role, access, connection_id FROM peersync.access
+WHERE connection_id IS NULL OR connection_id IN (SELECT id FROM peersync.connection)
 UNION ALL
 SELECT extowner, 'admin', NULL FROM pg_extension WHERE extname = 'pg_peersync';

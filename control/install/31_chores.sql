@@ -30,7 +30,9 @@ END;
 CREATE VIEW peersync.closed_pull AS
 SELECT id, requested_at
 FROM peersync.pull
-WHERE status NOT IN ('pending_approval', 'approved') AND NOT (provisional AND status = 'in_progress');
+WHERE status NOT IN ('pending_approval', 'approved') AND NOT (provisional AND status = 'in_progress')
+  -- In the middle of a restore, its transfers may be yet to come.
+  AND EXISTS (SELECT FROM peersync.transfer WHERE pull_id = pull.id);
 
 -- Deletes some of the oldest pulls, and keeps their connections' totals as they were.
 CREATE FUNCTION peersync.retire_history(cutoff timestamptz) RETURNS void

@@ -17,7 +17,8 @@ SELECT connection_id,
                           (SELECT max(finished_at) FROM peersync.pull AS p WHERE p.connection_id = code.connection_id))
                  + interval '1 hour'
        END AS ends_at
-FROM peersync.code JOIN peersync.usage USING (connection_id);
+FROM peersync.code JOIN peersync.usage USING (connection_id)
+WHERE connection_id IN (SELECT id FROM peersync.connection);
 
 CREATE FUNCTION sync_create_code(
     allowed_tables text[] DEFAULT '{*}',

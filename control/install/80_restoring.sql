@@ -1,5 +1,6 @@
 -- pg_restore --jobs loads an extension's tables in any order, whatever their foreign keys say. So those keys only
--- cascade: the triggers that would check a new row are off. Ids are never used again, so an orphan means nothing.
+-- cascade: the triggers that would check a new row are off, and queries must pass over a row without a parent.
+-- This has to come before the tables get other triggers.
 DO $$
 DECLARE
     child regclass;

@@ -81,6 +81,21 @@ def test_a_restore_keeps_everything_and_is_disabled(sender, receiver, tmp_path, 
     assert_in_working_order(copy, token)
 
 
+def test_a_row_whose_parent_is_not_restored_yet_has_no_effect(pair):
+    pair.set_up("CREATE TABLE note (id int PRIMARY KEY)")
+    pair.pull("note")
+    site = pair.receiver
+    site.run("""
+        CREATE ROLE clerk LOGIN; GRANT ALL ON note TO clerk;
+        SELECT sync_grant('clerk', 'pull', 'src'), sync_create_code();
+        SET session_replication_role = replica; DELETE FROM peersync.connection; DELETE FROM peersync.transfer;
+        SELECT peersync.retire_history(now())""")
+    with refused("permission_denied", "no pull access"):
+        site.session("clerk").run("SELECT sync_import_records('note', '[]')")
+    assert site.rows("TABLE peersync.code_end") == []
+    assert site.value("SELECT count(*) FROM peersync.pull WHERE status = 'completed'") == 1
+
+
 def test_a_restore_needs_none_of_the_roles(sender, receiver, tmp_path):
     fill_with_state(receiver, sender)
     copy = sender.server.create_database(extension=False)
