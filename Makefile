@@ -54,6 +54,8 @@ flavour := $(subst $(empty) ,,$(filter-out -O2,$(OPTIMIZE)))
 ifneq ($(filter-out 0,$(UBSAN)),)
 flavour := $(flavour)-ubsan
 override OPTIMIZE += -fsanitize=undefined -D_GLIBCXX_ASSERTIONS
+# Under a sanitizer, GCC warns wrongly in library headers.
+override WERROR = 0
 endif
 postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
 BUILD := build/$(postgres_major)$(flavour)
