@@ -5,13 +5,29 @@
 #include "wire/failure.hpp"
 #include "wire/url.hpp"
 
+#define BOOST_ENABLE_ASSERT_HANDLER
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
+
+// Some of Beast's assertions are about its input. By default they abort, which would restart the cluster.
+void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,
+                             long /*line*/) {
+    throw peersync::Error{peersync::Reason::protocol_violation, "the request fails the parser's check {}",
+                          expr};
+}
+
+void boost::assertion_failed_msg(const char* expr, const char* /*msg*/, const char* function,
+                                 const char* file, long line) {
+    assertion_failed(expr, function, file, line);
+}
 
 namespace peersync::net {
 namespace {
 
 namespace http = boost::beast::http;
+
+/// Beast must not be shown less of a chunked body than this, and no less can be left of one.
+constexpr std::string_view shortest_last_chunk = "0\r\n\r\n";
 
 /// Beast's own reserves the length that a request claims, before any of it has come.
 struct GrowingBody : http::string_body {
@@ -88,6 +104,9 @@ std::optional<HttpRequest> RequestReader::next() {
     boost::system::error_code failure;
     while (!rest.empty() && !failure && !parser_->beast.is_done()) {
         const bool in_header = !parser_->beast.is_header_done();
+        if (!in_header && parser_->beast.chunked() && rest.size() < shortest_last_chunk.size()) {
+            break;
+        }
         const std::size_t used = parser_->beast.put(boost::asio::buffer(rest), failure);
         parser_->header_bytes += in_header ? used : 0;
         rest.remove_prefix(used);

@@ -26,6 +26,7 @@ SEEDS: dict[str, list[bytes]] = {
         b"X-Forwarded-For: [::1]:8, 10.0.0.1\r\n\r\n",
         b"POST /sync/a HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n|{}",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n2;a=b\r\n{}\r\n|0\r\nA: b\r\n\r\n",
+        b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n|0\r\n|\r|\n",
         b"GET /sync/websocket HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
         b"Sec-WebSocket-Key: k\r\n\r\n\x01\x81maska\x89\x80mask|\x80\xfe\x00\x01maskb\x88\x80mask",
         b"\x01\x01a\x80\x7f\0\0\0\0\0\0\0\x01b",

@@ -3,6 +3,8 @@
 #include "net/limits.hpp"
 #include "refusal.hpp"
 
+#include <map>
+
 namespace peersync::net {
 namespace {
 
@@ -40,6 +42,23 @@ TEST(RequestReader, ReadsRequestsThatArriveByteByByte) {
     EXPECT_EQ(requests[1].header("x-hop"), "1, 2");
     EXPECT_FALSE(requests[1].reads_chunks);
     EXPECT_EQ(reader.held_bytes(), 0U);
+}
+
+TEST(RequestReader, ReadsChunksWhereverTheyAreCut) {
+    const std::map<std::string, std::string> bodies{
+        {"0\r\n\r\n", ""}, {"0;a=b\r\nA: b\r\n\r\n", ""}, {"1\r\nc\r\n0\r\n\r\n", "c"}};
+    for (const auto& [chunks, body] : bodies) {
+        for (std::size_t piece = 1; piece < chunks.size(); ++piece) {
+            RequestReader reader;
+            reader.add(chunked_head);
+            std::optional<HttpRequest> request;
+            for (std::size_t start = 0; start < chunks.size(); start += piece) {
+                reader.add(chunks.substr(start, piece));
+                request = reader.next();
+            }
+            EXPECT_EQ(request.value().body, body) << chunks << " in pieces of " << piece;
+        }
+    }
 }
 
 TEST(RequestReader, NoPartMayGrowForEver) {
