@@ -26,21 +26,33 @@ Time Rate::after_event(Time paid_until, Time now) const {
     return (paid_until > now + 2 * minute ? now : std::max(paid_until, now)) + minute / per_minute;
 }
 
-std::size_t Throttle::slot_of(std::string_view scope, std::string_view address) {
+std::size_t Throttle::key_of(std::string_view scope, std::string_view address) {
     constexpr int ipv6_subnet_bits = 64;
     const Address whole = Address::parse(address).value_or(Address{});
     const Address network = whole.is_ipv4() ? whole : whole.prefix(ipv6_subnet_bits);
     std::string key{scope};
     key.append(network.bytes.begin(), network.bytes.end());
-    return std::hash<std::string>{}(key) % slot_count;
+    return std::hash<std::string>{}(key);
 }
 
-std::optional<std::chrono::seconds> Throttle::wait(std::size_t slot, Rate rate, Time now) const {
-    return rate.wait(paid_until_.at(slot), now);
+std::optional<std::chrono::seconds> Throttle::wait(std::size_t key, Rate rate, Time now) const {
+    return rate.wait(paid_until(key), now);
 }
 
-void Throttle::count(std::size_t slot, Rate rate, Time now) {
-    paid_until_.at(slot) = rate.after_event(paid_until_.at(slot), now);
+void Throttle::count(std::size_t key, Rate rate, Time now) {
+    const Time after = rate.after_event(paid_until(key), now);
+    for (const std::size_t slot : slots_of(key)) {
+        paid_until_.at(slot) = std::max(paid_until_.at(slot), after);
+    }
+}
+
+std::array<std::size_t, 2> Throttle::slots_of(std::size_t key) {
+    return {key % slot_count, key / slot_count % slot_count};
+}
+
+Time Throttle::paid_until(std::size_t key) const {
+    const auto [one, other] = slots_of(key);
+    return std::min(paid_until_.at(one), paid_until_.at(other));
 }
 
 } // namespace peersync::policy

@@ -20,18 +20,22 @@ struct Rate {
     [[nodiscard]] Time after_event(Time paid_until, Time now) const;
 };
 
-/// A rate for each address. Its size is fixed, so that it can live in shared memory and
-/// no number of addresses makes it forget one; addresses that fall into one slot share their allowance.
+/// A rate for each address. Its size is fixed, so that it can live in shared memory and no number of
+/// addresses makes it forget one. An address is counted in two slots and judged by the emptier, so it takes
+/// two collisions for it to suffer for others.
 class Throttle {
 public:
     /// All addresses of an IPv6 /64 count as one. `scope` keeps different kinds of events apart.
-    static std::size_t slot_of(std::string_view scope, std::string_view address);
+    static std::size_t key_of(std::string_view scope, std::string_view address);
 
-    [[nodiscard]] std::optional<std::chrono::seconds> wait(std::size_t slot, Rate rate, Time now) const;
-    void count(std::size_t slot, Rate rate, Time now);
+    [[nodiscard]] std::optional<std::chrono::seconds> wait(std::size_t key, Rate rate, Time now) const;
+    void count(std::size_t key, Rate rate, Time now);
 
 private:
     static constexpr std::size_t slot_count = 4096;
+
+    static std::array<std::size_t, 2> slots_of(std::size_t key);
+    [[nodiscard]] Time paid_until(std::size_t key) const;
 
     std::array<Time, slot_count> paid_until_{};
 };

@@ -14,15 +14,15 @@ const pg::Shared<policy::Throttle> throttle{"pg_peersync throttle"};
 } // namespace
 
 Allowance::Allowance(std::string_view event, std::string_view address, policy::Rate rate)
-    : slot_{policy::Throttle::slot_of(fmt::format("{} {}", MyDatabaseId, event), address)}, rate_{rate},
+    : key_{policy::Throttle::key_of(fmt::format("{} {}", MyDatabaseId, event), address)}, rate_{rate},
       now_{pg::now()} {}
 
 std::optional<std::chrono::seconds> Allowance::wait() const {
-    return throttle.with([&](const policy::Throttle& shared) { return shared.wait(slot_, rate_, now_); });
+    return throttle.with([&](const policy::Throttle& shared) { return shared.wait(key_, rate_, now_); });
 }
 
 void Allowance::use() const {
-    throttle.with([&](policy::Throttle& shared) { shared.count(slot_, rate_, now_); });
+    throttle.with([&](policy::Throttle& shared) { shared.count(key_, rate_, now_); });
 }
 
 Guesses::Guesses(std::string_view secrets, std::string_view address)

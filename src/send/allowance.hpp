@@ -16,7 +16,7 @@ public:
     void use() const;
 
 private:
-    std::size_t slot_;
+    std::size_t key_;
     policy::Rate rate_;
     policy::Time now_;
 };

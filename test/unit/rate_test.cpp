@@ -45,16 +45,28 @@ TEST(Rate, AClockThatIsSetBackLocksNobodyOut) {
 TEST(Throttle, CountsEachAddressAndScopeApart) {
     const Rate rate{.per_minute = 1};
     Throttle throttle;
-    throttle.count(Throttle::slot_of("token", "192.0.2.1"), rate, start);
-    EXPECT_EQ(throttle.wait(Throttle::slot_of("token", "192.0.2.1"), rate, start), 60s);
-    EXPECT_EQ(throttle.wait(Throttle::slot_of("token", "::ffff:192.0.2.1"), rate, start), 60s);
-    EXPECT_EQ(throttle.wait(Throttle::slot_of("token", "192.0.2.2"), rate, start), std::nullopt);
-    EXPECT_EQ(throttle.wait(Throttle::slot_of("password", "192.0.2.1"), rate, start), std::nullopt);
+    throttle.count(Throttle::key_of("token", "192.0.2.1"), rate, start);
+    EXPECT_EQ(throttle.wait(Throttle::key_of("token", "192.0.2.1"), rate, start), 60s);
+    EXPECT_EQ(throttle.wait(Throttle::key_of("token", "::ffff:192.0.2.1"), rate, start), 60s);
+    EXPECT_EQ(throttle.wait(Throttle::key_of("token", "192.0.2.2"), rate, start), std::nullopt);
+    EXPECT_EQ(throttle.wait(Throttle::key_of("password", "192.0.2.1"), rate, start), std::nullopt);
+}
+
+TEST(Throttle, AGuesserHoldsUpNoneOfManyOthers) {
+    const Rate rate{.per_minute = 1};
+    Throttle throttle;
+    throttle.count(Throttle::key_of("token", "192.0.2.1"), rate, start);
+    int held_up = 0;
+    for (int host = 0; host < 65536; ++host) {
+        const std::string address = "10.0." + std::to_string(host / 256) + '.' + std::to_string(host % 256);
+        held_up += throttle.wait(Throttle::key_of("token", address), rate, start) ? 1 : 0;
+    }
+    EXPECT_EQ(held_up, 0);
 }
 
 TEST(Throttle, AnIPv6SubnetIsOneAddress) {
-    EXPECT_EQ(Throttle::slot_of("token", "2001:db8::1"), Throttle::slot_of("token", "2001:db8::ffff:2"));
-    EXPECT_NE(Throttle::slot_of("token", "2001:db8::1"), Throttle::slot_of("token", "2001:db8:0:1::1"));
+    EXPECT_EQ(Throttle::key_of("token", "2001:db8::1"), Throttle::key_of("token", "2001:db8::ffff:2"));
+    EXPECT_NE(Throttle::key_of("token", "2001:db8::1"), Throttle::key_of("token", "2001:db8:0:1::1"));
 }
 
 } // namespace
