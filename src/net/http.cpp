@@ -8,6 +8,7 @@
 #define BOOST_ENABLE_ASSERT_HANDLER
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
+#undef BOOST_ENABLE_ASSERT_HANDLER
 
 // Some of Beast's assertions are about its input. By default they abort, which would restart the cluster.
 void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,

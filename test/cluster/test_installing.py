@@ -62,7 +62,8 @@ def restore(source, copy, folder, *options, reorder=list):
     source.dump("--format=custom", f"--file={folder}/dump")
     steps = subprocess.check_output([pg_restore, "--list", folder / "dump"], text=True).splitlines()
     data = reorder([step for step in steps if " TABLE DATA " in step])
-    (folder / "steps").write_text("\n".join(data.pop(0) if " TABLE DATA " in step else step for step in steps))
+    steps = [data.pop(0) if " TABLE DATA " in step else step for step in steps]
+    (folder / "steps").write_text("\n".join(steps))
     subprocess.run([pg_restore, "--exit-on-error", *options, f"--use-list={folder}/steps",
                     f"--dbname={copy.conninfo}", folder / "dump"], check=True)
 
@@ -88,7 +89,8 @@ def test_a_row_whose_parent_is_not_restored_yet_has_no_effect(pair):
     site.run("""
         CREATE ROLE clerk LOGIN; GRANT ALL ON note TO clerk;
         SELECT sync_grant('clerk', 'pull', 'src'), sync_create_code();
-        SET session_replication_role = replica; DELETE FROM peersync.connection; DELETE FROM peersync.transfer;
+        SET session_replication_role = replica;
+        DELETE FROM peersync.connection; DELETE FROM peersync.transfer;
         SELECT peersync.retire_history(now())""")
     with refused("permission_denied", "no pull access"):
         site.session("clerk").run("SELECT sync_import_records('note', '[]')")
