@@ -11,6 +11,11 @@ namespace {
 
 constexpr std::chrono::microseconds minute = std::chrono::minutes{1};
 
+/// When the debt ends. One far beyond a minute means that the clock was set back, and is forgiven.
+Time end_of_debt(Time paid_until, Time now) {
+    return paid_until > now + 2 * minute ? now : std::max(paid_until, now);
+}
+
 } // namespace
 
 std::optional<std::chrono::seconds> Rate::wait(Time paid_until, Time now) const {
@@ -22,8 +27,7 @@ std::optional<std::chrono::seconds> Rate::wait(Time paid_until, Time now) const 
 }
 
 Time Rate::after_event(Time paid_until, Time now) const {
-    // A debt far beyond a minute means that the clock was set back, and is forgiven.
-    return (paid_until > now + 2 * minute ? now : std::max(paid_until, now)) + minute / per_minute;
+    return end_of_debt(paid_until, now) + minute / per_minute;
 }
 
 std::size_t Throttle::key_of(std::string_view scope, std::string_view address) {
@@ -42,7 +46,7 @@ std::optional<std::chrono::seconds> Throttle::wait(std::size_t key, Rate rate, T
 void Throttle::count(std::size_t key, Rate rate, Time now) {
     const Time after = rate.after_event(paid_until(key), now);
     for (const std::size_t slot : slots_of(key)) {
-        paid_until_.at(slot) = std::max(paid_until_.at(slot), after);
+        paid_until_.at(slot) = std::max(end_of_debt(paid_until_.at(slot), now), after);
     }
 }
 

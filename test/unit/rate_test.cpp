@@ -64,6 +64,16 @@ TEST(Throttle, AGuesserHoldsUpNoneOfManyOthers) {
     EXPECT_EQ(held_up, 0);
 }
 
+TEST(Throttle, GoesOnCountingAfterTheClockIsSetBack) {
+    const Rate rate{.per_minute = 1};
+    const std::size_t key = Throttle::key_of("token", "192.0.2.1");
+    Throttle throttle;
+    throttle.count(key, rate, start + 1h);
+    EXPECT_EQ(throttle.wait(key, rate, start), std::nullopt);
+    throttle.count(key, rate, start);
+    EXPECT_EQ(throttle.wait(key, rate, start), 60s);
+}
+
 TEST(Throttle, AnIPv6SubnetIsOneAddress) {
     EXPECT_EQ(Throttle::key_of("token", "2001:db8::1"), Throttle::key_of("token", "2001:db8::ffff:2"));
     EXPECT_NE(Throttle::key_of("token", "2001:db8::1"), Throttle::key_of("token", "2001:db8:0:1::1"));
