@@ -29,9 +29,17 @@ find_program(PG_CONFIG pg_config REQUIRED)
 execute_process(COMMAND ${PG_CONFIG} --includedir-server OUTPUT_VARIABLE server_headers
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB pure_sources CONFIGURE_DEPENDS src/policy/*.cpp src/wire/*.cpp src/net/*.cpp)
-file(GLOB server_sources CONFIGURE_DEPENDS src/*/*.cpp)
+file(GLOB_RECURSE pure_sources CONFIGURE_DEPENDS src/base/*.cpp src/policy/*.cpp src/wire/*.cpp src/net/*.cpp)
+file(GLOB_RECURSE server_sources CONFIGURE_DEPENDS src/*.cpp)
 list(REMOVE_ITEM server_sources ${pure_sources})
+
+# A unity build compiles each folder as one translation unit, as the Makefile does.
+foreach(source ${pure_sources} ${server_sources})
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(RELATIVE_PATH folder)
+  string(MAKE_C_IDENTIFIER ${folder} group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
 
 # The folders that never see PostgreSQL's headers.
 add_library(peersync_pure OBJECT ${pure_sources})
@@ -44,6 +52,8 @@ target_include_directories(pg_peersync SYSTEM PRIVATE ${server_headers})
 target_link_libraries(pg_peersync PRIVATE peersync_pure)
 target_link_options(pg_peersync PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/src/exports.map)
 
+set_target_properties(peersync_pure pg_peersync PROPERTIES UNITY_BUILD_MODE GROUP)
+
 if(PEERSYNC_FUZZ)
   target_compile_options(peersync_pure PRIVATE -O1 -fsanitize=fuzzer-no-link)
   file(GLOB fuzz_sources CONFIGURE_DEPENDS test/fuzz/*.cpp)
@@ -54,7 +64,7 @@ if(PEERSYNC_FUZZ)
     target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     target_link_libraries(fuzz_${name} PRIVATE peersync_pure)
   endforeach()
-  target_sources(fuzz_sockets PRIVATE src/workers/message.cpp)
+  target_sources(fuzz_sockets PRIVATE src/workers/ipc/message.cpp)
 endif()
 
 include(CTest)

@@ -7,7 +7,7 @@
 #
 # OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
 # UBSAN=1 builds with checks for undefined behaviour, which fail the cluster tests.
-# BATCH=1 compiles file by file: slower for a whole build, faster after editing one file.
+# UNITY=0 compiles file by file: slower for a whole build, faster after editing one file.
 
 # These first install the Debian packages that they lack, so they must not depend on PGXS.
 self_contained := deb demo test bench lint
@@ -42,7 +42,6 @@ else
 PG_CONFIG ?= pg_config
 OPTIMIZE ?= -O2
 WERROR ?= $(CI)
-BATCH ?= 14
 
 PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
 ifeq ($(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h),)
@@ -60,7 +59,7 @@ endif
 postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
 BUILD := build/$(postgres_major)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.
-PURE_FOLDERS := policy wire net
+PURE_FOLDERS := base policy wire net
 PURE_BUILD ?= build/pure$(flavour)
 
 control_file := $(wildcard control/pg_peersync.control)
@@ -85,41 +84,44 @@ server_includes := $(addprefix -isystem ,$(includedir_server) \
 	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
 libraries := -lcurl -lssl -lcrypto -lsodium -ljansson -lzstd -lxxhash -lfmt
 
-# Headers take most of the compiler's time, so a folder's files are compiled in batches, and their private
-# names must differ. An object is named after its first and last file, so that a changed batch is rebuilt.
-# Arguments: the list that the object joins, its folder, further flags, and the files.
-define batch_rule
-object := $2/$(basename $(notdir $(firstword $4)))--$(basename $(notdir $(lastword $4))).o
-$1 += $$(object)
-$$(object): $4 | build/libraries-found
+source_folders := $(sort $(shell find src -mindepth 1 -type d))
+pure_folders := $(filter $(foreach top,$(PURE_FOLDERS),src/$(top) src/$(top)/%),$(source_folders))
+
+# Compiles files as one translation unit. Arguments: the list that the object joins, the object, further
+# flags, the files, and other prerequisites.
+define object_rule
+$1 += $2
+$2: $4 $5 | build/libraries-found
 	@mkdir -p $$(@D)
 	$$(compile) $3 $(addprefix -include ,$(filter-out $(lastword $4),$4)) -c $(lastword $4) -o $$@
 endef
-first_batch = $(wordlist 1,$(BATCH),$1)
-in_batches = $(if $4,$(eval $(call batch_rule,$1,$2,$3,$(call first_batch,$4))) \
-	$(call in_batches,$1,$2,$3,$(filter-out $(call first_batch,$4),$4)))
 
-# A file that includes Boost takes so long that it stays apart from those that are quick to rebuild.
-slow_sources := $(shell grep -l '<boost/' src/*/*.cpp)
-compile_folder = $(call in_batches,$1,$2,$3,$(filter-out $(slow_sources),$(sort $(wildcard $4/*.cpp)))) \
-	$(foreach source,$(filter $4/%,$(slow_sources)),$(call in_batches,$1,$2,$3,$(source)))
+# Headers take most of the compiler's time, so the files of a folder are compiled together, and their private
+# names must differ. A file that includes Boost takes so long that it stays apart.
+apart := $(if $(filter 0,$(UNITY)),%,$(shell grep -rl --include='*.cpp' '<boost/' src))
+together_in = $(filter-out $(apart),$(sort $(wildcard $1/*.cpp)))
+# Arguments: the list that the objects join, the build folder, further flags, and the source folder.
+compile_folder = \
+	$(if $(call together_in,$4),$(eval $(call object_rule,$1,$2/$4.o,$3,$(call together_in,$4),$4/.))) \
+	$(foreach file,$(filter $(apart),$(wildcard $4/*.cpp)), \
+		$(eval $(call object_rule,$1,$2/$(file).o,$3,$(file))))
 
 pure_objects :=
 server_objects :=
 unit_objects :=
-$(foreach folder,$(PURE_FOLDERS),$(call compile_folder,pure_objects,$(PURE_BUILD)/$(folder),,src/$(folder)))
-$(foreach folder,$(filter-out $(PURE_FOLDERS),$(patsubst src/%/.,%,$(wildcard src/*/.))), \
-	$(call compile_folder,server_objects,$(BUILD)/$(folder),$$(server_includes),src/$(folder)))
+$(foreach folder,$(pure_folders),$(call compile_folder,pure_objects,$(PURE_BUILD),,$(folder)))
+$(foreach folder,$(filter-out $(pure_folders),$(source_folders)), \
+	$(call compile_folder,server_objects,$(BUILD),$$(server_includes),$(folder)))
 # Optimising the tests themselves would only make them slower to compile.
-$(call compile_folder,unit_objects,$(PURE_BUILD)/unit,-O0,test/unit)
+$(call compile_folder,unit_objects,$(PURE_BUILD),-O0,test/unit)
 
 # Folders are prerequisites too, so that removing a file from one counts as a change.
-$(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(wildcard src/*/.)
+$(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(source_folders:=/.)
 	@mkdir -p $(@D)
 	$(CXX) -shared -pthread $(OPTIMIZE) $(LDFLAGS) -Wl,--version-script=src/exports.map \
 		-o $@ $(filter %.o,$^) $(libraries)
 
-$(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) $(wildcard test/unit/. src/*/.)
+$(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) test/unit/. $(pure_folders:=/.)
 	$(CXX) -pthread $(OPTIMIZE) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)
 
 .PHONY: unit-tests

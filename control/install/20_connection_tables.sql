@@ -1,4 +1,4 @@
--- Values are checked in src/store/connection_settings.cpp. A constraint's error would print the row, secrets
+-- Values are checked in src/store/lifecycle/connection_settings.cpp. A constraint's error would print the row, secrets
 -- included, and could give no hint.
 CREATE TABLE peersync.connection (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -12,7 +12,7 @@ CREATE TABLE peersync.connection (
     verifier text NOT NULL,
     credential text,
     pin text,
-    -- Of a receiver connection that its sender registered; see src/store/registrations.hpp.
+    -- Of a receiver connection that its sender registered; see src/store/lifecycle/registrations.hpp.
     sender_key_hash text,
 
     approval_mode text NOT NULL DEFAULT 'auto_approve',

@@ -1,17 +1,18 @@
 // The receiver's end of pairing.
 #include "api/view_rows.hpp"
-#include "pg/report.hpp"
+#include "pg/core/report.hpp"
 #include "policy/code.hpp"
 #include "policy/secret.hpp"
-#include "receive/kit_link.hpp"
-#include "receive/peer_link.hpp"
-#include "store/access.hpp"
-#include "store/connection_settings.hpp"
-#include "store/lifecycle.hpp"
-#include "store/site.hpp"
-#include "wire/invite.hpp"
-#include "wire/pairing.hpp"
-#include "workers/local_client.hpp"
+#include "receive/open_peer.hpp"
+#include "receive/peer/peer_client.hpp"
+#include "receive/phoenix/client.hpp"
+#include "store/lifecycle/connection_settings.hpp"
+#include "store/lifecycle/lifecycle.hpp"
+#include "store/site/access.hpp"
+#include "store/site/site.hpp"
+#include "wire/common/invite.hpp"
+#include "wire/common/pairing.hpp"
+#include "workers/ipc/local_client.hpp"
 
 namespace peersync::api {
 namespace {

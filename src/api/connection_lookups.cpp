@@ -2,8 +2,8 @@
 #include "api/view_rows.hpp"
 #include "policy/secret.hpp"
 #include "receive/catalog.hpp"
-#include "send/offer.hpp"
-#include "store/access.hpp"
+#include "send/offer/offer.hpp"
+#include "store/site/access.hpp"
 
 namespace peersync::api {
 namespace {

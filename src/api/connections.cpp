@@ -1,16 +1,16 @@
 // Making and changing connections.
 #include "api/registration.hpp"
-#include "api/rule_review.hpp"
+#include "api/review/rule_review.hpp"
 #include "api/view_rows.hpp"
-#include "pg/report.hpp"
-#include "pg/shared_state.hpp"
+#include "pg/core/report.hpp"
+#include "pg/server/shared_state.hpp"
 #include "policy/secret.hpp"
-#include "store/access.hpp"
-#include "store/codes.hpp"
-#include "store/lifecycle.hpp"
-#include "store/site.hpp"
-#include "store/usage.hpp"
-#include "wire/invite.hpp"
+#include "store/lifecycle/codes.hpp"
+#include "store/lifecycle/lifecycle.hpp"
+#include "store/site/access.hpp"
+#include "store/site/site.hpp"
+#include "store/site/usage.hpp"
+#include "wire/common/invite.hpp"
 
 namespace peersync::api {
 namespace {

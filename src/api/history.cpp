@@ -1,10 +1,10 @@
 // Transfers: approving them, adding to them and reading them.
 #include "api/view_rows.hpp"
-#include "pg/shared_state.hpp"
-#include "store/access.hpp"
-#include "store/approvals.hpp"
-#include "store/audit.hpp"
-#include "store/pull_lock.hpp"
+#include "pg/server/shared_state.hpp"
+#include "store/history/approvals.hpp"
+#include "store/history/pull_lock.hpp"
+#include "store/site/access.hpp"
+#include "store/site/audit.hpp"
 
 namespace peersync::api {
 namespace {

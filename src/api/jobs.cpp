@@ -1,11 +1,11 @@
 // Jobs and running transfers: starting them, waiting for them, watching them and stopping them.
-#include "store/jobs.hpp"
+#include "store/background/jobs.hpp"
 
-#include "pg/function.hpp"
-#include "receive/call_arguments.hpp"
-#include "store/access.hpp"
-#include "store/cancellation.hpp"
-#include "store/progress.hpp"
+#include "pg/sql/function.hpp"
+#include "receive/plan/pull_arguments.hpp"
+#include "store/history/cancellation.hpp"
+#include "store/history/progress.hpp"
+#include "store/site/access.hpp"
 
 namespace peersync::api {
 

@@ -1,8 +1,8 @@
-#include "pg/guard.hpp"
-#include "pg/settings.hpp"
-#include "pg/shared_memory.hpp"
-#include "workers/databases.hpp"
-#include "workers/worker_process.hpp"
+#include "pg/core/guard.hpp"
+#include "pg/server/settings.hpp"
+#include "pg/server/shared_memory.hpp"
+#include "workers/network/databases.hpp"
+#include "workers/pool/worker_process.hpp"
 
 extern "C" {
 PG_MODULE_MAGIC;

@@ -1,7 +1,7 @@
 // The function behind the built-in masks. It runs for every value, so it reads its arguments by position.
 #include "policy/pseudonym.hpp"
-#include "pg/encoding.hpp"
-#include "pg/guard.hpp"
+#include "pg/core/encoding.hpp"
+#include "pg/core/guard.hpp"
 
 extern "C" {
 #include <utils/builtins.h>

@@ -1,11 +1,11 @@
 // sync_pull and sync_import_records.
 #include "receive/pull.hpp"
 
-#include "pg/function.hpp"
+#include "pg/sql/function.hpp"
 #include "receive/records.hpp"
-#include "store/access.hpp"
-#include "workers/local_clerk.hpp"
-#include "workers/local_client.hpp"
+#include "store/site/access.hpp"
+#include "workers/ipc/local_client.hpp"
+#include "workers/ipc/writer.hpp"
 
 namespace peersync::api {
 namespace {

@@ -1,11 +1,11 @@
 #include "api/registration.hpp"
 
-#include "pg/report.hpp"
-#include "receive/peer_link.hpp"
-#include "store/own_tables.hpp"
-#include "store/registrations.hpp"
-#include "store/site.hpp"
-#include "workers/local_client.hpp"
+#include "pg/core/report.hpp"
+#include "receive/peer/peer_client.hpp"
+#include "store/lifecycle/registrations.hpp"
+#include "store/site/own_tables.hpp"
+#include "store/site/site.hpp"
+#include "workers/ipc/local_client.hpp"
 
 namespace peersync::api {
 namespace {

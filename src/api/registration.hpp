@@ -1,6 +1,6 @@
 #pragma once
 
-#include "store/connections.hpp"
+#include "store/site/connections.hpp"
 
 namespace peersync::api {
 

@@ -1,9 +1,9 @@
 // The site as a whole: on and off, its configuration, and who may use it.
-#include "pg/function.hpp"
-#include "pg/report.hpp"
-#include "pg/shared_state.hpp"
-#include "store/access.hpp"
-#include "store/site.hpp"
+#include "pg/core/report.hpp"
+#include "pg/server/shared_state.hpp"
+#include "pg/sql/function.hpp"
+#include "store/site/access.hpp"
+#include "store/site/site.hpp"
 
 namespace peersync::api {
 namespace {

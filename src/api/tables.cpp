@@ -1,10 +1,10 @@
 // Looking at tables, here or on a peer: sync_list_tables, sync_get_schema and sync_export_records.
-#include "pg/function.hpp"
-#include "pg/names.hpp"
+#include "pg/catalog/names.hpp"
+#include "pg/sql/function.hpp"
 #include "receive/catalog.hpp"
 #include "receive/pull.hpp"
-#include "store/access.hpp"
-#include "workers/local_client.hpp"
+#include "store/site/access.hpp"
+#include "workers/ipc/local_client.hpp"
 
 #include <algorithm>
 

@@ -1,9 +1,9 @@
 // The extension's trigger and its event trigger.
-#include "pg/encoding.hpp"
-#include "pg/guard.hpp"
-#include "pg/identity.hpp"
-#include "send/offer.hpp"
-#include "store/pins.hpp"
+#include "pg/catalog/role_scope.hpp"
+#include "pg/core/encoding.hpp"
+#include "pg/core/guard.hpp"
+#include "send/offer/offer.hpp"
+#include "store/site/rule_bindings.hpp"
 
 extern "C" {
 #include <catalog/namespace.h>

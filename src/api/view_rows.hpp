@@ -2,10 +2,10 @@
 // them.
 #pragma once
 
-#include "pg/function.hpp"
-#include "pg/identity.hpp"
-#include "store/connections.hpp"
-#include "store/own_tables.hpp"
+#include "pg/catalog/role_scope.hpp"
+#include "pg/sql/function.hpp"
+#include "store/site/connections.hpp"
+#include "store/site/own_tables.hpp"
 
 namespace peersync::api {
 

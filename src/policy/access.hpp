@@ -1,8 +1,8 @@
 // Whether a connection may be used now. The SQL functions and every route ask here.
 #pragma once
 
-#include "policy/address.hpp"
-#include "policy/clock.hpp"
+#include "base/address.hpp"
+#include "base/clock.hpp"
 #include "policy/status.hpp"
 
 #include <vector>

@@ -2,7 +2,7 @@
 // changes nothing; and different values get different stand-ins, so keys stay unique.
 #pragma once
 
-#include "policy/keyword.hpp"
+#include "base/keyword.hpp"
 
 namespace peersync::policy {
 

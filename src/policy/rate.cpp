@@ -1,6 +1,6 @@
 #include "policy/rate.hpp"
 
-#include "policy/address.hpp"
+#include "base/address.hpp"
 
 #include <algorithm>
 #include <functional>

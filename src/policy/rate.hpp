@@ -2,7 +2,7 @@
 // for.
 #pragma once
 
-#include "policy/clock.hpp"
+#include "base/clock.hpp"
 
 #include <array>
 #include <optional>

@@ -1,7 +1,7 @@
 // Whether and when a job tries again.
 #pragma once
 
-#include "policy/error.hpp"
+#include "base/error.hpp"
 
 namespace peersync::policy {
 

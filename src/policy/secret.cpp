@@ -1,7 +1,7 @@
 #include "policy/secret.hpp"
 
-#include "policy/error.hpp"
-#include "policy/text.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 
 #include <sodium.h>
 

@@ -4,7 +4,7 @@
 //                active <-> expired
 #pragma once
 
-#include "policy/keyword.hpp"
+#include "base/keyword.hpp"
 
 namespace peersync::policy {
 

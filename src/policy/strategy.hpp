@@ -1,6 +1,6 @@
 #pragma once
 
-#include "policy/keyword.hpp"
+#include "base/keyword.hpp"
 
 namespace peersync::policy {
 

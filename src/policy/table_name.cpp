@@ -1,7 +1,7 @@
 #include "policy/table_name.hpp"
 
-#include "policy/error.hpp"
-#include "policy/text.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
 
 #include <algorithm>
 

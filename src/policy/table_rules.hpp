@@ -2,7 +2,7 @@
 // narrowly, and one that hides a table broadly.
 #pragma once
 
-#include "policy/keyword.hpp"
+#include "base/keyword.hpp"
 #include "policy/table_name.hpp"
 
 #include <map>

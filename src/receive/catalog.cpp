@@ -1,9 +1,9 @@
 #include "receive/catalog.hpp"
 
-#include "pg/names.hpp"
-#include "tables/describe.hpp"
-#include "tables/table_export.hpp"
-#include "wire/row_batch.hpp"
+#include "pg/catalog/names.hpp"
+#include "tables/scan/table_export.hpp"
+#include "tables/schema/describe.hpp"
+#include "wire/stream/row_batch.hpp"
 
 namespace peersync::receive {
 namespace {

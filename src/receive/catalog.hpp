@@ -1,9 +1,9 @@
 // Tables to look at without pulling them: a peer's, or this database's own.
 #pragma once
 
-#include "receive/peer.hpp"
-#include "tables/listing.hpp"
-#include "tables/source.hpp"
+#include "receive/open_peer.hpp"
+#include "tables/schema/listing.hpp"
+#include "tables/schema/source.hpp"
 
 #include <functional>
 

@@ -1,14 +1,14 @@
 #include "receive/importer.hpp"
 
-#include "pg/names.hpp"
-#include "pg/report.hpp"
-#include "receive/comparison.hpp"
-#include "receive/foreign_target.hpp"
-#include "receive/links.hpp"
-#include "receive/locks.hpp"
-#include "receive/matching.hpp"
-#include "receive/rekeying.hpp"
-#include "store/progress.hpp"
+#include "pg/catalog/names.hpp"
+#include "pg/core/report.hpp"
+#include "receive/match/delta.hpp"
+#include "receive/match/import_order.hpp"
+#include "receive/match/matching.hpp"
+#include "receive/match/rekeying.hpp"
+#include "receive/plan/foreign_target.hpp"
+#include "receive/write/locks.hpp"
+#include "store/history/progress.hpp"
 
 #include <algorithm>
 

@@ -6,8 +6,8 @@
 // all rows wait in temporary files.
 #pragma once
 
-#include "receive/pass.hpp"
-#include "receive/peer.hpp"
+#include "receive/peer/peer.hpp"
+#include "receive/write/pass.hpp"
 
 namespace peersync::receive {
 

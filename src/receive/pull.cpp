@@ -1,16 +1,17 @@
 #include "receive/pull.hpp"
 
-#include "pg/lock_wait.hpp"
-#include "pg/names.hpp"
-#include "pg/report.hpp"
-#include "receive/comparison.hpp"
-#include "receive/create_missing.hpp"
-#include "receive/filter.hpp"
+#include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/names.hpp"
+#include "pg/core/report.hpp"
 #include "receive/importer.hpp"
-#include "receive/mirror_scope.hpp"
-#include "receive/rejected_rows.hpp"
-#include "store/access.hpp"
-#include "store/progress.hpp"
+#include "receive/match/delta.hpp"
+#include "receive/open_peer.hpp"
+#include "receive/plan/filter.hpp"
+#include "receive/plan/mirror_scope.hpp"
+#include "receive/schema/create_missing.hpp"
+#include "receive/staging/save_rejections.hpp"
+#include "store/history/progress.hpp"
+#include "store/site/access.hpp"
 
 #include <algorithm>
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "net/exchange.hpp"
-#include "receive/peer.hpp"
-#include "receive/pull_arguments.hpp"
-#include "store/pull_history.hpp"
+#include "net/io/http_interfaces.hpp"
+#include "receive/peer/peer.hpp"
+#include "receive/plan/table_selection.hpp"
+#include "store/background/pull_history.hpp"
 
 namespace peersync::receive {
 

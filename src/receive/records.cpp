@@ -1,13 +1,13 @@
 #include "receive/records.hpp"
 
-#include "pg/lock_wait.hpp"
-#include "pg/names.hpp"
+#include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/names.hpp"
 #include "receive/importer.hpp"
-#include "receive/rejected_rows.hpp"
-#include "tables/keys.hpp"
-#include "tables/listing.hpp"
-#include "tables/record_reader.hpp"
-#include "wire/row_batch.hpp"
+#include "receive/staging/save_rejections.hpp"
+#include "tables/schema/keys.hpp"
+#include "tables/schema/listing.hpp"
+#include "tables/values/record_reader.hpp"
+#include "wire/stream/row_batch.hpp"
 
 #include <algorithm>
 

@@ -1,8 +1,8 @@
 // sync_import_records: JSON records through the import engine.
 #pragma once
 
-#include "receive/call_arguments.hpp"
-#include "store/history.hpp"
+#include "receive/plan/pull_arguments.hpp"
+#include "store/history/history.hpp"
 
 namespace peersync::receive {
 

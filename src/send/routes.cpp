@@ -1,16 +1,16 @@
 #include "send/routes.hpp"
 
-#include "send/channel_route.hpp"
-#include "send/json_routes.hpp"
-#include "send/pairing_routes.hpp"
-#include "send/stream_routes.hpp"
-#include "store/site.hpp"
-#include "wire/body.hpp"
-#include "wire/channel_frame.hpp"
-#include "wire/failure.hpp"
-#include "wire/kit_messages.hpp"
-#include "wire/pairing.hpp"
-#include "wire/stream_messages.hpp"
+#include "send/phoenix/http_routes.hpp"
+#include "send/phoenix/websocket_route.hpp"
+#include "send/routes/pairing_routes.hpp"
+#include "send/routes/stream_routes.hpp"
+#include "store/site/site.hpp"
+#include "wire/common/body.hpp"
+#include "wire/common/failure.hpp"
+#include "wire/common/pairing.hpp"
+#include "wire/phoenix/frame.hpp"
+#include "wire/phoenix/messages.hpp"
+#include "wire/stream/stream_messages.hpp"
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "net/exchange.hpp"
+#include "net/io/http_interfaces.hpp"
 
 namespace peersync::send {
 

@@ -47,7 +47,7 @@ def test_the_reference_has_every_view_and_setting(receiver):
 
 
 def test_troubleshooting_has_every_reason():
-    declared = re.findall(r'X\((\w+), +"(\w+)", +(\d+)\)', (PROJECT / "src/policy/reason.hpp").read_text())
+    declared = re.findall(r'X\((\w+), +"(\w+)", +(\d+)\)', (PROJECT / "src/base/reason.hpp").read_text())
     listed = re.findall(r"^\| `(\w+)` \| (\w+) \| (\d+) \|", page("troubleshooting.md"), re.MULTILINE)
     assert declared and sorted(listed) == sorted(declared)
 

@@ -1,13 +1,13 @@
 // Every JSON message of both protocols, and the row values of PhoenixKitSync.
 #include "target.hpp"
-#include "wire/body.hpp"
-#include "wire/channel_frame.hpp"
-#include "wire/comparison.hpp"
-#include "wire/failure.hpp"
-#include "wire/kit_messages.hpp"
-#include "wire/kit_values.hpp"
-#include "wire/pairing.hpp"
-#include "wire/stream_messages.hpp"
+#include "wire/common/body.hpp"
+#include "wire/common/failure.hpp"
+#include "wire/common/pairing.hpp"
+#include "wire/phoenix/frame.hpp"
+#include "wire/phoenix/messages.hpp"
+#include "wire/phoenix/values.hpp"
+#include "wire/stream/delta.hpp"
+#include "wire/stream/stream_messages.hpp"
 
 namespace peersync::fuzz {
 namespace {

@@ -1,12 +1,12 @@
 // What arrives on a socket: HTTP, WebSocket frames from either side, and the local channel's messages.
 // A `|` in the input is where one read ends and the next begins.
-#include "net/address.hpp"
-#include "net/limits.hpp"
-#include "net/protocol.hpp"
-#include "net/websocket.hpp"
+#include "net/io/address.hpp"
+#include "net/io/limits.hpp"
+#include "net/io/websocket.hpp"
+#include "net/server/protocol.hpp"
 #include "target.hpp"
-#include "wire/url.hpp"
-#include "workers/message.hpp"
+#include "wire/common/url.hpp"
+#include "workers/ipc/message.hpp"
 
 namespace peersync::fuzz {
 namespace {

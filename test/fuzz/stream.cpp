@@ -1,7 +1,7 @@
 // A sender's stream of rows, and the sketches of a comparison.
 #include "target.hpp"
-#include "wire/row_batch.hpp"
-#include "wire/row_stream.hpp"
+#include "wire/stream/row_batch.hpp"
+#include "wire/stream/row_stream.hpp"
 
 namespace peersync::fuzz {
 namespace {

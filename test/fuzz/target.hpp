@@ -2,7 +2,7 @@
 // sanitizer's report or a broken promise is a finding.
 #pragma once
 
-#include "policy/error.hpp"
+#include "base/error.hpp"
 
 #include <cstdint>
 #include <cstdlib>

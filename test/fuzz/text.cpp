@@ -1,12 +1,12 @@
 // What people type, or peers pass on: URLs, invites, codes, addresses, names and patterns, masked values.
-#include "net/address.hpp"
+#include "net/io/address.hpp"
 #include "policy/code.hpp"
 #include "policy/masks.hpp"
 #include "policy/pseudonym.hpp"
 #include "target.hpp"
-#include "wire/base64.hpp"
-#include "wire/invite.hpp"
-#include "wire/json.hpp"
+#include "wire/common/base64.hpp"
+#include "wire/common/invite.hpp"
+#include "wire/common/json.hpp"
 
 namespace peersync::fuzz {
 namespace {

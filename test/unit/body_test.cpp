@@ -1,4 +1,4 @@
-#include "wire/body.hpp"
+#include "wire/common/body.hpp"
 
 #include "refusal.hpp"
 

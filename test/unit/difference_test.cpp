@@ -1,6 +1,6 @@
-#include "wire/comparison.hpp"
+#include "wire/stream/delta.hpp"
 
-#include "net/limits.hpp"
+#include "net/io/limits.hpp"
 #include "refusal.hpp"
 
 #include <gmock/gmock.h>

@@ -1,6 +1,6 @@
-#include "net/http.hpp"
+#include "net/server/http.hpp"
 
-#include "net/limits.hpp"
+#include "net/io/limits.hpp"
 #include "refusal.hpp"
 
 #include <map>

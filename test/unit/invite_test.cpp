@@ -1,6 +1,6 @@
-#include "wire/invite.hpp"
+#include "wire/common/invite.hpp"
 
-#include "policy/error.hpp"
+#include "base/error.hpp"
 
 #include <gtest/gtest.h>
 

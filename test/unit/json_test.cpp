@@ -1,4 +1,4 @@
-#include "wire/json.hpp"
+#include "wire/common/json.hpp"
 
 #include "refusal.hpp"
 

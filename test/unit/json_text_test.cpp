@@ -1,4 +1,4 @@
-#include "wire/json_text.hpp"
+#include "wire/common/json_text.hpp"
 
 #include "refusal.hpp"
 

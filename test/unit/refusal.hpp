@@ -1,6 +1,6 @@
 #pragma once
 
-#include "policy/error.hpp"
+#include "base/error.hpp"
 
 #include <gtest/gtest.h>
 

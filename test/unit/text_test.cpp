@@ -1,4 +1,4 @@
-#include "policy/text.hpp"
+#include "base/text.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,6 +1,6 @@
-#include "wire/url.hpp"
+#include "wire/common/url.hpp"
 
-#include "policy/error.hpp"
+#include "base/error.hpp"
 
 #include <gtest/gtest.h>
 

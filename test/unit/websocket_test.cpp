@@ -1,4 +1,4 @@
-#include "net/websocket.hpp"
+#include "net/io/websocket.hpp"
 
 #include "refusal.hpp"
 

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "store/lifecycle/connection_settings.hpp"
+
+namespace peersync::api {
+
+/// Holds the table rules that a sender connection has just been given against the tables there are: pins what
+/// they hide, warns of entries that match nothing, refuses filters and masks that do not fit, and says how
+/// much `*` opens.
+void review_table_rules(const store::Connection& connection, const store::SettingChanges& changes);
+
+} // namespace peersync::api

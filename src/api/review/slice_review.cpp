@@ -1,0 +1,174 @@
+#include "api/review/slice_review.hpp"
+
+#include "api/review/mask_trial.hpp"
+#include "pg/catalog/names.hpp"
+#include "pg/core/report.hpp"
+#include "send/offer/broken_rule.hpp"
+#include "store/site/own_tables.hpp"
+#include "tables/schema/keys.hpp"
+#include "tables/schema/mask_sql.hpp"
+#include "tables/schema/references.hpp"
+
+namespace peersync::api {
+namespace {
+
+std::vector<Oid> offered_ids(const send::Offer& offer) {
+    std::vector<Oid> ids;
+    for (const auto& [id, name] : offer.tables()) {
+        ids.push_back(id);
+    }
+    return ids;
+}
+
+/// Calls `trial` on what the peer would see of each table, with the rights that an export has.
+template <class Trial>
+void try_each_table(const store::Connection& connection, const send::Offer& offer, Reason reason,
+                    std::string_view rules, Trial trial) {
+    const pg::ActingAs reader{connection.exporting_role(), pg::Confinement::restricted};
+    for (const auto& [id, name] : offer.tables()) {
+        const tables::Source source = offer.source(id);
+        try {
+            trial(source);
+        } catch (const Error& cause) {
+            throw send::broken_rule(
+                reason, fmt::format("the {} of table \"{}\" do not work", rules, pg::quoted(name)), cause);
+        }
+    }
+}
+
+std::string first_few(std::vector<std::string> names) {
+    constexpr std::size_t max_named = 10;
+    if (names.size() > max_named) {
+        names[max_named] = fmt::format("and {} more", names.size() - max_named);
+        names.resize(max_named + 1);
+    }
+    return joined(names);
+}
+
+/// Whether the rules turn the values of a foreign key into ones that its parent may not have.
+bool masks_part_the_ends(const send::ColumnMasks& masks, const tables::Reference& reference) {
+    using policy::MaskKind;
+    const auto kind_at = [&](const tables::ReferenceEnd& end, std::size_t i) {
+        const policy::MaskRule* rule = masks.rule_for(end.parts, end.columns[i].name);
+        return rule == nullptr ? MaskKind::keep : rule->mask.kind;
+    };
+    bool differ = false;
+    for (std::size_t i = 0; i < reference.child.columns.size(); ++i) {
+        const MaskKind child = kind_at(reference.child, i);
+        if (child == MaskKind::null || child == MaskKind::omit) {
+            return false;
+        }
+        differ =
+            differ || !tables::are_masked_alike(child, reference.child.columns[i],
+                                                kind_at(reference.parent, i), reference.parent.columns[i]);
+    }
+    return differ;
+}
+
+/// Warns of the foreign keys among the tables on offer that `is_broken` picks.
+template <class IsBroken>
+void warn_of_references(const send::Offer& offer, std::string_view message, const std::string& hint,
+                        IsBroken is_broken) {
+    std::set<std::string> broken;
+    for (const tables::Reference& reference : tables::references_around(offered_ids(offer))) {
+        const Oid child = offer.widest_holding(reference.child.table);
+        const Oid parent = offer.widest_holding(reference.parent.table);
+        if (child != InvalidOid && parent != InvalidOid && is_broken(reference)) {
+            broken.insert(fmt::format("{} ({}) to {}", pg::quoted(offer.tables().at(child)),
+                                      pg::quoted_list(names_of(reference.child.columns)),
+                                      pg::quoted(offer.tables().at(parent))));
+        }
+    }
+    if (!broken.empty()) {
+        pg::report(pg::Level::warning,
+                   fmt::format("{}: {}", message, first_few({broken.begin(), broken.end()})), {}, hint);
+    }
+}
+
+} // namespace
+
+void review_row_filters(const store::Connection& connection, const send::Offer& offer) {
+    for (const std::string& entry : offer.row_filters().idle_entries()) {
+        pg::report(pg::Level::warning, fmt::format("entry \"{}\" of row_filters matches no table", entry), {},
+                   "It will cover a table that gets such a name later.");
+    }
+    try_each_table(connection, offer, Reason::invalid_row_filter, "row filters",
+                   [](const tables::Source& source) {
+                       if (!source.conditions.empty()) {
+                           estimate_rows(source);
+                       }
+                   });
+    if (!connection.row_filters.empty()) {
+        warn_of_references(offer, "tables without a row filter refer to tables with one",
+                           "All their rows are served, also those that belong to hidden rows. Give them a "
+                           "filter too, if only true.",
+                           [&](const tables::Reference& reference) {
+                               return offer.row_filters().covers(reference.parent.table) &&
+                                      !offer.row_filters().covers(reference.child.table);
+                           });
+    }
+}
+
+void review_masks(const store::Connection& connection, const send::Offer& offer) {
+    for (const policy::MaskRule& rule : offer.masks().rules().all()) {
+        if (offer.masks().means_a_column(rule)) {
+            continue;
+        }
+        if (rule.pattern.names_one_column()) {
+            throw send::no_such_column(rule);
+        }
+        pg::report(pg::Level::warning,
+                   fmt::format("entry \"{}\" of masks matches no column", rule.pattern.table.text), {},
+                   "It will cover a column that gets such a name later.");
+    }
+    try_each_table(connection, offer, Reason::invalid_mask, "masks", try_masks);
+    if (!connection.masks.empty()) {
+        warn_of_references(offer, "the ends of foreign keys are masked differently",
+                           "Their rows no longer join, and an unmasked end shows the real values. Give both "
+                           "ends the same mask, or the referring one \"null\".",
+                           [&](const tables::Reference& reference) {
+                               return masks_part_the_ends(offer.masks(), reference);
+                           });
+    }
+}
+
+void warn_of_open_secrets(const store::Connection& connection, const send::Offer& offer) {
+    std::vector<std::string> open;
+    for (const pg::Row& row : store::owner_query(
+             "SELECT attrelid, attname FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid"
+             " WHERE attrelid = ANY ($1) AND attname ~* 'passw(or)?d|token|secret|api_?key' ORDER BY "
+             "relname, attnum",
+             offer.select({policy::TablePattern::parse("*")}))) {
+        const auto table = row.get<Oid>("attrelid");
+        const auto column = row.get<std::string>("attname");
+        const policy::MaskRule* rule = offer.masks().rules().rule_for(table, column);
+        if (rule == nullptr ||
+            (rule->mask.kind == policy::MaskKind::keep && rule->pattern.column.has_wildcard())) {
+            open.push_back(pg::quoted(offer.tables().at(table)) + '.' + pg::quoted(column));
+        }
+    }
+    if (!open.empty()) {
+        pg::report(pg::Level::warning,
+                   fmt::format("connection \"{}\" serves columns whose names suggest secrets: {}",
+                               connection.name, first_few(open)),
+                   {},
+                   R"(Hide them with masks => '{"table.column": "omit"}', or give them the mask "keep".)");
+    }
+}
+
+void warn_of_revealing_views(const send::Offer& offer) {
+    for (const pg::Row& row :
+         store::owner_query("SELECT * FROM peersync.tables_under($1) ORDER BY 1, 2", offered_ids(offer))) {
+        const auto base = offer.catalog().find(row.get<Oid>("base"));
+        if (base != offer.catalog().end() && offer.hides_part_of(base->first)) {
+            pg::report(pg::Level::warning,
+                       fmt::format(R"(view "{}" reads "{}", whose rules do not apply to it)",
+                                   pg::quoted(offer.tables().at(row.get<Oid>("view"))),
+                                   pg::quoted(base->second.name)),
+                       {},
+                       "Give the view row filters and masks of its own, or take it out of allowed_tables.");
+        }
+    }
+}
+
+} // namespace peersync::api

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "net/client/outbound.hpp"
+
+namespace peersync::net {
+
+/// One request to a peer and its answer. It fails once the peer has given no sign of life for the stall
+/// timeout; see net/io/heartbeat.hpp. Destroying it hangs up.
+class HttpCall {
+public:
+    class Observer {
+    public:
+        // These three are called from inside libcurl, and must not destroy the call.
+        virtual void on_head(const ReplyHead& head) = 0;
+        virtual void on_body(std::string_view bytes) = 0;
+        /// While this holds, nothing more is read until resume().
+        [[nodiscard]] virtual bool is_congested() const = 0;
+
+        /// The last word, with the failure if any. It must destroy the call.
+        virtual void on_end(const std::optional<Error>& failure) = 0;
+
+    protected:
+        ~Observer() = default;
+    };
+
+    /// Throws `destination_refused`.
+    HttpCall(Loop& loop, CurlMulti& multi, ClientOptions options, Call call, Observer& observer);
+
+    void resume();
+
+private:
+    static std::size_t receive(char* bytes, std::size_t, std::size_t count, void* self) noexcept;
+
+    void add_header(const std::string& line);
+    void report_head();
+    void finish(std::optional<Error> failure);
+    void check_for_life();
+    void send_heartbeat();
+    [[nodiscard]] Clock::duration heartbeat_interval() const;
+
+    CurlMulti& multi_;
+    ClientOptions options_;
+    Call call_;
+    Observer& observer_;
+    std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers_;
+    Outbound outbound_;
+    bool head_reported_ = false;
+    bool paused_ = false;
+
+    Timer pulse_;
+    Clock::time_point last_sign_of_life_ = Clock::now();
+    curl_off_t bytes_sent_ = 0;
+    std::optional<Outbound> heartbeat_;
+};
+
+} // namespace peersync::net

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "base/error.hpp"
+#include "net/client/curl_multi.hpp"
+#include "net/io/http_interfaces.hpp"
+#include "net/io/limits.hpp"
+
+#include <array>
+
+struct x509_store_ctx_st;
+
+namespace peersync::net {
+
+struct ClientOptions {
+    /// Empty: the system's.
+    std::string ca_file;
+    bool allow_plain_http = false;
+    Timeouts timeouts;
+};
+
+/// A libcurl transfer that can only go where we allow, and only to a peer that a CA or a pin vouches for.
+/// It follows no redirect. What to send is up to its user, who sets further options and then starts it.
+class Outbound {
+public:
+    /// Throws `destination_refused`.
+    Outbound(CurlMulti& multi, const ClientOptions& options, const Call& call);
+    Outbound(const Outbound&) = delete;
+    Outbound& operator=(const Outbound&) = delete;
+    ~Outbound();
+
+    template <class Value>
+    void set(CURLoption option, Value value) {
+        check_option(curl_easy_setopt(handle(), option, value));
+    }
+
+    /// `on_done` gets the failure, if any. It is called by the loop, and is free to destroy this.
+    void start(std::function<void(std::optional<Error>)> on_done);
+
+    [[nodiscard]] CURL* handle() const { return handle_.get(); }
+    /// The URL without route and query, and so without a secret.
+    [[nodiscard]] const std::string& site() const { return site_; }
+
+private:
+    static void check_option(CURLcode result);
+    static curl_socket_t open_socket(void* self, curlsocktype, curl_sockaddr* target) noexcept;
+    static CURLcode watch_handshake(CURL*, void* tls_context, void* self) noexcept;
+    static int note_certificate(x509_store_ctx_st* chain, void* self) noexcept;
+    static int refuse_if_expired(void* self, char*, char*, int, int) noexcept;
+
+    void guard_destination(const std::string& url);
+    void require_trust(const std::string& ca_file);
+    [[nodiscard]] Error failure(CURLcode result) const;
+    [[nodiscard]] Error certificate_failure(CURLcode result) const;
+
+    CurlMulti& multi_;
+    std::string site_;
+    bool tls_;
+    bool allow_plain_http_;
+    std::optional<std::string> pin_;
+
+    std::optional<Error> refused_address_;
+    std::string presented_pin_;
+    bool expired_ = false;
+    std::array<char, CURL_ERROR_SIZE> curl_message_{};
+    std::unique_ptr<CURL, void (*)(CURL*)> handle_;
+};
+
+} // namespace peersync::net

@@ -1,0 +1,187 @@
+#include "net/client/phoenix_channel.hpp"
+
+#include "base/text.hpp"
+#include "policy/secret.hpp"
+#include "wire/common/base64.hpp"
+#include "wire/common/url.hpp"
+#include "wire/phoenix/frame.hpp"
+
+#include <charconv>
+
+namespace peersync::net {
+namespace {
+
+using namespace std::chrono_literals;
+using websocket::Opcode;
+using websocket::Side;
+using wire::Json;
+
+constexpr auto max_idle_time = 1h;
+constexpr std::size_t max_message_bytes = 64 * mebibyte;
+
+/// The connection of a transfer that only connects.
+class CurlSocket final : public Socket {
+public:
+    explicit CurlSocket(CURL* handle) : handle_{handle} {
+        curl_easy_getinfo(handle, CURLINFO_ACTIVESOCKET, &descriptor_);
+    }
+
+    [[nodiscard]] int descriptor() const override { return descriptor_; }
+
+    Step receive(std::span<char> buffer) override {
+        std::size_t count = 0;
+        const CURLcode result = curl_easy_recv(handle_, buffer.data(), buffer.size(), &count);
+        return step(result, count, Step::Outcome::needs_input);
+    }
+
+    Step send(std::string_view bytes) override {
+        std::size_t count = 0;
+        const CURLcode result = curl_easy_send(handle_, bytes.data(), bytes.size(), &count);
+        return step(result, count, Step::Outcome::needs_room);
+    }
+
+private:
+    static Step step(CURLcode result, std::size_t count, Step::Outcome if_blocked) {
+        if (result == CURLE_OK && count > 0) {
+            return {Step::Outcome::moved, count};
+        }
+        return {result == CURLE_AGAIN ? if_blocked : Step::Outcome::closed};
+    }
+
+    CURL* handle_;
+    curl_socket_t descriptor_ = CURL_SOCKET_BAD;
+};
+
+/// A reply has the ref in its frame; a response to a request has it in its payload.
+std::int64_t ref_of(const wire::ChannelFrame& frame) {
+    const wire::JsonText ref = frame.event == "phx_reply" ? frame.ref : frame.payload["ref"];
+    const std::string digits = ref.is_string() ? ref.string() : std::string{ref.raw()};
+    std::int64_t number = 0;
+    std::from_chars(digits.data(), digits.data() + digits.size(), number);
+    return number;
+}
+
+} // namespace
+
+PhoenixChannel::PhoenixChannel(Loop& loop, CurlMulti& multi, const ClientOptions& options, const Call& call,
+                               Observer& observer)
+    : loop_{loop}, observer_{observer}, url_{call.url},
+      topic_{"transfer:" + wire::query_parameter(url_.substr(url_.find('?') + 1), "code").value_or("")},
+      stall_timeout_{options.timeouts.stall}, outbound_{multi, options, call},
+      key_{wire::to_base64(policy::new_token().substr(0, 16))}, reader_{Side::server, max_message_bytes},
+      pulse_{loop, [this] { check_for_life(); }} {
+    outbound_.set(CURLOPT_CONNECT_ONLY, 1L);
+    outbound_.set(CURLOPT_HTTPPROXYTUNNEL, 1L);
+    outbound_.start([this](const std::optional<Error>& failure) {
+        if (failure) {
+            observer_.on_end(*failure);
+        } else {
+            ask_for_upgrade();
+        }
+    });
+}
+
+std::int64_t PhoenixChannel::push(const std::string& event, Json payload) {
+    last_used_ = Clock::now();
+    send(topic_, event, payload.set("ref", std::to_string(last_ref_ + 1)));
+    return last_ref_;
+}
+
+void PhoenixChannel::ask_for_upgrade() {
+    socket_ = std::make_unique<CurlSocket>(outbound_.handle());
+    stream_.emplace(loop_, *socket_, static_cast<Owner&>(*this));
+    const std::string place = url_.substr(url_.find("://") + 3);
+    stream_->write(
+        fmt::format("GET {} HTTP/1.1\r\nHost: {}\r\nUser-Agent: pg_peersync\r\nUpgrade: websocket\r\n"
+                    "Connection: Upgrade\r\nSec-WebSocket-Key: {}\r\nSec-WebSocket-Version: 13\r\n\r\n",
+                    place.substr(place.find('/')), place.substr(0, place.find('/')), key_));
+    check_for_life();
+}
+
+void PhoenixChannel::on_data(std::string_view bytes) {
+    last_heard_ = Clock::now();
+    try {
+        if (handshake_) {
+            take_handshake(bytes);
+        } else {
+            reader_.add(bytes);
+        }
+        while (const std::optional<websocket::Message> message = reader_.next()) {
+            take(*message);
+        }
+    } catch (const Error& error) {
+        observer_.on_end(error);
+    }
+}
+
+void PhoenixChannel::on_closed() {
+    observer_.on_end(ended("the peer closed it"));
+}
+
+void PhoenixChannel::take_handshake(std::string_view bytes) {
+    std::string& text = handshake_.value() += bytes;
+    const std::size_t end = text.find("\r\n\r\n");
+    if (end == std::string::npos && text.size() <= max_header_bytes) {
+        return;
+    }
+    const std::string status = text.substr(text.find(' ') + 1, 3);
+    if (status == "403") {
+        throw Error{Reason::invalid_code, "{} refused the code: it is wrong, used or expired",
+                    outbound_.site()}
+            .with_hint("Have a new one made on that site.");
+    }
+    if (end == std::string::npos || status != "101" || text.find(websocket::accept_key_for(key_)) > end) {
+        throw Error{Reason::protocol_violation, "{} did not open a WebSocket", outbound_.site()}
+            .with_detail("It answered: {}.", printable(text.substr(0, text.find('\r')), 100))
+            .with_hint("A proxy in front of it must pass the header Upgrade on.");
+    }
+    reader_.add(std::string_view{text}.substr(end + 4));
+    handshake_.reset();
+    send(topic_, "phx_join",
+         Json::object({{"receiver_info", Json::object({{"project_title", "pg_peersync"}})}}));
+}
+
+void PhoenixChannel::take(const websocket::Message& message) {
+    if (message.opcode == Opcode::close) {
+        throw ended("the peer closed it");
+    }
+    if (message.opcode == Opcode::ping && !stream_.value().is_congested()) {
+        stream_->write(frame(Side::client, Opcode::pong, message.payload));
+    }
+    if (message.opcode == Opcode::text) {
+        const auto answer = wire::ChannelFrame::parse(message.payload);
+        if (answer.event == "phx_error" || answer.event == "phx_close") {
+            throw ended("the peer ended the channel");
+        }
+        observer_.on_answer(ref_of(answer), message.payload);
+    }
+}
+
+void PhoenixChannel::send(const std::string& topic, const std::string& event, const Json& payload) {
+    const std::string join = topic == topic_ ? Json{std::to_string(join_ref)}.dump() : "null";
+    const std::string ref = Json{std::to_string(++last_ref_)}.dump();
+    const std::string body = payload.dump();
+    const wire::ChannelFrame message{wire::JsonText{join}, wire::JsonText{ref}, topic, event,
+                                     wire::JsonText{body}};
+    stream_.value().write(frame(Side::client, Opcode::text, message.text()));
+}
+
+void PhoenixChannel::check_for_life() {
+    if (Clock::now() - last_heard_ > stall_timeout_) {
+        observer_.on_end(ended("the peer gave no sign of life for peersync.stall_timeout"));
+    } else if (Clock::now() - last_used_ > max_idle_time) {
+        observer_.on_end(ended("it was idle for an hour"));
+    } else {
+        if (!handshake_) {
+            send("phoenix", "heartbeat", Json::object());
+        }
+        pulse_.start(std::min<Clock::duration>(stall_timeout_ / 3, 20s));
+    }
+}
+
+Error PhoenixChannel::ended(std::string_view why) const {
+    return Error{Reason::connection_lost, "the WebSocket to {} has ended: {}", outbound_.site(), why}
+        .with_hint("Connect again with a new code.");
+}
+
+} // namespace peersync::net

@@ -1,0 +1,106 @@
+#include "net/io/loop.hpp"
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
+#include <boost/asio/steady_timer.hpp>
+
+namespace peersync::net {
+
+namespace asio = boost::asio;
+using Executor = asio::io_context::executor_type;
+
+Loop::Loop() : context_{std::make_unique<asio::io_context>(1)} {}
+
+Loop::~Loop() = default;
+
+void Loop::run() {
+    context_->restart();
+    context_->run();
+}
+
+void Loop::stop() {
+    context_->stop();
+}
+
+struct Timer::State {
+    State(Loop& loop, Callback callback) : timer{loop.context()}, on_expiry{std::move(callback)} {}
+
+    asio::basic_waitable_timer<Clock, asio::wait_traits<Clock>, Executor> timer;
+    Callback on_expiry;
+    /// Asio cannot cancel a wait that has already expired, so each wait checks that it is the latest.
+    std::uint64_t latest_wait = 0;
+};
+
+Timer::Timer(Loop& loop, Callback on_expiry) : state_{std::make_shared<State>(loop, std::move(on_expiry))} {}
+
+Timer::~Timer() {
+    ++state_->latest_wait;
+}
+
+void Timer::start(Clock::duration delay) {
+    state_->timer.expires_after(delay);
+    state_->timer.async_wait(
+        [weak = std::weak_ptr{state_}, wait = ++state_->latest_wait](const boost::system::error_code&) {
+            if (const auto state = weak.lock(); state && state->latest_wait == wait) {
+                state->on_expiry();
+            }
+        });
+}
+
+void Timer::cancel() {
+    ++state_->latest_wait;
+    state_->timer.cancel();
+}
+
+struct Watch::State : std::enable_shared_from_this<State> {
+    using Descriptor = asio::posix::basic_stream_descriptor<Executor>;
+
+    struct Interest {
+        bool wanted = false;
+        bool waiting = false;
+    };
+
+    State(Loop& loop, int native, std::function<void(Ready)> callback)
+        : descriptor{loop.context(), native}, on_ready{std::move(callback)} {}
+
+    Interest& interest_in(Ready what) { return what == Ready::to_read ? reading : writing; }
+
+    void wait_if_wanted(Ready what) {
+        Interest& interest = interest_in(what);
+        if (!interest.wanted || std::exchange(interest.waiting, true)) {
+            return;
+        }
+        descriptor.async_wait(
+            what == Ready::to_read ? Descriptor::wait_read : Descriptor::wait_write,
+            [self = shared_from_this(), what](const boost::system::error_code&) { self->report(what); });
+    }
+
+    void report(Ready what) {
+        interest_in(what).waiting = false;
+        if (interest_in(what).wanted) {
+            on_ready(what);
+            wait_if_wanted(what);
+        }
+    }
+
+    Descriptor descriptor;
+    std::function<void(Ready)> on_ready;
+    Interest reading;
+    Interest writing;
+};
+
+Watch::Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready)
+    : state_{std::make_shared<State>(loop, descriptor, std::move(on_ready))} {}
+
+Watch::~Watch() {
+    state_->reading.wanted = false;
+    state_->writing.wanted = false;
+    state_->descriptor.release();
+}
+
+void Watch::want(Ready what, bool wanted) {
+    state_->interest_in(what).wanted = wanted;
+    state_->wait_if_wanted(what);
+}
+
+} // namespace peersync::net

@@ -1,0 +1,90 @@
+#include "net/io/stream.hpp"
+
+#include <array>
+
+namespace peersync::net {
+namespace {
+
+using Outcome = Socket::Step::Outcome;
+using Ready = Watch::Ready;
+
+constexpr std::size_t burst_bytes = std::size_t{256} * 1024;
+
+} // namespace
+
+Stream::Stream(Loop& loop, Socket& socket, Owner& owner)
+    : socket_{socket}, owner_{owner}, watch_{loop, socket.descriptor(),
+                                             [this](Ready what) { on_ready(what); }} {
+    resume_reading();
+}
+
+void Stream::write(std::string_view bytes) {
+    if (unsent_.empty()) {
+        last_progress_ = Clock::now();
+    }
+    unsent_ += bytes;
+    watch_.want(Ready::to_write, !unsent_.empty());
+}
+
+void Stream::pause_reading() {
+    watch_.want(Ready::to_read, false);
+}
+
+void Stream::resume_reading() {
+    watch_.want(Ready::to_read);
+}
+
+bool Stream::is_congested() const {
+    return unsent_.size() >= burst_bytes;
+}
+
+void Stream::on_ready(Ready what) {
+    if (what == Ready::to_write && !unsent_.empty()) {
+        send();
+    } else {
+        receive();
+    }
+}
+
+void Stream::receive() {
+    // One buffer serves every stream, so that an idle one costs no memory.
+    static std::array<char, burst_bytes> buffer;
+    const Socket::Step step = socket_.receive(buffer);
+    // A TLS handshake may have to send before it can receive.
+    watch_.want(Ready::to_write, step.outcome == Outcome::needs_room || !unsent_.empty());
+    if (step.outcome == Outcome::moved) {
+        owner_.on_data({buffer.data(), step.bytes});
+    } else if (step.outcome == Outcome::closed) {
+        close();
+    }
+}
+
+void Stream::send() {
+    std::size_t sent = 0;
+    Socket::Step step{Outcome::moved};
+    while (step.outcome == Outcome::moved && sent < unsent_.size()) {
+        step = socket_.send(std::string_view{unsent_}.substr(sent));
+        sent += step.bytes;
+    }
+    if (sent > 0) {
+        unsent_.erase(0, sent);
+        last_progress_ = Clock::now();
+    }
+    if (step.outcome == Outcome::closed) {
+        close();
+    } else if (unsent_.empty()) {
+        watch_.want(Ready::to_write, false);
+        if (unsent_.capacity() > 4 * burst_bytes) {
+            unsent_.shrink_to_fit();
+        }
+        owner_.on_drained();
+    }
+}
+
+void Stream::close() {
+    watch_.want(Ready::to_read, false);
+    watch_.want(Ready::to_write, false);
+    owner_.on_closed();
+}
+
+} // namespace peersync::net

@@ -1,0 +1,188 @@
+#include "net/server/http.hpp"
+
+#include "base/text.hpp"
+#include "net/io/limits.hpp"
+#include "wire/common/failure.hpp"
+#include "wire/common/url.hpp"
+
+#define BOOST_ENABLE_ASSERT_HANDLER
+#include <boost/beast/http/parser.hpp>
+#include <boost/beast/http/string_body.hpp>
+#undef BOOST_ENABLE_ASSERT_HANDLER
+
+// Some of Beast's assertions are about its input. By default they abort, which would restart the cluster.
+void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,
+                             long /*line*/) {
+    throw peersync::Error{peersync::Reason::protocol_violation, "the request fails the parser's check {}",
+                          expr};
+}
+
+void boost::assertion_failed_msg(const char* expr, const char* /*msg*/, const char* function,
+                                 const char* file, long line) {
+    assertion_failed(expr, function, file, line);
+}
+
+namespace peersync::net {
+namespace {
+
+namespace http = boost::beast::http;
+
+/// Beast must not be shown less of a chunked body than this, and no less can be left of one.
+constexpr std::string_view shortest_last_chunk = "0\r\n\r\n";
+
+/// Beast's own reserves the length that a request claims, before any of it has come.
+struct GrowingBody : http::string_body {
+    struct reader : http::string_body::reader {
+        using http::string_body::reader::reader;
+        static void init(const boost::optional<std::uint64_t>& /*length*/,
+                         boost::system::error_code& failure) {
+            failure = {};
+        }
+    };
+};
+
+Error too_large(std::string_view part, std::size_t limit) {
+    return Error{Reason::request_too_large, "the request's {} is over {} bytes", part, limit};
+}
+
+Error refusal_for(const boost::system::error_code& failure) {
+    if (failure == http::error::header_limit) {
+        return too_large("header", max_header_bytes);
+    }
+    if (failure == http::error::body_limit) {
+        return too_large("body", max_body_bytes);
+    }
+    return Error{Reason::protocol_violation, "the request is not HTTP: {}", failure.message()};
+}
+
+HttpRequest plain_request(http::request<GrowingBody> message) {
+    HttpRequest request{.method = std::string{message.method_string()},
+                        .target = std::string{message.target()},
+                        .headers = {},
+                        .body = std::move(message.body()),
+                        .keep_alive = message.version() >= 11 && message.keep_alive(),
+                        .reads_chunks = message.version() >= 11};
+    for (const auto& field : message) {
+        request.headers.emplace_back(lowered(std::string{field.name_string()}), std::string{field.value()});
+    }
+    return request;
+}
+
+} // namespace
+
+std::string HttpRequest::header(std::string_view name) const {
+    std::vector<std::string> values;
+    for (const auto& [key, value] : headers) {
+        if (key == name) {
+            values.push_back(value);
+        }
+    }
+    return joined(values);
+}
+
+struct RequestReader::Parser {
+    Parser() {
+        beast.header_limit(max_header_bytes);
+        beast.body_limit(max_body_bytes);
+    }
+
+    http::request_parser<GrowingBody> beast;
+    std::size_t header_bytes = 0;
+    bool told_to_continue = false;
+};
+
+RequestReader::RequestReader() : parser_{std::make_unique<Parser>()} {}
+
+RequestReader::~RequestReader() = default;
+
+std::string RequestReader::take_unread() {
+    parser_ = std::make_unique<Parser>();
+    return std::exchange(unread_, {});
+}
+
+std::optional<HttpRequest> RequestReader::next() {
+    std::string_view rest = unread_;
+    boost::system::error_code failure;
+    while (!rest.empty() && !failure && !parser_->beast.is_done()) {
+        const bool in_header = !parser_->beast.is_header_done();
+        if (!in_header && parser_->beast.chunked() && rest.size() < shortest_last_chunk.size()) {
+            break;
+        }
+        const std::size_t used = parser_->beast.put(boost::asio::buffer(rest), failure);
+        parser_->header_bytes += in_header ? used : 0;
+        rest.remove_prefix(used);
+    }
+    unread_ = std::string{rest};
+    if (failure && failure != http::error::need_more) {
+        throw refusal_for(failure);
+    }
+    // Beast puts no limit on a chunk's own header, nor on a trailer.
+    if (parser_->header_bytes + (failure ? unread_.size() : 0) > max_header_bytes) {
+        throw too_large("header", max_header_bytes);
+    }
+    if (!parser_->beast.is_done()) {
+        return std::nullopt;
+    }
+    return plain_request(std::exchange(parser_, std::make_unique<Parser>())->beast.release());
+}
+
+bool RequestReader::take_wish_to_continue() {
+    return parser_->beast.is_header_done() &&
+           boost::beast::iequals(parser_->beast.get()[http::field::expect], "100-continue") &&
+           !std::exchange(parser_->told_to_continue, true);
+}
+
+std::size_t RequestReader::held_bytes() const {
+    return unread_.size() + parser_->header_bytes + parser_->beast.get().body().size();
+}
+
+std::string head_text(const ReplyHead& head, const Framing& framing) {
+    const std::string reason{http::obsolete_reason(http::int_to_status(static_cast<unsigned>(head.status)))};
+    std::string text = fmt::format("HTTP/1.1 {} {}\r\nContent-Type: {}\r\nCache-Control: no-store\r\n",
+                                   head.status, reason, head.content_type);
+    if (head.retry_after) {
+        text += fmt::format("Retry-After: {}\r\n", head.retry_after->count());
+    }
+    if (framing.length) {
+        text += fmt::format("Content-Length: {}\r\n", *framing.length);
+    } else {
+        // nginx would otherwise copy the stream to its disk, out of reach of a revocation.
+        text += "X-Accel-Buffering: no\r\n";
+    }
+    text += framing.chunked ? "Transfer-Encoding: chunked\r\n" : "";
+    text += framing.keep_alive ? "" : "Connection: close\r\n";
+    return text + "\r\n";
+}
+
+Target Target::parse(std::string_view text) {
+    const std::string_view path = text.substr(0, text.find('?'));
+    std::vector<std::string> segments = split(path, '/');
+    const auto take = [&](std::string_view wanted) {
+        const bool found = !segments.empty() && segments.front() == wanted;
+        segments.erase(segments.begin(), segments.begin() + (found ? 1 : 0));
+        return found;
+    };
+    const std::string_view prefix = wire::phoenix_kit_prefix.substr(1);
+
+    Target target;
+    target.query = text.substr(std::min(path.size() + 1, text.size()));
+    // A database may be called "sync", but no route starts with that word or with the prefix.
+    if (segments.size() > 1 && segments[0] != prefix && (segments[1] == "sync" || segments[1] == prefix)) {
+        target.database = wire::percent_decoded(segments[0]);
+        segments.erase(segments.begin());
+    }
+    take(prefix);
+    if (!take("sync") || segments.empty()) {
+        throw Error{Reason::unknown_route, "nothing is served at this path"}.with_hint(
+            "Paths look like /<database>/sync/api/status.");
+    }
+    target.route = joined(segments, "/");
+    return target;
+}
+
+Failure::Failure(const Error& error)
+    : head{.status = http_status_of(error.reason.value_or(Reason::internal_error)),
+           .retry_after = error.retry_after},
+      body{wire::failure_to_json(error).dump()} {}
+
+} // namespace peersync::net

@@ -1,0 +1,81 @@
+// HTTP/1.1 as a server reads and writes it, without the sockets. Beast does the parsing, behind this header.
+#pragma once
+
+#include "base/error.hpp"
+#include "net/io/http_interfaces.hpp"
+
+#include <vector>
+
+namespace peersync::net {
+
+struct HttpRequest {
+    std::string method;
+    std::string target;
+    /// Names are in lower case.
+    std::vector<std::pair<std::string, std::string>> headers;
+    std::string body;
+    /// HTTP/1.1, and the client has not asked us to close.
+    bool keep_alive = false;
+    bool reads_chunks = false;
+    /// See Request::memory.
+    std::string memory = {};
+
+    /// Empty if absent; the values of a repeated header, joined by commas.
+    [[nodiscard]] std::string header(std::string_view name) const;
+};
+
+/// Puts one request after another together from the bytes of a connection.
+class RequestReader {
+public:
+    RequestReader();
+    ~RequestReader();
+
+    void add(std::string_view bytes) { unread_ += bytes; }
+    /// Starts afresh, and returns what it had not begun to parse.
+    std::string take_unread();
+
+    /// The next request, once it is whole. Throws `protocol_violation` and `request_too_large`.
+    std::optional<HttpRequest> next();
+
+    /// True, once, when the client waits for "100 Continue" before it sends the body.
+    bool take_wish_to_continue();
+
+    /// What has been added and not yet returned in a request.
+    [[nodiscard]] std::size_t held_bytes() const;
+
+private:
+    struct Parser;
+
+    std::unique_ptr<Parser> parser_;
+    std::string unread_;
+};
+
+/// How the client will find the end of a reply's body.
+struct Framing {
+    /// Unset: at the last chunk, or else when we close.
+    std::optional<std::size_t> length;
+    bool chunked = false;
+    bool keep_alive = false;
+};
+
+std::string head_text(const ReplyHead& head, const Framing& framing);
+
+/// The parts of `[/<database>][/phoenix_kit]/sync/<route>[?<query>]`.
+struct Target {
+    std::optional<std::string> database;
+    std::string route;
+    std::string query;
+
+    /// Throws `site_not_found` for a path of another shape.
+    static Target parse(std::string_view text);
+};
+
+/// An answer that is a refusal.
+struct Failure {
+    explicit Failure(const Error& error);
+
+    ReplyHead head;
+    std::string body;
+};
+
+} // namespace peersync::net

@@ -1,0 +1,115 @@
+#pragma once
+
+#include "net/io/address.hpp"
+#include "net/io/limits.hpp"
+#include "net/io/stream.hpp"
+#include "net/server/protocol.hpp"
+
+namespace peersync::net {
+
+class HttpSession;
+
+/// The way to answer one request. Dropping it before the answer has ended cuts the connection, so that half
+/// an answer never looks whole. Once the peer has gone, it takes everything and does nothing.
+class Answer {
+public:
+    /// For a request whose peer has gone already.
+    Answer() = default;
+    explicit Answer(HttpSession& session);
+    Answer(const Answer&) = delete;
+    Answer& operator=(const Answer&) = delete;
+    ~Answer(); // NOLINT(bugprone-exception-escape)
+
+    void whole(const ReplyHead& head, std::string_view body);
+    /// Cuts the connection instead if the answer has begun.
+    void refuse(const Error& error);
+
+    void begin(const ReplyHead& head, std::optional<std::size_t> length);
+    void write(std::string_view bytes);
+    void end();
+
+    [[nodiscard]] bool is_congested() const;
+
+    /// Both are called by the loop only, and not after the answer has ended.
+    Callback on_drained;
+    Callback on_peer_gone;
+
+private:
+    friend class HttpSession;
+
+    /// Returns the session, which has then heard the last of this answer.
+    HttpSession* detach();
+
+    HttpSession* session_ = nullptr;
+    bool begun_ = false;
+};
+
+/// One client's connection: it reads a request, has it answered, and only then reads the next.
+class HttpSession final : private Stream::Owner {
+public:
+    class Host {
+    public:
+        [[nodiscard]] virtual const Timeouts& timeouts() const = 0;
+        /// Whether all sessions together hold no more than they may.
+        [[nodiscard]] virtual bool has_memory() const = 0;
+        /// Must make an Answer for the session, or throw the refusal.
+        virtual void serve(HttpSession& session, HttpRequest request) = 0;
+        /// Destroys the session.
+        virtual void remove(HttpSession& session) = 0;
+
+    protected:
+        ~Host() = default;
+    };
+
+    HttpSession(Loop& loop, Host& host, std::unique_ptr<AcceptedSocket> socket, const Address& address);
+    ~HttpSession();
+
+    [[nodiscard]] const Address& address() const { return address_; }
+    [[nodiscard]] bool is_encrypted() const { return socket_->is_encrypted(); }
+    [[nodiscard]] std::size_t held_bytes() const { return protocol_->held_bytes() + request_bytes_; }
+    /// Since when it has waited for a whole request. Unset while it answers one, and for a WebSocket.
+    [[nodiscard]] std::optional<Clock::time_point> expendable_since() const;
+    [[nodiscard]] std::optional<HttpRequest> farewell() const { return protocol_->farewell(); }
+
+    /// True if it is answering this call, whose client then counts as alive.
+    bool take_heartbeat(std::string_view call);
+
+private:
+    friend class Answer;
+
+    enum class Phase { reading, answering, flushing, closing, cut };
+
+    void on_data(std::string_view bytes) override;
+    void on_drained() override;
+    void on_closed() override;
+    void on_timer();
+
+    [[nodiscard]] bool is_answering() const {
+        return phase_ == Phase::answering || phase_ == Phase::flushing;
+    }
+    void await_request();
+    void read_request();
+    void close_gracefully();
+    [[nodiscard]] Clock::time_point stall_deadline() const;
+
+    void send_head(const ReplyHead& head, std::optional<std::size_t> length);
+    void send_body(std::string_view bytes);
+    void end_answer();
+    void cut();
+
+    Host& host_;
+    Address address_;
+    std::unique_ptr<AcceptedSocket> socket_;
+    Stream stream_;
+    Timer timer_;
+    std::unique_ptr<Protocol> protocol_ = new_http_protocol();
+    Phase phase_ = Phase::reading;
+    Clock::time_point idle_since_;
+
+    Answer* answer_ = nullptr;
+    std::size_t request_bytes_ = 0;
+    std::string call_;
+    Clock::time_point last_heartbeat_;
+};
+
+} // namespace peersync::net

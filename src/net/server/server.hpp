@@ -1,0 +1,61 @@
+#pragma once
+
+#include "net/server/acceptor.hpp"
+#include "net/server/http_session.hpp"
+
+#include <list>
+
+namespace peersync::net {
+
+struct ServerOptions {
+    std::vector<Endpoint> endpoints;
+    /// Unset where nobody is to be served over TLS.
+    std::optional<Identity> identity;
+    /// Whether clients must use TLS. Unset: all but those on loopback.
+    std::optional<bool> require_tls;
+    AddressRanges trusted_proxies;
+    Timeouts timeouts;
+};
+
+/// Takes peers' requests, within the limits of net/io/limits.hpp, and passes on those that have arrived
+/// whole.
+class Server final : private HttpSession::Host {
+public:
+    /// The database is unset if the URL names none.
+    using Handler =
+        std::function<void(std::optional<std::string> database, Request, std::unique_ptr<Answer>)>;
+
+    Server(Loop& loop, Handler handler);
+
+    /// Connections that are open stay so. Returns what went wrong at the endpoints that could not be had.
+    std::vector<std::string> configure(ServerOptions options);
+
+    /// Those that it is listening at.
+    [[nodiscard]] std::vector<Endpoint> endpoints() const;
+
+private:
+    struct Door {
+        Endpoint endpoint;
+        std::unique_ptr<Acceptor> acceptor;
+    };
+
+    [[nodiscard]] const Timeouts& timeouts() const override { return options_.timeouts; }
+    [[nodiscard]] bool has_memory() const override;
+    void serve(HttpSession& session, HttpRequest request) override;
+    void remove(HttpSession& session) override;
+
+    void pass_on(const Address& socket_peer, HttpRequest request, std::unique_ptr<Answer> answer);
+    void open_door(const Endpoint& endpoint);
+    void admit(Descriptor connection);
+    bool make_room_for(const Address& address);
+    void check_encryption(const HttpSession& session) const;
+    void answer_heartbeat(HttpSession& session, std::string_view call);
+
+    Loop& loop_;
+    Handler handler_;
+    ServerOptions options_;
+    std::vector<Door> doors_;
+    std::list<HttpSession> sessions_;
+};
+
+} // namespace peersync::net

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "pg/core/guard.hpp"
+
+#include <string>
+#include <vector>
+
+extern "C" {
+#include <storage/lockdefs.h>
+#include <utils/rel.h>
+}
+
+namespace peersync::pg {
+
+/// A table, view or index that is open. Its lock stays until the transaction ends.
+class OpenRelation : Pinned {
+public:
+    /// Throws if it has been dropped.
+    OpenRelation(Oid relation, LOCKMODE lock);
+    ~OpenRelation();
+
+    [[nodiscard]] Relation get() const { return relation_; }
+    Relation operator->() const { return relation_; }
+
+    [[nodiscard]] Oid id() const { return RelationGetRelid(relation_); }
+    [[nodiscard]] char kind() const { return relation_->rd_rel->relkind; }
+    [[nodiscard]] Oid owner() const { return relation_->rd_rel->relowner; }
+    [[nodiscard]] TupleDesc shape() const { return RelationGetDescr(relation_); }
+    [[nodiscard]] std::vector<Oid> indexes() const;
+
+private:
+    Relation relation_;
+};
+
+/// The table and all its partitions or children, locked.
+std::vector<Oid> with_descendants(Oid table, LOCKMODE lock);
+
+/// The same without the children of plain inheritance: the tables that hold this one's own rows.
+std::vector<Oid> with_partitions(Oid table, LOCKMODE lock);
+
+/// The tables that a partition is part of, nearest first.
+std::vector<Oid> partition_ancestors(Oid table);
+
+/// The table as the FROM clause of a query for its own rows: with its partitions, but without children.
+std::string own_rows_sql(Oid table);
+
+std::vector<Oid> oids_in(const List* list);
+
+} // namespace peersync::pg

@@ -1,0 +1,95 @@
+// The one place where ereport and exceptions meet.
+//
+// ereport(ERROR) is a longjmp, which skips destructors; an exception that reaches a C frame ends the process.
+// So every call into PostgreSQL that can fail goes through call(), and every entry from PostgreSQL through
+// boundary(). In between there are only exceptions.
+//
+// After an error PostgreSQL is unusable until the transaction or subtransaction is rolled back. Catch an
+// Error only outside a Transaction or Subtransaction, or to add to it and throw it again.
+#pragma once
+
+#include "base/error.hpp"
+#include "pg/core/postgres.hpp"
+
+#include <type_traits>
+
+namespace peersync::pg {
+namespace detail {
+
+void run_guarded(void (*function)(void*), void* argument);
+ErrorData* current_error_data() noexcept;
+[[noreturn]] void raise(ErrorData* error);
+void report_failed_release() noexcept;
+
+template <class Function>
+void run_guarded(Function function) {
+    run_guarded([](void* argument) { (*static_cast<Function*>(argument))(); }, &function);
+}
+
+} // namespace detail
+
+/// Calls `function(args...)` and turns an ereport into an Error. A lambda given here is written like C: no
+/// object with a destructor may be alive in it while it calls PostgreSQL.
+template <class Function, class... Args>
+auto call(Function&& function, Args&&... args) {
+    using Result = decltype(function(args...));
+    if constexpr (std::is_void_v<Result>) {
+        detail::run_guarded([&] { function(args...); });
+    } else {
+        static_assert(std::is_trivially_destructible_v<Result>);
+        Result result{};
+        detail::run_guarded([&] { result = function(args...); });
+        return result;
+    }
+}
+
+/// Runs C++ code for PostgreSQL and turns an exception into an ereport, once every destructor has run.
+template <class Function>
+auto boundary(Function&& function) {
+    ErrorData* error = nullptr;
+    try {
+        return function();
+    } catch (...) {
+        error = detail::current_error_data();
+    }
+    detail::raise(error);
+}
+
+/// call() for a destructor that has to undo something on every path.
+template <class Function, class... Args>
+void restore(Function&& function, Args&&... args) noexcept {
+    try {
+        call(function, args...);
+    } catch (...) {
+        detail::report_failed_release();
+    }
+}
+
+/// call() for a destructor that frees a resource. While an error is on its way this does nothing: the
+/// resource may be in any state, and the rollback frees it.
+template <class Function, class... Args>
+void release(Function&& function, Args&&... args) noexcept {
+    if (std::uncaught_exceptions() == 0) {
+        restore(function, args...);
+    }
+}
+
+/// Throws on a cancel or statement_timeout; does not return on shutdown.
+inline void check_for_interrupts() {
+    if (INTERRUPTS_PENDING_CONDITION()) {
+        call(ProcessInterrupts);
+    }
+}
+
+/// A base for objects that stand for a scope.
+class Pinned {
+public:
+    Pinned() = default;
+    Pinned(const Pinned&) = delete;
+    Pinned& operator=(const Pinned&) = delete;
+
+protected:
+    ~Pinned() = default;
+};
+
+} // namespace peersync::pg

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "pg/core/guard.hpp"
+
+extern "C" {
+#include <utils/memutils.h>
+}
+
+namespace peersync::pg {
+
+/// A memory context below the current one.
+class Memory : Pinned {
+public:
+    Memory()
+        : context_{call([] {
+              return AllocSetContextCreate(CurrentMemoryContext, "pg_peersync", ALLOCSET_DEFAULT_SIZES);
+          })} {}
+    ~Memory() { release(MemoryContextDelete, context_); }
+
+    void reset() const { call(MemoryContextReset, context_); }
+    [[nodiscard]] std::size_t bytes() const { return MemoryContextMemAllocated(context_, true); }
+    [[nodiscard]] MemoryContext get() const { return context_; }
+
+private:
+    MemoryContext context_;
+};
+
+/// Makes a context the current one for a scope.
+class UsingMemory : Pinned {
+public:
+    explicit UsingMemory(MemoryContext context) : previous_{MemoryContextSwitchTo(context)} {}
+    explicit UsingMemory(const Memory& memory) : UsingMemory{memory.get()} {}
+    ~UsingMemory() { MemoryContextSwitchTo(previous_); }
+
+private:
+    MemoryContext previous_;
+};
+
+} // namespace peersync::pg

@@ -1,0 +1,47 @@
+// How values are written and read depends on the session's settings. These scopes make it the same
+// everywhere.
+#pragma once
+
+#include "pg/core/guard.hpp"
+
+#include <string>
+
+struct pg_tz;
+
+namespace peersync::pg {
+
+/// ISO dates in UTC, floats with every digit, bytea in hex. It swaps the variables behind the settings, which
+/// is cheap enough to do around each row, so that users' own functions keep seeing their own settings.
+class CanonicalText : Pinned {
+public:
+    CanonicalText();
+    ~CanonicalText() { swap(); }
+
+private:
+    void swap();
+
+    int date_style_;
+    int interval_style_;
+    int float_digits_ = 3;
+    int bytea_output_;
+    int xml_option_;
+    bool array_nulls_ = true;
+    pg_tz* time_zone_;
+};
+
+/// The encoding that types' send and receive functions use for text.
+class BinaryEncoding : Pinned {
+public:
+    explicit BinaryEncoding(int encoding);
+    ~BinaryEncoding();
+
+private:
+    int previous_;
+};
+
+/// The number of an encoding that BinaryEncoding can then use. Throws if there is no conversion to it.
+int prepare_encoding(const std::string& name);
+
+std::string database_encoding();
+
+} // namespace peersync::pg

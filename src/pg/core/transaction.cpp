@@ -1,0 +1,76 @@
+#include "pg/core/transaction.hpp"
+
+#include <utility>
+
+extern "C" {
+#include <access/xact.h>
+#include <utils/resowner.h>
+#include <utils/snapmgr.h>
+}
+
+namespace peersync::pg {
+
+Transaction::Transaction(Isolation isolation) {
+    try {
+        call([&] {
+            SetCurrentStatementStartTimestamp();
+            StartTransactionCommand();
+            // A database's own defaults for these are meant for its clients.
+            XactIsoLevel = isolation == Isolation::one_snapshot ? XACT_REPEATABLE_READ : XACT_READ_COMMITTED;
+            XactReadOnly = isolation == Isolation::one_snapshot;
+            PushActiveSnapshot(GetTransactionSnapshot());
+        });
+    } catch (const Error&) {
+        restore(AbortOutOfAnyTransaction);
+        MemoryContextSwitchTo(memory_);
+        throw;
+    }
+}
+
+Transaction::~Transaction() {
+    if (open_) {
+        restore(AbortOutOfAnyTransaction);
+        MemoryContextSwitchTo(memory_);
+    }
+}
+
+void Transaction::commit() {
+    MemoryContextSwitchTo(memory_);
+    call([] {
+        PopActiveSnapshot();
+        CommitTransactionCommand();
+    });
+    MemoryContextSwitchTo(memory_);
+    open_ = false;
+}
+
+Subtransaction::Subtransaction() : resources_{CurrentResourceOwner} {
+    call(BeginInternalSubTransaction, nullptr);
+    MemoryContextSwitchTo(memory_);
+}
+
+Subtransaction::~Subtransaction() {
+    if (open_) {
+        restore(RollbackAndReleaseCurrentSubTransaction);
+        leave();
+    }
+}
+
+void Subtransaction::commit() {
+    call(ReleaseCurrentSubTransaction);
+    leave();
+}
+
+void Subtransaction::leave() {
+    MemoryContextSwitchTo(memory_);
+    CurrentResourceOwner = resources_;
+    open_ = false;
+}
+
+ReadOnly::ReadOnly() : previous_{std::exchange(XactReadOnly, true)} {}
+
+ReadOnly::~ReadOnly() {
+    XactReadOnly = previous_;
+}
+
+} // namespace peersync::pg

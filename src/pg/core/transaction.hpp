@@ -1,0 +1,84 @@
+// Scopes that roll back unless they are committed. Declare one before the objects that live in it, and commit
+// it after they have gone; in_transaction() and in_subtransaction() do just that.
+#pragma once
+
+#include "pg/core/guard.hpp"
+
+struct ResourceOwnerData;
+
+namespace peersync::pg {
+
+enum class Isolation {
+    read_committed,
+    /// Read-only, and every query sees the same snapshot.
+    one_snapshot,
+};
+
+/// For background workers, which have no client to start one.
+class Transaction : Pinned {
+public:
+    explicit Transaction(Isolation isolation = Isolation::read_committed);
+    ~Transaction();
+
+    void commit();
+
+private:
+    MemoryContext memory_ = CurrentMemoryContext;
+    bool open_ = true;
+};
+
+class Subtransaction : Pinned {
+public:
+    Subtransaction();
+    ~Subtransaction();
+
+    void commit();
+
+private:
+    void leave();
+
+    MemoryContext memory_ = CurrentMemoryContext;
+    ResourceOwnerData* resources_;
+    bool open_ = true;
+};
+
+/// Nothing in the scope can write to a table or move a sequence.
+class ReadOnly : Pinned {
+public:
+    ReadOnly();
+    ~ReadOnly();
+
+private:
+    bool previous_;
+};
+
+namespace detail {
+
+template <class Scope, class Function>
+auto run_and_commit(Scope& scope, Function& function) {
+    if constexpr (std::is_void_v<decltype(function())>) {
+        function();
+        scope.commit();
+    } else {
+        auto result = function();
+        scope.commit();
+        return result;
+    }
+}
+
+} // namespace detail
+
+/// The result must not point into PostgreSQL's memory, which ends with the transaction.
+template <class Function>
+auto in_transaction(Function&& function, Isolation isolation = Isolation::read_committed) {
+    Transaction transaction{isolation};
+    return detail::run_and_commit(transaction, function);
+}
+
+template <class Function>
+auto in_subtransaction(Function&& function) {
+    Subtransaction subtransaction;
+    return detail::run_and_commit(subtransaction, function);
+}
+
+} // namespace peersync::pg

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "pg/catalog/relation.hpp"
+#include "pg/sql/row_store.hpp"
+
+struct EState;
+struct IndexInfo;
+
+namespace peersync::pg {
+
+/// A unique index or an exclusion constraint of a table that is being written.
+class ExclusiveIndex {
+public:
+    ExclusiveIndex(Relation table, Relation index, IndexInfo* info, EState* state)
+        : table_{table}, index_{index}, info_{info}, state_{state} {}
+
+    [[nodiscard]] Oid id() const { return RelationGetRelid(index_); }
+    [[nodiscard]] bool is_unique() const;
+    [[nodiscard]] std::vector<ColumnType> key_types() const;
+
+    /// False if an update surely leaves the index's entry as it is.
+    [[nodiscard]] bool is_affected(TupleTableSlot* before, TupleTableSlot* after) const;
+
+    /// What the index would hold for a row, in the current memory context. None if it could collide with
+    /// nothing.
+    [[nodiscard]] std::optional<RowView> entry_for(TupleTableSlot* row) const;
+    /// The live rows that collide with an entry.
+    [[nodiscard]] std::vector<ItemPointerData> holders_of(const RowView& entry) const;
+
+    /// Raises the constraint's own error if a row that is already in the index collides with another.
+    void recheck(TupleTableSlot* row) const;
+
+private:
+    [[nodiscard]] bool overlaps(const RowView& entry, TupleTableSlot* row) const;
+
+    Relation table_;
+    Relation index_;
+    IndexInfo* info_;
+    EState* state_;
+};
+
+} // namespace peersync::pg

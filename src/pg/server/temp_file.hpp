@@ -1,0 +1,24 @@
+#pragma once
+
+#include "pg/core/guard.hpp"
+
+struct BufFile;
+
+namespace peersync::pg {
+
+/// One of PostgreSQL's temporary files, which counts against temp_file_limit. The first write creates it.
+class TempFile : Pinned {
+public:
+    TempFile() = default;
+    ~TempFile();
+
+    void write(void* bytes, std::size_t size);
+    void rewind();
+    /// False at the end.
+    bool read(void* bytes, std::size_t size);
+
+private:
+    BufFile* file_ = nullptr;
+};
+
+} // namespace peersync::pg

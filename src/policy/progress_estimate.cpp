@@ -1,0 +1,56 @@
+#include "policy/progress_estimate.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace peersync::policy {
+namespace {
+
+using std::chrono::seconds;
+
+/// A peer may claim any number of rows.
+constexpr double longest_forecast_seconds = 365.0 * 24 * 3600;
+
+std::string roughly(seconds time) {
+    return time < seconds{120}
+               ? fmt::format("{} s", time.count())
+               : fmt::format("{} min", std::chrono::round<std::chrono::minutes>(time).count());
+}
+
+} // namespace
+
+Pace pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
+             std::chrono::microseconds elapsed) {
+    Pace pace;
+    const auto done = static_cast<double>(rows_done);
+    if (expected > 0 && expected >= rows_done) {
+        pace.rows_total = expected;
+        pace.percent = static_cast<std::int32_t>(100 * done / static_cast<double>(*expected));
+    }
+    if (rows_done > 0 && elapsed.count() > 0) {
+        const double rate = done / std::chrono::duration<double>{elapsed}.count();
+        pace.rows_per_second = std::llround(rate);
+        if (pace.rows_total) {
+            const double left = static_cast<double>(*pace.rows_total - rows_done) / rate;
+            pace.time_left = seconds{std::llround(std::ceil(std::min(left, longest_forecast_seconds)))};
+        }
+    }
+    return pace;
+}
+
+std::string describe_pace(std::int64_t rows_done, const Pace& pace) {
+    std::string text = pace.percent && pace.rows_total
+                           ? fmt::format("{}% of {} rows", *pace.percent, *pace.rows_total)
+                           : fmt::format("{} rows", rows_done);
+    if (pace.rows_per_second) {
+        text += fmt::format(", {} rows/s", *pace.rows_per_second);
+    }
+    if (pace.time_left) {
+        text += fmt::format(", {} left", roughly(*pace.time_left));
+    }
+    return text;
+}
+
+} // namespace peersync::policy

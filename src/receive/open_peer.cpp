@@ -1,0 +1,33 @@
+#include "receive/open_peer.hpp"
+
+#include "receive/peer/stream_peer.hpp"
+#include "receive/phoenix/peer.hpp"
+
+#include <algorithm>
+
+namespace peersync::receive {
+namespace {
+
+bool speaks_our_stream(const wire::Json& status) {
+    const wire::Json versions = status["stream_versions"];
+    return versions.is_array() && std::ranges::any_of(versions.elements(), [](const wire::Json& version) {
+               return version.integer() == wire::stream_version;
+           });
+}
+
+} // namespace
+
+std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
+    PeerLink link{client, access};
+    if (!link.is_peersync()) {
+        return open_kit_peer(std::move(link));
+    }
+    if (!speaks_our_stream(link.status())) {
+        throw Error{Reason::protocol_violation, "\"{}\" does not speak stream version {}", access.name,
+                    wire::stream_version}
+            .with_hint("Install the same release of pg_peersync on both sites.");
+    }
+    return std::make_unique<StreamPeer>(std::move(link));
+}
+
+} // namespace peersync::receive

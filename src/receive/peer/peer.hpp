@@ -1,0 +1,70 @@
+// A sender as the receiver sees it, whichever protocol it speaks.
+#pragma once
+
+#include "net/io/http_interfaces.hpp"
+#include "tables/values/value_decoder.hpp"
+#include "wire/common/url.hpp"
+#include "wire/stream/delta.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+namespace peersync::receive {
+
+struct PeerAccess {
+    /// The connection's name, for messages.
+    std::string name;
+    wire::SiteUrl url;
+    /// The token's SHA-256 in hex. Empty while pairing, when a rate limit is an error and not waited out.
+    std::string credential;
+    std::optional<std::string> password = {};
+};
+
+/// The sender's side of a comparison.
+class Counterpart {
+public:
+    virtual ~Counterpart() = default;
+
+    virtual wire::Summary summary() = 0;
+    virtual wire::Verdict answer(const wire::SketchMessage& message) = 0;
+};
+
+/// The rows of some tables, one table after the other, in the batches of wire/stream/row_batch.hpp.
+class RowFeed {
+public:
+    virtual ~RowFeed() = default;
+
+    /// Returns the filter that is in force for the table.
+    virtual std::optional<wire::Condition> start_table() = 0;
+    /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
+    virtual bool read_rows(std::string& batch, std::int64_t rows_so_far) = 0;
+    /// Throws unless everything has arrived.
+    virtual void end() = 0;
+
+    /// Only from a peer that offers comparisons.
+    virtual Counterpart* counterpart() { return nullptr; }
+};
+
+class Peer {
+public:
+    virtual ~Peer() = default;
+
+    virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
+
+    /// Whether it honours `follow` in requests.
+    [[nodiscard]] virtual bool can_follow() const { return false; }
+
+    /// The form that a column's values will have, and the encoding of text in them. Valid after tables().
+    [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
+    [[nodiscard]] virtual std::string encoding() const = 0;
+
+    /// With a new key, if the peer can send only the rows that differ. Valid after tables().
+    [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison() const { return std::nullopt; }
+
+    /// Waits up to `patience` for an approval. The feed must not outlive the peer.
+    virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                          std::chrono::microseconds patience) = 0;
+
+    /// Both ways, so far.
+    [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;
+};
+
+} // namespace peersync::receive

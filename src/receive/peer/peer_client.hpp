@@ -1,0 +1,48 @@
+#pragma once
+
+#include "receive/peer/peer.hpp"
+
+namespace peersync::receive {
+
+/// Requests to one peer: adds the credentials, waits out its rate limit, and turns refusals into errors.
+class PeerLink {
+public:
+    PeerLink(net::Client& client, PeerAccess access) : client_{client}, access_{std::move(access)} {}
+
+    /// The peer's answer to `status`, asked once. Finding it also tells whether its routes have a prefix.
+    const wire::Json& status();
+    /// False for a PhoenixKit site.
+    bool is_peersync() { return !status()["stream_versions"].is_null(); }
+    wire::Json post(std::string_view route, const wire::Json& body);
+    /// For an answer with rows in it, which wire::Json would round.
+    std::string post_for_text(std::string_view route, const wire::Json& body);
+    /// A call over the WebSocket that is kept under our credential; see net::Call::socket. Unset if there is
+    /// none.
+    std::optional<std::string> ask_over_socket(std::string_view query,
+                                               const std::optional<std::string>& push);
+    /// Returns once the peer has accepted; the caller reads the answer and counts its bytes.
+    std::unique_ptr<net::Reply> open(std::string_view route, wire::Json body);
+
+    /// The peer's error as ours, which says who raised it.
+    [[nodiscard]] Error attributed(Error error) const;
+
+    void count_bytes(std::size_t bytes) { bytes_ += static_cast<std::int64_t>(bytes); }
+    [[nodiscard]] std::int64_t bytes_transferred() const { return bytes_; }
+    [[nodiscard]] const PeerAccess& access() const { return access_; }
+
+private:
+    wire::Json find_status();
+    std::unique_ptr<net::Reply> send(std::string_view route, const std::optional<std::string>& body);
+    std::string read_whole(net::Reply& reply, std::size_t max_bytes);
+    wire::Json read_json(net::Reply& reply);
+    Error refusal_in(net::Reply& reply);
+    [[nodiscard]] Error not_a_site(int status) const;
+
+    net::Client& client_;
+    PeerAccess access_;
+    wire::Json status_;
+    std::string_view prefix_;
+    std::int64_t bytes_ = 0;
+};
+
+} // namespace peersync::receive

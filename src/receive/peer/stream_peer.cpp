@@ -1,0 +1,129 @@
+#include "receive/peer/stream_peer.hpp"
+
+#include "pg/core/report.hpp"
+#include "pg/core/text_forms.hpp"
+#include "pg/server/sleep.hpp"
+#include "policy/secret.hpp"
+#include "tables/schema/types.hpp"
+#include "wire/stream/row_stream.hpp"
+
+namespace peersync::receive {
+
+class StreamPeer::Feed final : public RowFeed, Counterpart {
+public:
+    Feed(PeerLink& link, std::unique_ptr<net::Reply> reply, std::vector<wire::TableRequest> tables)
+        : link_{link}, reply_{std::move(reply)}, tables_{std::move(tables)}, stream_{[this] {
+              return reply_->read();
+          }} {}
+
+    std::optional<wire::Condition> start_table() override {
+        return reading([&] { return stream_.start_table(tables_.at(next_table_++)); });
+    }
+
+    bool read_rows(std::string& batch, std::int64_t rows_so_far) override {
+        return reading([&] { return stream_.read_rows(batch, rows_so_far); });
+    }
+
+    void end() override {
+        // Reading on to the end of the answer lets the sender finish, and keeps the connection for reuse.
+        reading([&] {
+            stream_.end();
+            return reply_->read();
+        });
+    }
+
+    Counterpart* counterpart() override { return this; }
+
+    wire::Summary summary() override {
+        const wire::SummaryMessage message = reading([&] { return stream_.read_summary(); });
+        answer_route_ = message.answer_route;
+        return message.summary;
+    }
+
+    wire::Verdict answer(const wire::SketchMessage& message) override {
+        try {
+            link_.post(answer_route_, message.to_json());
+        } catch (const Error& error) {
+            // Nobody waits at the route if the sender has given up, and then its stream says why.
+            if (error.reason != Reason::unknown_route) {
+                throw;
+            }
+        }
+        return reading([&] { return stream_.read_verdict(); });
+    }
+
+private:
+    template <class Step>
+    auto reading(Step step) -> decltype(step()) {
+        try {
+            const std::int64_t before = stream_.bytes_read();
+            auto result = step();
+            link_.count_bytes(stream_.bytes_read() - before);
+            return result;
+        } catch (const wire::SenderFailure& failure) {
+            throw link_.attributed(failure);
+        }
+    }
+
+    PeerLink& link_;
+    std::unique_ptr<net::Reply> reply_;
+    std::vector<wire::TableRequest> tables_;
+    std::size_t next_table_ = 0;
+    std::string answer_route_;
+    wire::RowStreamReader stream_;
+};
+
+std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest& request) {
+    auto answer = wire::TablesAnswer::from_json(link_.post(wire::tables_route, request.to_json()));
+    // Every encoding converts to UTF8, but not to every other.
+    shares_encoding_ = answer.encoding == pg::database_encoding();
+    encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
+    return std::move(answer.tables);
+}
+
+tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {
+    const bool is_shared = tables::portable_type_named(column.portable_type.value_or("")) != InvalidOid;
+    return is_shared ? tables::Form::binary : tables::Form::printed;
+}
+
+std::optional<wire::ComparisonRequest> StreamPeer::comparison() const {
+    // Bytes without an encoding may have no UTF-8 form to digest.
+    if (!shares_encoding_ && pg::database_encoding() == "SQL_ASCII") {
+        return std::nullopt;
+    }
+    return wire::ComparisonRequest{.key = policy::new_token(), .shares_encoding = shares_encoding_};
+}
+
+std::unique_ptr<RowFeed> StreamPeer::rows(const wire::RowsRequest& request,
+                                          std::chrono::microseconds patience) {
+    return std::make_unique<Feed>(link_, open_when_approved(request, patience), request.tables);
+}
+
+std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsRequest& request,
+                                                           std::chrono::microseconds patience) {
+    using Clock = std::chrono::steady_clock;
+    // The longest pause stays within the default rate limit.
+    constexpr std::chrono::milliseconds first_pause{250};
+    constexpr std::chrono::milliseconds longest_pause{2000};
+    const auto deadline = pg::deadline_in(patience);
+    for (auto pause = first_pause;; pause = std::min(2 * pause, longest_pause)) {
+        try {
+            return link_.open(wire::rows_route, request.to_json());
+        } catch (const Error& error) {
+            if (error.reason != Reason::approval_required || Clock::now() >= deadline) {
+                throw;
+            }
+        }
+        if (pause == first_pause) {
+            pg::report(pg::Level::notice,
+                       fmt::format("waiting for \"{}\" to approve the request", link_.access().name));
+        }
+        pg::sleep(std::min(pause, std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now())));
+    }
+}
+
+std::int64_t StreamPeer::bytes_transferred() const {
+    return link_.bytes_transferred();
+}
+
+} // namespace peersync::receive

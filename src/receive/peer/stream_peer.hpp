@@ -1,0 +1,32 @@
+#pragma once
+
+#include "receive/peer/peer_client.hpp"
+
+namespace peersync::receive {
+
+/// Another pg_peersync site.
+class StreamPeer final : public Peer {
+public:
+    explicit StreamPeer(PeerLink link) : link_{std::move(link)} {}
+
+    std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
+    [[nodiscard]] bool can_follow() const override { return true; }
+    [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
+    [[nodiscard]] std::string encoding() const override { return encoding_; }
+    [[nodiscard]] std::optional<wire::ComparisonRequest> comparison() const override;
+    std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                  std::chrono::microseconds patience) override;
+    [[nodiscard]] std::int64_t bytes_transferred() const override;
+
+private:
+    class Feed;
+
+    std::unique_ptr<net::Reply> open_when_approved(const wire::RowsRequest& request,
+                                                   std::chrono::microseconds patience);
+
+    PeerLink link_;
+    std::string encoding_ = "UTF8";
+    bool shares_encoding_ = false;
+};
+
+} // namespace peersync::receive

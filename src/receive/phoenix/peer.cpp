@@ -1,0 +1,169 @@
+#include "receive/phoenix/peer.hpp"
+
+#include "pg/core/guard.hpp"
+#include "receive/phoenix/reading.hpp"
+#include "wire/phoenix/messages.hpp"
+#include "wire/phoenix/values.hpp"
+#include "wire/stream/row_batch.hpp"
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <unordered_map>
+
+namespace peersync::receive {
+namespace {
+
+namespace kit = wire::kit;
+using Descriptions = std::map<policy::TableName, wire::TableDescription>;
+
+/// A page is as long as the sender likes, and the import engine takes only so many values at once.
+constexpr std::size_t page_part_bytes = std::size_t{256} * 1024;
+
+/// The values of a record, in the order of the request's columns.
+std::vector<wire::JsonText> values_of(const wire::JsonText& record, const wire::TableRequest& table) {
+    const auto listed = record.members();
+    const std::unordered_map<std::string_view, wire::JsonText> members{listed.begin(), listed.end()};
+    std::vector<wire::JsonText> values;
+    for (const wire::ColumnRequest& column : table.columns) {
+        const auto member = members.find(column.name);
+        if (member == members.end()) {
+            throw Error{Reason::schema_changed, R"(a row of table "{}" came without column "{}")",
+                        printable(table.name.name), printable(column.name)}
+                .with_hint("Pull again.");
+        }
+        values.push_back(member->second);
+    }
+    return values;
+}
+
+void append_row(std::string& batch, const wire::JsonText& record, const wire::TableRequest& table) {
+    const std::vector<wire::JsonText> values = values_of(record, table);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+        try {
+            const auto text = kit::input_text(values[i], kit::bare_type(table.columns[i].type));
+            text ? wire::append_value(batch, *text) : wire::append_null(batch);
+        } catch (Error& error) {
+            error.add_detail(fmt::format(R"(It is in column "{}" of table "{}".)",
+                                         printable(table.columns[i].name), printable(table.name.name)));
+            throw;
+        }
+    }
+    if (values.empty()) {
+        wire::append_null(batch);
+    }
+}
+
+void append_record(std::string& batch, const wire::JsonText& record, const wire::TableRequest& table) {
+    const std::vector<wire::JsonText> values = values_of(record, table);
+    std::vector<std::string> members;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+        members.push_back(wire::Json{table.columns[i].name}.dump() + ':' +
+                          kit::plain_json(values[i], kit::bare_type(table.columns[i].type)));
+    }
+    wire::append_value(batch, '{' + joined(members, ",") + '}');
+}
+
+class KitFeed final : public RowFeed {
+public:
+    KitFeed(KitLink& link, const Descriptions& described, wire::RowsRequest request)
+        : request_{std::move(request)} {
+        // All at once, so that a filter which cannot be sent is refused before any row is read.
+        for (const wire::TableRequest& table : request_.tables) {
+            readings_.emplace_back(link, described.at(table.name), table, request_.strategy);
+        }
+    }
+
+    std::optional<wire::Condition> start_table() override { return request_.tables.at(started_++).filter; }
+
+    bool read_rows(std::string& batch, std::int64_t /*rows_so_far*/) override {
+        const wire::TableRequest& table = request_.tables.at(started_ - 1);
+        batch.clear();
+        while (!page_ || taken_ == page_->records.size()) {
+            page_ = readings_.at(started_ - 1).next_page();
+            taken_ = 0;
+            if (!page_) {
+                return false;
+            }
+        }
+        while (taken_ < page_->records.size() && batch.size() < page_part_bytes) {
+            pg::check_for_interrupts();
+            const wire::JsonText& record = page_->records[taken_++];
+            table.page ? append_record(batch, record, table) : append_row(batch, record, table);
+        }
+        return true;
+    }
+
+    /// Each table's reading has checked that it is whole.
+    void end() override {}
+
+private:
+    wire::RowsRequest request_;
+    std::vector<KitReading> readings_;
+    std::size_t started_ = 0;
+    std::optional<KitPage> page_;
+    std::size_t taken_ = 0;
+};
+
+class KitPeer final : public Peer {
+public:
+    explicit KitPeer(std::unique_ptr<KitLink> link) : link_{std::move(link)} {}
+
+    std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override {
+        std::vector<wire::TableDescription> chosen = choose(link_->list(), request.patterns);
+        if (request.depth != wire::Depth::summary) {
+            for (wire::TableDescription& table : chosen) {
+                kit::read_schema(link_->schema(kit::name_of(table.name)), table);
+                described_.insert_or_assign(table.name, table);
+            }
+        }
+        return chosen;
+    }
+
+    [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& /*column*/) const override {
+        return tables::Form::written;
+    }
+    [[nodiscard]] std::string encoding() const override { return "UTF8"; }
+
+    /// PhoenixKit enforces no approvals, so there is none to wait for.
+    std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                  std::chrono::microseconds /*patience*/) override {
+        return std::make_unique<KitFeed>(*link_, described_, request);
+    }
+
+    [[nodiscard]] std::int64_t bytes_transferred() const override {
+        return link_->link().bytes_transferred();
+    }
+
+private:
+    [[nodiscard]] std::vector<wire::TableDescription>
+    choose(const std::vector<wire::TableDescription>& offered,
+           const std::vector<std::string>& patterns) const {
+        std::vector<policy::TableName> names;
+        std::ranges::transform(offered, std::back_inserter(names), &wire::TableDescription::name);
+        std::set<std::size_t> meant;
+        for (const policy::TablePattern& pattern : policy::parse_table_patterns(patterns)) {
+            const std::vector<std::size_t> found = find_tables(pattern, names);
+            if (found.empty() && !pattern.is_everything()) {
+                throw Error{Reason::table_not_found, R"("{}" offers no table "{}")",
+                            link_->link().access().name, printable(pattern.text)}
+                    .with_hint("sync_list_tables() shows the tables on offer.");
+            }
+            meant.insert(found.begin(), found.end());
+        }
+        std::vector<wire::TableDescription> chosen;
+        std::ranges::transform(meant, std::back_inserter(chosen), [&](std::size_t i) { return offered[i]; });
+        return chosen;
+    }
+
+    std::unique_ptr<KitLink> link_;
+    Descriptions described_;
+};
+
+} // namespace
+
+std::unique_ptr<Peer> open_kit_peer(PeerLink link) {
+    return std::make_unique<KitPeer>(open_kit_link(std::move(link)));
+}
+
+} // namespace peersync::receive

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "receive/phoenix/client.hpp"
+
+#include <unordered_set>
+
+namespace peersync::receive {
+
+/// Gets the rows of one table from a PhoenixKit sender, all of them or an error.
+///
+/// Senders differ. Newer ones page by key and say which page is the last. The oldest cut the table off
+/// without a word, so their answer counts only if it has as many rows as the table. Otherwise the table is
+/// read again by offset, which a concurrent change can make skip or repeat rows. That is checked as far as it
+/// can be, and is never enough for `mirror` to delete by.
+class KitReading {
+public:
+    KitReading(KitLink& link, const wire::TableDescription& table, const wire::TableRequest& request,
+               policy::Strategy strategy);
+
+    /// Unset at the end.
+    std::optional<KitPage> next_page();
+
+private:
+    enum class Stage { starting, by_key, by_offset, previewing, done };
+
+    KitPage first_page();
+    KitPage page_by_key();
+    KitPage page_by_offset();
+    KitPage page_of_preview();
+    [[nodiscard]] Error not_whole(std::string_view why) const;
+
+    KitLink& link_;
+    std::string name_;
+    bool mirrors_;
+    wire::Json filter_;
+    Stage stage_;
+    wire::Json position_ = wire::Json::object();
+    std::int64_t offset_ = 0;
+    /// Of rows in all, or in a preview the offset to stop at.
+    std::int64_t end_;
+    std::unordered_set<std::size_t> seen_;
+};
+
+} // namespace peersync::receive

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "receive/plan/table_plan.hpp"
+
+namespace peersync::receive {
+
+/// Throws unless the rows here that mirror may delete are surely among those that the sender would send.
+void check_mirror_scope(const TablePlan& plan, const wire::TableDescription& source, std::string_view sender);
+
+} // namespace peersync::receive

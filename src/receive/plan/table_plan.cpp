@@ -1,0 +1,187 @@
+#include "receive/plan/table_plan.hpp"
+
+#include "pg/catalog/names.hpp"
+#include "receive/plan/foreign_target.hpp"
+#include "tables/schema/keys.hpp"
+#include "tables/schema/listing.hpp"
+#include "tables/schema/types.hpp"
+#include "wire/phoenix/messages.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace peersync::receive {
+namespace {
+
+template <class Range, class Value>
+bool contains(const Range& range, const Value& value) {
+    return std::ranges::find(range, value) != range.end();
+}
+
+void require_writable(const TablePlan& plan) {
+    if (!tables::is_users_table(plan.target)) {
+        throw Error{Reason::unsupported_target, "\"{}\" is not a table that rows may be written to",
+                    plan.label}
+            .with_hint("Catalogs, temporary tables and extensions' tables are never written.");
+    }
+    const char kind = pg::OpenRelation{plan.target, NoLock}.kind();
+    if (kind == RELKIND_VIEW || kind == RELKIND_MATVIEW) {
+        throw Error{Reason::unsupported_target, "\"{}\" is a view here, which cannot be a target", plan.label}
+            .with_hint("Send the rows to a table with the argument target.");
+    }
+    check_foreign_parts(plan);
+}
+
+Error missing_column(const TablePlan& plan, const std::string& column, const std::string& sender) {
+    return Error{Reason::missing_column, R"(table "{}" has no column "{}", which "{}" sends)", plan.label,
+                 printable(column), sender}
+        .with_hint("Add it with create_missing => true, or leave it out with omit_columns => '{{{}.{}}}'.",
+                   pg::quoted(plan.source_name.name), pg::quoted(printable(column)));
+}
+
+std::optional<tables::Key> usable_key(const pg::OpenRelation& table, const std::vector<std::string>& sent) {
+    for (tables::Key& key : tables::keys_of(table)) {
+        if (std::ranges::all_of(key.columns,
+                                [&](const tables::Column& column) { return contains(sent, column.name); })) {
+            return std::move(key);
+        }
+    }
+    return std::nullopt;
+}
+
+std::vector<std::string> chosen_columns(const TablePlan& plan, const TableWishes& wishes,
+                                        const std::vector<std::string>& sent) {
+    std::vector<std::string> chosen;
+    for (const std::string& typed : wishes.match_on) {
+        const std::optional<std::string> name = column_meant(typed, sent);
+        if (!name) {
+            throw Error{Reason::invalid_argument,
+                        R"(match_on names column "{}", which does not arrive for table "{}")",
+                        printable(typed), plan.label}
+                .with_hint("These columns arrive: {}.", printable(pg::quoted_list(sent)));
+        }
+        chosen.push_back(*name);
+    }
+    return chosen;
+}
+
+Positions positions_of(const TablePlan& plan, const std::vector<std::string>& names) {
+    Positions positions;
+    for (const std::string& name : names) {
+        positions.push_back(plan.position_of(name).value());
+    }
+    return positions;
+}
+
+void choose_matching(TablePlan& plan, const std::optional<tables::Key>& key,
+                     const std::vector<std::string>& chosen) {
+    if (key) {
+        plan.key = positions_of(plan, tables::names_of(key->columns));
+        for (std::size_t i = 0; i < plan.key.size(); ++i) {
+            plan.columns[plan.key[i]].target.type.collation = key->columns[i].type.collation;
+        }
+    }
+    plan.match_columns = positions_of(plan, chosen);
+    if (key && (chosen.empty() || std::ranges::is_permutation(plan.key, plan.match_columns))) {
+        plan.matching = Matching::by_key;
+        plan.match_columns = plan.key;
+    } else if (!chosen.empty()) {
+        plan.matching = Matching::by_chosen_columns;
+    } else {
+        plan.match_columns.resize(plan.columns.size());
+        std::iota(plan.match_columns.begin(), plan.match_columns.end(), 0);
+    }
+}
+
+bool compares_alike(const ColumnPlan& column) {
+    const pg::ColumnType& type = column.target.type;
+    return column.source.type == pg::type_name(type.type, type.modifier) ||
+           tables::are_interchangeable(tables::portable_type_named(column.source.portable_type.value_or("")),
+                                       tables::base_of(type).type);
+}
+
+bool matches_are_distinct(const TablePlan& plan, const wire::TableDescription& source) {
+    return !source.primary_key.empty() &&
+           std::ranges::all_of(source.primary_key, [&](const std::string& name) {
+               const std::optional<std::size_t> position = plan.position_of(name);
+               if (!position || !contains(plan.match_columns, *position)) {
+                   return false;
+               }
+               // Another type, or a collation, may take two of the sender's keys for one.
+               const ColumnPlan& column = plan.columns[*position];
+               return compares_alike(column) && !column.source.is_masked &&
+                      pg::is_deterministic(column.target.type.collation);
+           });
+}
+
+} // namespace
+
+std::optional<std::size_t> TablePlan::position_of(std::string_view column) const {
+    const auto found =
+        std::ranges::find_if(columns, [&](const ColumnPlan& plan) { return plan.target.name == column; });
+    return found == columns.end() ? std::nullopt : std::optional<std::size_t>{found - columns.begin()};
+}
+
+TablePlan plan_table(const wire::TableDescription& source, Oid target, const TableWishes& wishes) {
+    const pg::OpenRelation table{target, AccessShareLock};
+    TablePlan plan{.source_name = source.name,
+                   .target = target,
+                   .label = pg::quoted(pg::table_name(target)),
+                   .parts = pg::with_partitions(target, AccessShareLock)};
+    require_writable(plan);
+
+    std::vector<std::string> sent;
+    for (const wire::ColumnDescription& column : source.columns) {
+        if (!contains(wishes.omitted_columns, column.name)) {
+            sent.push_back(column.name);
+        }
+    }
+    const std::optional<tables::Key> key = usable_key(table, sent);
+    const std::vector<std::string> chosen = chosen_columns(plan, wishes, sent);
+    const std::vector<tables::Column> columns = tables::columns_of(table);
+    for (const wire::ColumnDescription& column : source.columns) {
+        if (contains(wishes.omitted_columns, column.name)) {
+            continue;
+        }
+        const tables::Column* here = tables::find_column(columns, column.name);
+        if (here == nullptr) {
+            throw missing_column(plan, column.name, wishes.sender);
+        }
+        // A generated column is computed here, so its values are only of use to match rows by.
+        const bool identifies = contains(chosen, column.name) ||
+                                (key && tables::find_column(key->columns, column.name) != nullptr);
+        if (!here->is_generated || identifies) {
+            plan.columns.push_back({.target = *here, .source = column, .form = wishes.form_of(column)});
+        }
+    }
+    choose_matching(plan, key, chosen);
+    plan.matches_are_distinct = matches_are_distinct(plan, source);
+    return plan;
+}
+
+wire::TableRequest request_for(const TablePlan& plan) {
+    wire::TableRequest request{
+        .name = plan.source_name, .columns = {}, .filter = plan.filter, .comparison = plan.comparison};
+    for (const ColumnPlan& column : plan.columns) {
+        // A value in JSON can be read only by a type, so the target's stands in for one that is not named.
+        const std::string type = wire::kit::is_unnamed(column.source.type)
+                                     ? pg::type_name(tables::base_of(column.target.type).type)
+                                     : column.source.type;
+        request.columns.push_back({column.source.name, type, column.form == tables::Form::binary});
+    }
+    return request;
+}
+
+std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names) {
+    if (contains(names, typed)) {
+        return std::string{typed};
+    }
+    const bool is_quoted = trimmed(typed).starts_with('"');
+    const policy::NamePattern pattern =
+        is_quoted ? policy::parse_dotted_name(typed).back()
+                  : policy::NamePattern{{std::string{trimmed(typed)}}, {lowered(trimmed(typed))}, false};
+    const std::vector<std::size_t> found = policy::find_names(pattern, names);
+    return found.size() == 1 ? std::optional{names[found.front()]} : std::nullopt;
+}
+
+} // namespace peersync::receive

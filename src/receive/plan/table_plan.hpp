@@ -1,0 +1,74 @@
+// How a sender's table goes into a table here: which columns, and what makes two rows the same row.
+#pragma once
+
+#include "receive/plan/options.hpp"
+#include "tables/schema/columns.hpp"
+#include "tables/values/value_decoder.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+#include <functional>
+
+namespace peersync::receive {
+
+struct ColumnPlan {
+    tables::Column target;
+    wire::ColumnDescription source;
+    tables::Form form;
+};
+
+enum class Matching { by_key, by_chosen_columns, by_whole_row };
+
+/// Indexes into TablePlan::columns.
+using Positions = std::vector<std::size_t>;
+
+struct TablePlan {
+    policy::TableName source_name;
+    Oid target = InvalidOid;
+    /// The target as results and messages name it.
+    std::string label = {};
+    /// The target and its partitions.
+    std::vector<Oid> parts = {};
+    /// In the order of the incoming rows.
+    std::vector<ColumnPlan> columns = {};
+
+    /// The target's own key; empty if it has none among the columns.
+    Positions key = {};
+    Matching matching = Matching::by_whole_row;
+    Positions match_columns = {};
+    /// The sender's primary key promises that no two rows match alike.
+    bool matches_are_distinct = false;
+
+    /// Records, unlike a sender's rows, may lack columns. Each then starts with a value that says which.
+    bool is_of_records = false;
+    std::optional<wire::Condition> filter = {};
+    std::optional<wire::ComparisonRequest> comparison = {};
+    /// With `follow`, rows arrive that the filter does not pick.
+    bool exceeds_filter = false;
+    /// Only `follow` brought the table in, so nothing says which rows it should lack.
+    bool is_reached = false;
+
+    [[nodiscard]] std::optional<std::size_t> position_of(std::string_view column) const;
+    /// Those that name a row in a message.
+    [[nodiscard]] const Positions& label_columns() const {
+        return matching == Matching::by_chosen_columns ? match_columns : key;
+    }
+};
+
+struct TableWishes {
+    /// Who sends, for messages.
+    std::string sender;
+    std::vector<std::string> omitted_columns = {};
+    /// As typed.
+    std::vector<std::string> match_on = {};
+    std::function<tables::Form(const wire::ColumnDescription&)> form_of = {};
+};
+
+/// Throws if the target cannot take the sender's columns, or is no table that may be written.
+TablePlan plan_table(const wire::TableDescription& source, Oid target, const TableWishes& wishes);
+
+wire::TableRequest request_for(const TablePlan& plan);
+
+/// The name among `names` that a user means by `typed`, if there is just one.
+std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names);
+
+} // namespace peersync::receive

@@ -1,0 +1,124 @@
+// ReferenceCheck while rows are written: noting the keys that will need a look.
+#include "receive/match/reference_errors.hpp"
+#include "receive/write/reference_check.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <catalog/pg_type.h>
+#include <common/hashfn.h>
+}
+
+namespace peersync::receive {
+namespace {
+
+std::vector<pg::ColumnType> key_store_types(const tables::ReferenceEnd& end) {
+    std::vector<pg::ColumnType> types{{INT8OID}, {INT8OID}};
+    std::ranges::copy(end.types(), std::back_inserter(types));
+    return types;
+}
+
+std::size_t count_nulls(const ReferenceCheck::Watch& watch, const pg::RowView& row) {
+    return std::ranges::count_if(watch.columns, [&](std::size_t column) { return row.nulls[column]; });
+}
+
+} // namespace
+
+ReferenceCheck::ReferenceCheck(const tables::Reference& reference, const std::vector<TableImport*>& tables,
+                               bool is_rehearsal)
+    : reference_{reference}, tables_{tables}, is_rehearsal_{is_rehearsal},
+      skips_bad_rows_{tables.front()->rejections.skips_bad_rows()}, wanted_{key_store_types(reference.child)},
+      removed_{key_store_types(reference.parent)}, added_{key_store_types(reference.parent)},
+      released_{{{OIDOID}, {TIDOID}}} {}
+
+std::vector<ReferenceCheck::Watch> ReferenceCheck::watches_for(std::size_t table) {
+    std::vector<Watch> watches;
+    for (const tables::ReferenceEnd* end : {&reference_.child, &reference_.parent}) {
+        if (std::ranges::none_of(end->parts, [&](Oid part) { return tables_[table]->has_part(part); })) {
+            continue;
+        }
+        if (reference_.has_period) {
+            throw temporal_reference(reference_, tables_[table]->plan);
+        }
+        const auto columns = tables::columns_of(pg::OpenRelation{tables_[table]->plan.target, NoLock});
+        Watch& watch = watches.emplace_back(Watch{this, end, table, {}, {}});
+        for (const tables::Column& column : end->columns) {
+            watch.columns.push_back(tables::find_column(columns, column.name)->number - 1);
+            watch.images.emplace_back(column.type.type);
+        }
+    }
+    return watches;
+}
+
+void ReferenceCheck::Watch::note(const RowChange& change) {
+    const bool leaves = change.before && end->covers(change.from.part);
+    const bool arrives = change.after && end->covers(change.to);
+    bool is_unchanged = leaves && arrives;
+    for (std::size_t i = 0; is_unchanged && i < columns.size(); ++i) {
+        is_unchanged = images[i].same(*change.before, columns[i], *change.after, columns[i]);
+    }
+    if (is_unchanged) {
+        return;
+    }
+    if (end == &check->reference_.child) {
+        check->note_child(*this, change, leaves, arrives);
+    } else {
+        check->note_parent(*this, change, leaves, arrives);
+    }
+}
+
+void ReferenceCheck::note_child(const Watch& watch, const RowChange& change, bool leaves, bool arrives) {
+    if (leaves && is_rehearsal_) {
+        const pg::RowView address = pg::RowView::allocate(2);
+        change.from.put(address, 0);
+        released_.add(address);
+    }
+    if (!arrives) {
+        return;
+    }
+    const std::size_t nulls = count_nulls(watch, *change.after);
+    if (nulls == 0 && !was_seen_lately(watch, *change.after)) {
+        add_key(wanted_, watch, change.ordinal, *change.after);
+    } else if (nulls > 0 && nulls < watch.columns.size() && reference_.matches_full) {
+        throw partly_null(reference_);
+    }
+}
+
+void ReferenceCheck::note_parent(const Watch& watch, const RowChange& change, bool leaves, bool arrives) {
+    if (leaves && count_nulls(watch, *change.before) == 0) {
+        add_key(removed_, watch, change.ordinal, *change.before);
+    }
+    if (arrives && (is_rehearsal_ || skips_bad_rows_) && count_nulls(watch, *change.after) == 0) {
+        add_key(added_, watch, change.ordinal, *change.after);
+    }
+}
+
+/// Most references are to a few rows, by an integer. One check of each is enough, unless every bad row must
+/// be found.
+bool ReferenceCheck::was_seen_lately(const Watch& watch, const pg::RowView& row) {
+    constexpr std::size_t cache_size = 4096;
+    if (skips_bad_rows_ || watch.columns.size() > 1 ||
+        wanted_.size() < static_cast<std::int64_t>(cache_size) ||
+        !TupleDescAttr(wanted_.shape(), first_key_column)->attbyval) {
+        return false;
+    }
+    const Datum key = row.values[watch.columns.front()];
+    if (lately_wanted_.empty()) {
+        lately_wanted_.assign(cache_size, key);
+        return false;
+    }
+    return std::exchange(lately_wanted_[murmurhash32(static_cast<uint32>(key)) % cache_size], key) == key;
+}
+
+void ReferenceCheck::add_key(pg::RowStore& store, const Watch& watch, std::int64_t ordinal,
+                             const pg::RowView& row) {
+    const pg::RowView key = pg::RowView::allocate(first_key_column + watch.columns.size());
+    key.set(0, Int64GetDatum(ordinal));
+    key.set(1, Int64GetDatum(static_cast<std::int64_t>(watch.table)));
+    for (std::size_t i = 0; i < watch.columns.size(); ++i) {
+        key.copy(first_key_column + i, row, watch.columns[i]);
+    }
+    store.add(key);
+}
+
+} // namespace peersync::receive

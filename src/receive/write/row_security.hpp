@@ -1,0 +1,28 @@
+#pragma once
+
+#include "pg/executor/write_statement.hpp"
+#include "receive/staging/table_import.hpp"
+
+namespace peersync::receive {
+
+/// Holds rows that are written below SQL to the table's policies, as the statement would that writes them.
+/// A row that a policy keeps the caller from changing is an error: passing over it would not be exact.
+class RowSecurity : pg::Pinned {
+public:
+    RowSecurity(const TableImport& table, pg::Command command);
+
+    void check_old(const pg::RowView& row) { check(*old_row_allowed_, row); }
+    void check_new(const pg::RowView& row) { check(*new_row_allowed_, row); }
+
+private:
+    pg::Select query_for(const std::string& condition);
+    void check(pg::Cursor& allowed, const pg::RowView& row);
+
+    const TableImport& table_;
+    pg::OpenRelation target_;
+    pg::RowStore row_;
+    std::optional<pg::Cursor> old_row_allowed_;
+    std::optional<pg::Cursor> new_row_allowed_;
+};
+
+} // namespace peersync::receive

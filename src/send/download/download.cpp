@@ -1,0 +1,214 @@
+#include "send/download/download.hpp"
+
+#include "send/gate/approval.hpp"
+#include "send/gate/quota_reservation.hpp"
+#include "send/offer/locked_tables.hpp"
+#include "tables/scan/table_export.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+constexpr int max_snapshots = 8;
+
+Error tables_changed() {
+    return Error{Reason::schema_changed, "the tables changed while the sender was preparing to read them"}
+        .with_hint("Pull again.");
+}
+
+Error rules_changed(const store::Connection& connection) {
+    return Error{Reason::policy_changed, "the table rules of connection \"{}\" changed during the transfer",
+                 connection.name}
+        .with_hint("Pull again.");
+}
+
+void follow_references(Reading& reading) {
+    if (std::optional<Error> gap = reading.follow_references()) {
+        throw std::move(*gap);
+    }
+}
+
+class Download {
+public:
+    Download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved)
+        : gate_{gate}, request_{std::move(request)}, sink_{sink}, is_approved_{is_approved} {}
+
+    [[nodiscard]] bool is_approved() const { return is_approved_; }
+
+    void run() {
+        const bool was_approved = is_approved_;
+        store::PullEntry entry = prepare();
+        const bool is_page =
+            std::ranges::all_of(request_.tables, [](const auto& table) { return table.page.has_value(); });
+        Ticket ticket{gate_, std::move(entry), is_approved_ && !was_approved, count_if_limited(), is_page};
+        try {
+            send_from_one_snapshot(ticket);
+            ticket.settle(std::nullopt);
+        } catch (...) {
+            settle_failure(ticket, current_error());
+            throw;
+        }
+    }
+
+private:
+    /// Finds every fault that the request itself has, before it costs a download or an admin's time.
+    store::PullEntry prepare() {
+        const bool needs_approval = reading_as(gate_.connection(), [&] {
+            const Reading reading{gate_.connection(), request_};
+            for (const RequestedTable& table : reading.tables()) {
+                tables::try_export(table.source, table.request, request_.encoding);
+            }
+            return reading.needs_approval();
+        });
+        store::PullEntry entry = entry_for(gate_, request_);
+        if (needs_approval && !is_approved_) {
+            entry.uuid = obtain_approval(gate_, request_);
+            is_approved_ = true;
+        }
+        return entry;
+    }
+
+    [[nodiscard]] std::optional<std::int64_t> count_if_limited() const {
+        if (!gate_.connection().policy.records.limit) {
+            return std::nullopt;
+        }
+        return reading_as(gate_.connection(), [&] {
+            // Of a table that is compared, any number of rows may leave: it gets what room there is.
+            Reading reading{gate_.connection(), request_};
+            follow_references(reading);
+            const std::int64_t certain = reading.count(Reading::Sent::whole);
+            const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
+            return std::max(certain, std::min(certain + reading.count(Reading::Sent::compared), room));
+        });
+    }
+
+    /// A reservation has to be committed, so it cannot be made from inside the snapshot that it is for. If
+    /// the tables have grown past it, this reserves more, with room for further growth, and takes a new
+    /// snapshot.
+    void send_from_one_snapshot(Ticket& ticket) {
+        for (int attempt = 0; attempt < max_snapshots; ++attempt) {
+            std::int64_t records = 0;
+            const bool sent = reading_as(gate_.connection(), [&] {
+                Reading reading{gate_.connection(), request_};
+                if (!reading.is_in_snapshot()) {
+                    return false;
+                }
+                follow_references(reading);
+                records = gate_.connection().policy.records.limit ? reading.count(Reading::Sent::whole) : 0;
+                const bool can_send = ticket.covers(records);
+                if (can_send) {
+                    send_tables(reading, ticket);
+                }
+                return can_send;
+            });
+            if (sent) {
+                return;
+            }
+            if (!ticket.covers(records)) {
+                ticket.extend(records, (records / 100 + 100) << (2 * attempt));
+            }
+        }
+        throw tables_changed();
+    }
+
+    void send_tables(const Reading& reading, Ticket& ticket) {
+        require_approved(reading);
+        for (std::size_t i = 0; i < reading.tables().size(); ++i) {
+            const RequestedTable& table = reading.tables()[i];
+            tables::TableExport rows{table.source, table.request, request_.encoding};
+            if (!reading.has_known_partitions(table)) {
+                throw tables_changed();
+            }
+            sink_.start_table(request_.tables[i]);
+            if (table.request.comparison) {
+                store::Progress::turn_to(i, store::Phase::comparing);
+                ticket.require_cover(
+                    narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
+            }
+            store::Progress::turn_to(i, store::Phase::sending);
+            send_rows(i, rows, reading, ticket);
+            if (rows.stopped_at()) {
+                sink_.stop_short(*rows.stopped_at());
+            }
+            sink_.end_table();
+            ticket.count_bytes(i, new_bytes());
+        }
+    }
+
+    void send_rows(std::size_t index, tables::TableExport& rows, const Reading& reading, Ticket& ticket) {
+        const RequestedTable& table = reading.tables()[index];
+        for (int batches = 0;; ++batches) {
+            const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
+            // The check comes after the read, which may have taken long. That a table is empty is news too.
+            if (count > 0 || batches == 0) {
+                recheck(reading);
+            }
+            if (count == 0) {
+                return;
+            }
+            // Asking the planner would be a good part of the cost of a small table.
+            if (batches == 1 && !table.request.comparison) {
+                store::Progress::expect(index, tables::estimate_rows(table.source, table.request.filter));
+            }
+            ticket.count_rows(index, count);
+            sink_.write_rows(batch_, count);
+            ticket.count_bytes(index, new_bytes());
+        }
+    }
+
+    void recheck(const Reading& reading) {
+        const pg::Memory memory;
+        const pg::UsingMemory scope{memory};
+        if (gate_.recheck()) {
+            const Reading by_new_rules{gate_.connection(), request_};
+            require_approved(by_new_rules);
+            if (!by_new_rules.same_as(reading)) {
+                throw rules_changed(gate_.connection());
+            }
+        }
+    }
+
+    void require_approved(const Reading& reading) const {
+        if (reading.needs_approval() && !is_approved_) {
+            throw rules_changed(gate_.connection());
+        }
+    }
+
+    std::int64_t new_bytes() {
+        const std::int64_t total = sink_.bytes_written();
+        return total - std::exchange(bytes_counted_, total);
+    }
+
+    static void settle_failure(Ticket& ticket, const Error& failure) {
+        try {
+            ticket.settle(failure);
+        } catch (const Error& error) {
+            // A peer that hangs up causes one cancel, which may come this late.
+            if (!error.is_cancel()) {
+                throw;
+            }
+            ticket.settle(failure);
+        }
+    }
+
+    Gate& gate_;
+    wire::RowsRequest request_;
+    RowSink& sink_;
+    bool is_approved_;
+    std::string batch_;
+    std::int64_t bytes_counted_ = 0;
+};
+
+} // namespace
+
+bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved) {
+    if (request.tables.empty()) {
+        throw Error{Reason::invalid_argument, "the request names no table"};
+    }
+    Download download{gate, std::move(request), sink, is_approved};
+    download.run();
+    return download.is_approved();
+}
+
+} // namespace peersync::send

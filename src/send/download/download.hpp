@@ -1,0 +1,32 @@
+// How rows leave, whatever protocol carries them: approval, quota, one snapshot, history.
+#pragma once
+
+#include "send/download/delta.hpp"
+#include "send/gate/gate.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+namespace peersync::send {
+
+/// Puts a download into a protocol's form.
+class RowSink {
+public:
+    virtual ~RowSink() = default;
+
+    virtual void start_table(const wire::TableRequest& table) = 0;
+    virtual void write_rows(std::string_view batch, std::int64_t rows) = 0;
+    /// Before the end of a table whose page has more rows than its `piece`.
+    virtual void stop_short(const std::vector<std::string>& /*last_key*/) {}
+    virtual void end_table() = 0;
+    [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
+
+    /// Only for a protocol whose requests can ask for a comparison.
+    virtual Counterpart* counterpart() { return nullptr; }
+};
+
+/// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the
+/// counters are settled, so the peer finds them right once it has been told the outcome.
+///
+/// Returns whether an admin approved it. The further pieces of that download pass this as `is_approved`.
+bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved = false);
+
+} // namespace peersync::send

@@ -1,0 +1,173 @@
+#include "send/offer/offer.hpp"
+
+#include "pg/catalog/names.hpp"
+#include "store/site/rule_bindings.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+using policy::TableName;
+using policy::TablePattern;
+
+bool is_reserved(const TableName& name) {
+    return name.schema.starts_with("pg_") || name.schema == "information_schema" ||
+           name.schema == "peersync" ||
+           pg::table_with_name({.schema = "pg_catalog", .name = name.name}) != InvalidOid;
+}
+
+/// The name of a table that `pattern` could mean.
+TableName example_of(const TablePattern& pattern) {
+    return {.schema = pattern.schema ? pattern.schema->folded() : "public", .name = pattern.table.folded()};
+}
+
+std::map<Oid, tables::ListedTable> tables_by_id(Oid reader) {
+    std::map<Oid, tables::ListedTable> listed;
+    for (tables::ListedTable& table : tables::list_tables(reader)) {
+        listed.emplace(table.id, std::move(table));
+    }
+    return listed;
+}
+
+policy::Catalog catalog_of(const std::map<Oid, tables::ListedTable>& listed) {
+    policy::Catalog catalog;
+    for (const auto& [id, table] : listed) {
+        catalog[id] = {.id = id,
+                       .name = table.name,
+                       .only_by_name = !table.is_table,
+                       .is_partition = table.is_partition,
+                       .ancestors = table.ancestors};
+    }
+    return catalog;
+}
+
+} // namespace
+
+Offer::Offer(const store::Connection& connection)
+    : connection_name_{connection.name}, lists_{connection.tables},
+      listed_{tables_by_id(connection.run_as.value_or(InvalidOid))}, catalog_{catalog_of(listed_)},
+      rules_{lists_, catalog_, store::pins_of(connection, "excluded_tables")},
+      row_filters_{connection, catalog_}, masks_{connection, catalog_}, mask_key_{connection.mask_key} {
+    for (const auto& [id, relation] : catalog_) {
+        for (const Oid ancestor : relation.is_partition ? relation.ancestors : std::vector<Oid>{}) {
+            partitions_[ancestor].push_back(id);
+        }
+        if (includes(id)) {
+            offered_.emplace(relation.name, id);
+            names_.emplace(id, relation.name);
+        }
+    }
+}
+
+bool Offer::hides_part_of(Oid table) const {
+    std::vector<Oid> parts = partitions_of(table);
+    parts.push_back(table);
+    return std::ranges::any_of(parts, [&](Oid part) {
+        return rules_.excluded().contains(part) || row_filters_.covers(part) || masks_.hides_column_of(part);
+    });
+}
+
+tables::Source Offer::source(Oid table) const {
+    tables::Source source{.table = table, .mask_key = mask_key_};
+    std::vector<Oid> served_partitions;
+    for (const Oid partition : partitions_of(table)) {
+        (rules_.excluded().contains(partition) ? source.hidden_partitions : served_partitions)
+            .push_back(partition);
+    }
+    source.conditions = row_filters_.conditions(table, served_partitions);
+    source.masks = masks_.masks(table, served_partitions);
+    return source;
+}
+
+std::vector<Oid> Offer::partitions_of(Oid table) const {
+    const auto found = partitions_.find(table);
+    return found == partitions_.end() ? std::vector<Oid>{} : found->second;
+}
+
+wire::TableDescription Offer::describe(Oid table, wire::Depth depth) const {
+    wire::TableDescription description = tables::describe(listed_.at(table), source(table), depth, names_);
+    description.requires_approval = needs_approval(table);
+    return description;
+}
+
+std::vector<Oid> Offer::select(const std::vector<TablePattern>& patterns) const {
+    std::vector<TableName> names;
+    for (const auto& [name, id] : offered_) {
+        names.push_back(name);
+    }
+    std::set<Oid> meant;
+    for (const TablePattern& pattern : patterns) {
+        pg::check_for_interrupts();
+        const std::vector<std::size_t> found = find_tables(pattern, names);
+        if (found.empty() && !pattern.is_everything()) {
+            throw not_offered(example_of(pattern), pattern.text);
+        }
+        for (const std::size_t position : found) {
+            meant.insert(offered_.at(names[position]));
+        }
+    }
+    const auto is_meant = [&](Oid id) { return meant.contains(id); };
+    std::vector<Oid> selected;
+    for (const auto& [name, id] : offered_) {
+        const policy::Relation& relation = catalog_.at(id);
+        if (is_meant(id) && !(relation.is_partition && std::ranges::any_of(relation.ancestors, is_meant))) {
+            selected.push_back(id);
+        }
+    }
+    return selected;
+}
+
+Oid Offer::widest_holding(Oid part) const {
+    Oid widest = names_.contains(part) ? part : InvalidOid;
+    for (const Oid ancestor : pg::partition_ancestors(part)) {
+        widest = names_.contains(ancestor) ? ancestor : widest;
+    }
+    return widest;
+}
+
+Oid Offer::table_named(const TableName& name) const {
+    const auto found = offered_.find(name);
+    if (found == offered_.end()) {
+        throw not_offered(name, name.schema + '.' + name.name);
+    }
+    return found->second;
+}
+
+policy::Prospect Offer::prospect_of(const TablePattern& pattern) const {
+    std::vector<TableName> names;
+    std::vector<Oid> ids;
+    for (const auto& [id, relation] : catalog_) {
+        names.push_back(relation.name);
+        ids.push_back(id);
+    }
+    const std::vector<std::size_t> found = find_tables(pattern, names);
+    if (found.empty()) {
+        return prospect_of_new(example_of(pattern));
+    }
+    return {.allowed = std::ranges::all_of(found, [&](std::size_t i) { return includes(ids[i]); }),
+            .needs_approval =
+                std::ranges::any_of(found, [&](std::size_t i) { return needs_approval(ids[i]); })};
+}
+
+policy::Prospect Offer::prospect_of_new(const TableName& name) const {
+    policy::Prospect prospect = policy::prospect_of(name, lists_);
+    prospect.allowed = prospect.allowed && !is_reserved(name) && pg::table_with_name(name) == InvalidOid;
+    return prospect;
+}
+
+// Outside the lists the answer is the same whether or not the table exists, so a peer cannot probe for names.
+Error Offer::not_offered(const TableName& name, std::string_view as_typed) const {
+    if (prospect_of_new(name).allowed) {
+        return Error{Reason::table_not_found, R"(connection "{}" has no table "{}")", connection_name_,
+                     printable(as_typed)}
+            .with_hint("sync_list_tables() on the receiver shows the tables on offer.");
+    }
+    return Error{Reason::table_not_allowed, R"(table "{}" is not allowed on connection "{}")",
+                 printable(as_typed), connection_name_}
+        .with_hint("sync_list_tables() on the receiver shows the tables on offer. The sender's admin decides "
+                   "them with "
+                   "allowed_tables, excluded_tables and the privileges of run_as.");
+}
+
+} // namespace peersync::send

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "send/offer/column_masks.hpp"
+#include "send/offer/row_filters.hpp"
+#include "tables/schema/describe.hpp"
+
+namespace peersync::send {
+
+/// The tables that a sender connection serves at this moment: its rules, applied to the catalog and
+/// to the privileges of its `run_as` role.
+class Offer : pg::Pinned {
+public:
+    explicit Offer(const store::Connection& connection);
+
+    [[nodiscard]] const policy::Catalog& catalog() const { return catalog_; }
+    [[nodiscard]] bool includes(Oid table) const { return rules_.allows(table) && can_read(table); }
+    [[nodiscard]] bool can_read(Oid table) const { return listed_.at(table).is_readable; }
+    [[nodiscard]] bool needs_approval(Oid table) const { return rules_.needs_approval(table); }
+
+    [[nodiscard]] const tables::KnownTables& tables() const { return names_; }
+    [[nodiscard]] const RowFilters& row_filters() const { return row_filters_; }
+    [[nodiscard]] const ColumnMasks& masks() const { return masks_; }
+    /// Whether a rule hides the table, or some of its rows or columns.
+    [[nodiscard]] bool hides_part_of(Oid table) const;
+
+    /// What the peer may see of an offered table. Every row, count and description must come from here. Call
+    /// these two with the rights of `run_as`.
+    [[nodiscard]] tables::Source source(Oid table) const;
+    [[nodiscard]] wire::TableDescription describe(Oid table, wire::Depth depth) const;
+
+    /// The offered tables that a peer's patterns mean, in name order. A partition goes as part of its parent
+    /// where both are meant. Throws for a pattern other than `*` that means none.
+    [[nodiscard]] std::vector<Oid> select(const std::vector<policy::TablePattern>& patterns) const;
+    /// The widest table on offer that is this one or has it as a partition. InvalidOid if there is none.
+    [[nodiscard]] Oid widest_holding(Oid part) const;
+    /// Throws unless the table is offered.
+    [[nodiscard]] Oid table_named(const policy::TableName& name) const;
+
+    /// For the sender's own admin, who may also ask about a table that does not exist yet.
+    [[nodiscard]] policy::Prospect prospect_of(const policy::TablePattern& pattern) const;
+
+private:
+    [[nodiscard]] std::vector<Oid> partitions_of(Oid table) const;
+    [[nodiscard]] policy::Prospect prospect_of_new(const policy::TableName& name) const;
+    [[nodiscard]] Error not_offered(const policy::TableName& name, std::string_view as_typed) const;
+
+    std::string connection_name_;
+    policy::TableLists lists_;
+    std::map<Oid, tables::ListedTable> listed_;
+    policy::Catalog catalog_;
+    policy::TableRules rules_;
+    RowFilters row_filters_;
+    ColumnMasks masks_;
+    std::string mask_key_;
+    /// At any depth.
+    std::map<Oid, std::vector<Oid>> partitions_;
+    std::map<policy::TableName, Oid> offered_;
+    tables::KnownTables names_;
+};
+
+} // namespace peersync::send

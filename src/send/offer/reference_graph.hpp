@@ -1,0 +1,29 @@
+// The foreign keys that a pull with `follow` goes along, and the tables that they lead to.
+#pragma once
+
+#include "send/offer/offer.hpp"
+#include "tables/schema/references.hpp"
+
+namespace peersync::send {
+
+/// A foreign key between whole tables, whichever of their partitions declares it.
+struct Link {
+    tables::Reference reference;
+    Oid child;
+    /// InvalidOid if it is not on offer.
+    Oid parent;
+};
+
+struct ReferenceGraph {
+    /// The named ones too.
+    std::set<Oid> tables;
+    /// From the named tables to those that refer to them, and so on. A table that is not on offer is passed
+    /// over.
+    std::vector<Link> downward;
+    /// From all tables to those that they refer to.
+    std::vector<Link> upward;
+};
+
+ReferenceGraph reference_graph(const Offer& offer, const std::vector<Oid>& named, wire::Follow follow);
+
+} // namespace peersync::send

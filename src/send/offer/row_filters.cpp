@@ -1,0 +1,76 @@
+#include "send/offer/row_filters.hpp"
+
+#include "pg/catalog/names.hpp"
+#include "pg/sql/user_expression.hpp"
+#include "send/offer/broken_rule.hpp"
+#include "store/site/rule_bindings.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <catalog/pg_type.h>
+}
+
+namespace peersync::send {
+
+RowFilters::RowFilters(const store::Connection& connection, const policy::Catalog& catalog)
+    : catalog_{catalog} {
+    const policy::Pins pins =
+        connection.row_filters.empty() ? policy::Pins{} : store::pins_of(connection, "row_filters");
+    for (const auto& [entry, sql] : connection.row_filters) {
+        const auto pattern = policy::TablePattern::parse(entry);
+        filters_.push_back({.pattern = pattern, .sql = sql, .tables = hidden_by(pattern, catalog, pins)});
+    }
+}
+
+std::vector<std::string> RowFilters::conditions(Oid table, const std::vector<Oid>& partitions) const {
+    std::vector<std::string> conditions;
+    for (const Filter& filter : filters_) {
+        if (filter.tables.contains(table)) {
+            conditions.push_back(resolved(filter, table, table));
+            continue;
+        }
+        std::vector<std::string> covered;
+        Oid example = InvalidOid;
+        for (const Oid partition : partitions) {
+            if (filter.tables.contains(partition)) {
+                covered.push_back(std::to_string(partition));
+                example = partition;
+            }
+        }
+        if (!covered.empty()) {
+            conditions.push_back(fmt::format("(tableoid <> ALL ('{{{}}}'::oid[]) OR {})", joined(covered),
+                                             resolved(filter, table, example)));
+        }
+    }
+    return conditions;
+}
+
+bool RowFilters::covers(Oid table) const {
+    return std::ranges::any_of(filters_, [&](const Filter& filter) { return filter.tables.contains(table); });
+}
+
+std::vector<std::string> RowFilters::idle_entries() const {
+    std::vector<std::string> entries;
+    for (const Filter& filter : filters_) {
+        if (filter.tables.empty()) {
+            entries.push_back(filter.pattern.text);
+        }
+    }
+    return entries;
+}
+
+std::string RowFilters::resolved(const Filter& filter, Oid table, Oid covered) const {
+    const pg::OpenRelation relation{table, AccessShareLock};
+    try {
+        return pg::resolve_expression(filter.sql, relation, name_in_entry(filter.pattern, covered, catalog_),
+                                      BOOLOID);
+    } catch (const Error& cause) {
+        throw broken_rule(Reason::invalid_row_filter,
+                          fmt::format(R"(row filter "{}" does not fit table "{}")", filter.pattern.text,
+                                      pg::quoted(catalog_.at(table).name)),
+                          cause);
+    }
+}
+
+} // namespace peersync::send

@@ -1,0 +1,18 @@
+// The routes of wire/common/pairing.hpp that make, find, change and delete a connection.
+#pragma once
+
+#include "send/gate/exchange.hpp"
+
+namespace peersync::send {
+
+void serve_registration(Exchange& exchange);
+void serve_verification(Exchange& exchange);
+void serve_status_update(Exchange& exchange);
+void serve_deletion(Exchange& exchange);
+void serve_redemption(Exchange& exchange);
+
+/// Uses a code up, and activates its connection for `credential`. Throws `invalid_code`.
+store::Connection redeem(std::string_view typed_code, std::string_view credential,
+                         const std::string& address);
+
+} // namespace peersync::send

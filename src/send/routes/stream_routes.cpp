@@ -1,0 +1,102 @@
+#include "send/routes/stream_routes.hpp"
+
+#include "pg/core/text_forms.hpp"
+#include "policy/secret.hpp"
+#include "send/download/download.hpp"
+#include "send/offer/reference_graph.hpp"
+#include "wire/common/body.hpp"
+#include "wire/stream/row_stream.hpp"
+
+#include <algorithm>
+
+namespace peersync::send {
+namespace {
+
+/// The answer begins with its first bytes, so that a failure before them can still have its HTTP status.
+class StreamSink : public RowSink, Counterpart {
+public:
+    explicit StreamSink(Exchange& exchange)
+        : exchange_{exchange}, stream_{[this](std::string_view bytes) { send(bytes); }} {}
+
+    void start_table(const wire::TableRequest& table) override { stream_.start_table(table); }
+    void write_rows(std::string_view batch, std::int64_t rows) override { stream_.write_rows(batch, rows); }
+    void end_table() override { stream_.end_table(); }
+    [[nodiscard]] std::int64_t bytes_written() const override { return stream_.bytes_written(); }
+
+    Counterpart* counterpart() override { return this; }
+
+    wire::SketchMessage ask(const wire::Summary& summary) override {
+        const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
+        exchange_.responder.expect_follow_up(route);
+        stream_.write_summary({summary, route});
+        const wire::Json answer = wire::parse_request(exchange_.responder.follow_up());
+        // The route shows in a proxy's log, so it is not proof enough.
+        if (!policy::same_secret(answer["auth_token_hash"].string(),
+                                 exchange_.body["auth_token_hash"].string())) {
+            throw Error{Reason::invalid_token,
+                        "the answer to a comparison has another token than its request"};
+        }
+        return wire::SketchMessage::from_json(answer);
+    }
+    void tell(const wire::Verdict& verdict) override { stream_.write_verdict(verdict); }
+
+    void end() {
+        stream_.end();
+        exchange_.responder.end();
+    }
+    void fail(const Error& error) {
+        stream_.fail(error);
+        exchange_.responder.end();
+    }
+
+private:
+    void send(std::string_view bytes) {
+        if (!std::exchange(exchange_.has_begun, true)) {
+            exchange_.responder.begin({.content_type = std::string{wire::stream_content_type}});
+        }
+        exchange_.responder.write(bytes);
+    }
+
+    Exchange& exchange_;
+    wire::RowStreamWriter stream_;
+};
+
+} // namespace
+
+void serve_stream_tables(Exchange& exchange) {
+    Gate& gate = exchange.gate;
+    gate.admit(exchange.credentials());
+    const auto request = wire::TablesRequest::from_json(exchange.body);
+    const wire::Json tables = reading_as(gate.connection(), [&] {
+        const Offer offer{gate.connection()};
+        wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}};
+        const std::vector<Oid> named = offer.select(policy::parse_table_patterns(request.patterns));
+        for (const Oid table : named) {
+            answer.tables.push_back(offer.describe(table, request.depth));
+        }
+        for (const Oid table : reference_graph(offer, named, request.follow).tables) {
+            if (std::ranges::count(named, table) == 0) {
+                answer.tables.emplace_back(offer.describe(table, request.depth)).is_reached = true;
+            }
+        }
+        gate.recheck();
+        return answer.to_json();
+    });
+    exchange.responder.reply({}, wire::with_checksum(tables));
+}
+
+void serve_stream_rows(Exchange& exchange) {
+    exchange.gate.admit(exchange.credentials());
+    StreamSink sink{exchange};
+    try {
+        download(exchange.gate, wire::RowsRequest::from_json(exchange.body), sink);
+    } catch (const Error& error) {
+        if (!exchange.has_begun || error.reason == Reason::connection_lost) {
+            throw;
+        }
+        return sink.fail(exchange.account_for(error));
+    }
+    sink.end();
+}
+
+} // namespace peersync::send

@@ -1,0 +1,206 @@
+#include "store/background/job_attempts.hpp"
+
+#include "pg/core/report.hpp"
+#include "pg/server/settings.hpp"
+#include "pg/server/shared_state.hpp"
+#include "policy/retry.hpp"
+#include "store/history/pull_lock.hpp"
+#include "store/site/own_tables.hpp"
+
+namespace peersync::store {
+namespace {
+
+using std::chrono::ceil;
+using std::chrono::milliseconds;
+using wire::Json;
+
+Error called_off() {
+    return Error{Reason::cancelled, "the job was cancelled"};
+}
+
+pg::Row job_in_progress(const std::string& uuid) {
+    const pg::Rows found = owner_query(
+        "SELECT kind, settings, connection_id, connection_name, peersync.role_of(role) AS role,"
+        " (role).name AS role_name FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress'",
+        uuid);
+    if (found.empty()) {
+        throw called_off();
+    }
+    return found.front();
+}
+
+Json result_row(const Transfer& transfer, bool dry_run) {
+    const RowCounts& counts = transfer.counts.value();
+    return Json::object({{"table_name", transfer.table_name},
+                         {"status", dry_run ? "dry_run" : "completed"},
+                         {"created", counts.created},
+                         {"updated", counts.updated},
+                         {"skipped", counts.skipped},
+                         {"deleted", counts.deleted},
+                         {"failed", counts.failed},
+                         {"bytes", transfer.bytes},
+                         {"transfer_uuid", transfer.uuid}});
+}
+
+/// Adds the error to the job's record. No row if the job is not in progress any more.
+pg::Rows note_setback(const std::string& uuid, const Error& error) {
+    return owner_query(
+        "UPDATE peersync.job SET error = $2, failures = failures + $3::integer,"
+        " error_since = CASE WHEN error -> 'reason' = $2 -> 'reason' THEN error_since ELSE now() END"
+        " WHERE uuid = $1::uuid AND status = 'in_progress'"
+        " RETURNING attempts, failures, now() - error_since AS waited, arguments #>> '{wait,value}' AS wait",
+        uuid, job_error(error), policy::fault_of(error) == policy::Fault::passing);
+}
+
+std::optional<milliseconds> pause_after(const pg::Row& setback, const Error& error) {
+    policy::RetryRules rules{.max_attempts = pg::settings::job_max_attempts(),
+                             .first_pause = pg::settings::job_retry_delay()};
+    if (const auto wait = setback.get<std::optional<pg::Duration>>("wait"); wait > pg::Duration::zero()) {
+        rules.approval_patience = ceil<milliseconds>(*wait);
+    }
+    return pause_before_retry(error,
+                              {.failures = setback.get<std::int32_t>("failures"),
+                               .waited = ceil<milliseconds>(setback.get<pg::Duration>("waited"))},
+                              rules);
+}
+
+void give_up(const std::string& uuid, Error error, std::int32_t attempts) {
+    if (policy::fault_of(error) != policy::Fault::lasting) {
+        error.add_detail(fmt::format("The job gave up at attempt {}.", attempts));
+    }
+    fail_job(uuid, error);
+    pg::report(pg::Level::log, fmt::format("pg_peersync job {} failed: {}", uuid, error.message),
+               error.full_detail(), error.hint);
+}
+
+/// A job is locked before it is in progress, and has left that state before it is unlocked. The second look
+/// is taken while its state cannot change.
+bool is_abandoned(const std::string& uuid) {
+    return !holder_of_lock(uuid) &&
+           !owner_query("SELECT FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress'"
+                        " FOR UPDATE SKIP LOCKED",
+                        uuid)
+                .empty() &&
+           !holder_of_lock(uuid);
+}
+
+void take_back_abandoned_jobs() {
+    for (const pg::Row& job :
+         owner_query("SELECT uuid FROM peersync.job WHERE finished_at IS NULL AND status = 'in_progress'")) {
+        if (const auto uuid = job.get<std::string>(); is_abandoned(uuid)) {
+            retry_or_fail_job(uuid,
+                              Error{Reason::worker_unavailable, "the job's worker stopped before it was done"}
+                                  .with_detail("No rows were changed.")
+                                  .with_hint("The server's log says why."));
+        }
+    }
+}
+
+} // namespace
+
+std::optional<std::string> start_next_job() {
+    const pg::Rows started = owner_query("SELECT peersync.start_job()");
+    if (started.empty()) {
+        return std::nullopt;
+    }
+    // The next job may start beside this one.
+    pg::request_chores_at_commit();
+    return started.front().get<std::string>();
+}
+
+Job::Job(const std::string& uuid) : row_{job_in_progress(uuid)} {
+    for (const pg::Row& argument :
+         owner_query("SELECT key, (value ->> 'type')::regtype AS type, value ->> 'value' AS text"
+                     " FROM peersync.job, jsonb_each(arguments) WHERE uuid = $1::uuid",
+                     uuid)) {
+        arguments_.emplace(argument.get<std::string>("key"), argument);
+    }
+}
+
+pg::Value Job::value(std::string_view name) const {
+    const auto found = arguments_.find(name);
+    return found == arguments_.end()
+               ? pg::Value{}
+               : found->second.value("text").converted_to(found->second.get<Oid>("type"));
+}
+
+JobKind Job::kind() const {
+    return keyword_in<JobKind>(row_, "kind");
+}
+
+Json Job::settings() const {
+    return row_.get<Json>("settings");
+}
+
+Oid Job::role() const {
+    if (row_.value("role").is_null) {
+        throw Error{Reason::role_not_found, "role \"{}\", whose rights the job has, does not exist any more",
+                    row_.get<std::optional<std::string>>("role_name").value_or("")}
+            .with_hint("{}", kind() == JobKind::auto_sync ? "Set run_as with sync_update_connection()."
+                                                          : "Queue the job again as another role.");
+    }
+    return row_.get<Oid>("role");
+}
+
+Connection Job::connection() const {
+    std::optional<Connection> connection = latest_connection(row_.get<std::int64_t>("connection_id"));
+    if (!connection) {
+        throw Error{Reason::connection_not_found, "connection \"{}\" does not exist any more",
+                    row_.get<std::string>("connection_name")}
+            .with_hint("Connect again with sync_connect(), and queue a new job.");
+    }
+    return std::move(*connection);
+}
+
+void link_job_to_pull(const std::string& uuid, const std::string& pull_uuid) {
+    owner_query("UPDATE peersync.job SET pull_uuid = $2::uuid WHERE uuid = $1::uuid", uuid, pull_uuid);
+}
+
+void complete_job(const std::string& uuid, const std::vector<Transfer>& transfers, bool dry_run) {
+    Json rows = Json::array();
+    for (const Transfer& transfer : transfers) {
+        rows.push_back(result_row(transfer, dry_run));
+    }
+    if (!owner_value<bool>("SELECT peersync.finish_job($1::uuid, 'completed', NULL, $2)", uuid, rows)) {
+        throw called_off();
+    }
+    pg::request_chores_at_commit();
+}
+
+bool retry_or_fail_job(const std::string& uuid, const Error& error) {
+    const pg::Rows setback = note_setback(uuid, error);
+    if (setback.empty()) {
+        return false;
+    }
+    pg::request_chores_at_commit();
+    const std::optional<milliseconds> pause = pause_after(setback.front(), error);
+    if (!pause) {
+        give_up(uuid, error, setback.front().get<std::int32_t>("attempts"));
+        return false;
+    }
+    const bool needs_approval = error.reason == Reason::approval_required;
+    owner_query("UPDATE peersync.job SET status = $2, next_attempt_at = $3 WHERE uuid = $1::uuid", uuid,
+                keyword_of(needs_approval ? TransferStatus::pending_approval : TransferStatus::pending),
+                pg::now() + *pause);
+    return true;
+}
+
+JobOutlook tend_jobs() {
+    take_back_abandoned_jobs();
+    // Asked before the jobs are read, so that one which commits in between is not missed.
+    const bool has_prepared = owner_value<bool>("SELECT peersync.has_prepared_jobs()");
+    const pg::Timestamp now = pg::now();
+    owner_query(
+        "SELECT peersync.schedule_auto_sync($1, $2)", now,
+        job_error(Error{Reason::cancelled, "auto-sync was turned off, or its connection is not active"}));
+    const std::optional<pg::Duration> retention = pg::settings::history_retention();
+    if (retention) {
+        owner_query("SELECT peersync.retire_jobs($1)", now - *retention);
+    }
+    const pg::Row outlook =
+        owner_query("SELECT * FROM peersync.job_outlook($1, $2, $3)", now, retention, has_prepared).at(0);
+    return {.can_start = outlook.get<bool>("can_start"),
+            .due = outlook.get<std::optional<pg::Timestamp>>("due_at")};
+}
+
+} // namespace peersync::store

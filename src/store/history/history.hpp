@@ -1,0 +1,91 @@
+// The history of pulls, on both sides. control/install/30_history_tables.sql says how it stays true.
+#pragma once
+
+#include "store/site/connections.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+namespace peersync::store {
+
+enum class Flow { send, receive };
+
+constexpr auto keywords(Flow /*unused*/) {
+    return std::array{"send", "receive"};
+}
+
+enum class TransferStatus {
+    pending,
+    pending_approval,
+    approved,
+    denied,
+    in_progress,
+    completed,
+    failed,
+    cancelled,
+    expired
+};
+
+constexpr auto keywords(TransferStatus /*unused*/) {
+    return std::array{"pending",   "pending_approval", "approved",  "denied", "in_progress",
+                      "completed", "failed",           "cancelled", "expired"};
+}
+
+/// What a receiver did with a table's rows.
+struct RowCounts {
+    std::int64_t created = 0;
+    std::int64_t updated = 0;
+    std::int64_t skipped = 0;
+    std::int64_t deleted = 0;
+    std::int64_t failed = 0;
+    /// Users' triggers were left out.
+    bool triggers_skipped = false;
+};
+
+/// One table of a pull.
+struct Transfer {
+    explicit Transfer(std::string table);
+
+    std::string uuid;
+    std::string table_name;
+    std::optional<std::string> filter;
+    /// Those that a sender was asked for.
+    std::optional<std::vector<std::string>> columns;
+    std::optional<std::int64_t> records_requested;
+    std::int64_t records = 0;
+    std::int64_t bytes = 0;
+    std::optional<RowCounts> counts;
+};
+
+struct PullEntry {
+    explicit PullEntry(const Connection& connection);
+
+    /// The argument of record_pull(), which can travel as an errand.
+    [[nodiscard]] wire::Json to_json() const;
+
+    std::string uuid;
+    std::int64_t connection_id;
+    std::string connection_name;
+    Flow flow;
+    pg::Timestamp began = pg::now();
+    TransferStatus status = TransferStatus::in_progress;
+    bool provisional = true;
+    wire::Purpose purpose = wire::Purpose::pull;
+    std::optional<policy::Strategy> strategy;
+    std::optional<std::string> requester_address;
+    std::optional<std::string> initiated_by;
+    std::optional<Error> error;
+    std::vector<Transfer> transfers;
+
+    /// Of a request for approval.
+    std::optional<std::string> fingerprint;
+    wire::Json filters;
+};
+
+/// Adds a pull. A provisional one replaces what was provisional under its uuid.
+void record_pull(const wire::Json& entry);
+
+/// Writes the outcome into a provisional pull that was recorded before, which makes it final.
+void settle_pull(const PullEntry& entry);
+
+bool has_running_pull(const Connection& connection);
+
+} // namespace peersync::store

@@ -1,0 +1,29 @@
+// A connection's settings. To add one, give it a column in peersync.connection and in sync_connections, an
+// argument in sync_create_connection() and sync_update_connection(), and a line in the table of the .cpp
+// file.
+#pragma once
+
+#include "store/site/connections.hpp"
+
+namespace peersync::store {
+
+struct SettingChanges {
+    /// By name, as the user gave them. None is NULL.
+    std::map<std::string, pg::Value> values;
+    /// Those that go back to their default.
+    std::vector<std::string> reset;
+};
+
+/// `name` and `site_url` are among them.
+bool is_setting(std::string_view name);
+
+struct ChangedConnection {
+    Connection connection;
+    /// `{"setting": {"from": ..., "to": ...}}` for the audit trail, with no secret.
+    wire::Json differences;
+};
+
+/// Checks the values and stores them in a connection that is locked.
+ChangedConnection change_settings(const Connection& connection, const SettingChanges& changes);
+
+} // namespace peersync::store

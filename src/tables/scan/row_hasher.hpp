@@ -1,0 +1,44 @@
+#pragma once
+
+#include "tables/schema/columns.hpp"
+#include "tables/values/value_encoder.hpp"
+#include "wire/stream/difference.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+namespace peersync::tables {
+
+/// Digests rows so that two sites get the same for the same values, however each stores them.
+class RowHasher : pg::Pinned {
+public:
+    /// `columns` are this site's own for the requested ones.
+    RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding);
+
+    wire::Digest operator()(const pg::RowView& row);
+    /// After an error that is the row's fault: the column whose value could not be encoded.
+    [[nodiscard]] std::size_t column_at_hand() const { return column_at_hand_; }
+
+private:
+    /// The first forms read a datum in place, without a call into PostgreSQL.
+    enum class Form : std::uint8_t { int8, int16, int32, int64, uuid, stored_bytes, encoded };
+
+    static Form form_of(Oid type, bool shares_encoding);
+    std::string_view detoasted(Datum value);
+    std::string_view encoded(std::size_t column, Datum value);
+    char* append_sized(char* end, std::string_view bytes);
+
+    pg::Memory memory_;
+    pg::Memory row_memory_;
+    int encoding_;
+    std::array<unsigned char, 192> secret_{};
+    std::vector<Form> forms_;
+    std::vector<ValueEncoder> encoders_;
+    /// The most that a row needs apart from its values of varying size. `bytes_` always has that much to
+    /// spare.
+    std::size_t fixed_bytes_;
+    std::vector<char> bytes_;
+    std::string encoded_;
+    std::size_t column_at_hand_ = 0;
+    bool used_memory_ = false;
+};
+
+} // namespace peersync::tables

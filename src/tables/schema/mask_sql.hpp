@@ -1,0 +1,32 @@
+// A mask as an SQL expression that fits its column.
+#pragma once
+
+#include "policy/masks.hpp"
+#include "tables/schema/columns.hpp"
+#include "tables/schema/source.hpp"
+
+namespace peersync::tables {
+
+struct MaskTarget {
+    const pg::OpenRelation& table;
+    /// What an SQL mask calls the table.
+    std::string table_name;
+    const Column& column;
+    /// The table and its partitions, each of which may have constraints of its own.
+    const std::vector<Oid>& parts;
+};
+
+/// Throws if the mask cannot fit the column's type, length, NOT NULL or uniqueness.
+MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target);
+
+MaskedColumn omitted_column(const Column& column);
+
+/// The mask of a generated column that derives from any of `masks`, in the table or in one of its `parts`.
+std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const Column& column,
+                                           const std::map<std::string, MaskedColumn>& masks);
+
+/// Whether equal values of two columns can be expected to get equal masks.
+bool are_masked_alike(policy::MaskKind one, const Column& of_one, policy::MaskKind other,
+                      const Column& of_other);
+
+} // namespace peersync::tables

@@ -1,0 +1,110 @@
+#include "tables/schema/references.hpp"
+
+#include "base/text.hpp"
+#include "pg/catalog/names.hpp"
+#include "pg/catalog/role_scope.hpp"
+#include "pg/core/encoding.hpp"
+#include "pg/sql/query.hpp"
+#include "tables/schema/condition_sql.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <lib/stringinfo.h>
+#include <utils/builtins.h>
+}
+
+namespace peersync::tables {
+namespace {
+
+ReferenceEnd end_of(Oid table, const std::vector<std::string>& names) {
+    const std::vector<Column> all = columns_of(pg::OpenRelation{table, AccessShareLock});
+    ReferenceEnd end{.table = table, .columns = {}, .parts = pg::with_partitions(table, AccessShareLock)};
+    for (const std::string& name : names) {
+        const Column* column = find_column(all, name);
+        if (column == nullptr) {
+            throw Error{Reason::schema_changed, "a foreign key changed while it was read"}.with_hint(
+                "Try again.");
+        }
+        end.columns.push_back(*column);
+    }
+    return end;
+}
+
+} // namespace
+
+bool ReferenceEnd::covers(Oid part) const {
+    return std::ranges::find(parts, part) != parts.end();
+}
+
+bool ReferenceEnd::overlaps(Oid other) const {
+    return covers(other) || std::ranges::count(pg::partition_ancestors(table), other) > 0;
+}
+
+std::vector<pg::ColumnType> ReferenceEnd::types() const {
+    std::vector<pg::ColumnType> result(columns.size());
+    std::ranges::transform(columns, result.begin(), &Column::type);
+    return result;
+}
+
+std::vector<std::string> ReferenceEnd::columns_sql(std::string_view alias) const {
+    std::vector<std::string> result;
+    for (const Column& column : columns) {
+        result.push_back(fmt::format("{}.{}", alias, pg::quoted(column.name)));
+    }
+    return result;
+}
+
+std::string Reference::match_sql(const std::vector<std::string>& parent_values,
+                                 const std::vector<std::string>& child_values) const {
+    std::vector<std::string> clauses;
+    for (std::size_t i = 0; i < operators.size(); ++i) {
+        StringInfo clause = pg::call(makeStringInfo);
+        const pg::ColumnType& type = parent.columns[i].type;
+        pg::call(generate_operator_clause, clause, pg::to_server(parent_values[i]), type.type, operators[i],
+                 pg::to_server(child_values[i]), child.columns[i].type.type);
+        const bool collations_differ = type.collation != child.columns[i].type.collation;
+        clauses.push_back(pg::from_server(clause->data) +
+                          (collations_differ ? pg::collate_sql(type.collation) : ""));
+    }
+    return joined(clauses, " AND ");
+}
+
+std::string Reference::same_key_sql(const std::vector<std::string>& left,
+                                    const std::vector<std::string>& right) const {
+    std::vector<std::string> clauses;
+    for (std::size_t i = 0; i < parent.columns.size(); ++i) {
+        clauses.push_back(equality_sql(left[i], right[i], parent.columns[i].type));
+    }
+    return joined(clauses, " AND ");
+}
+
+std::vector<Reference> references_around(const std::vector<Oid>& tables) {
+    std::vector<Oid> family;
+    for (const Oid table : tables) {
+        std::ranges::copy(pg::with_partitions(table, AccessShareLock), std::back_inserter(family));
+        std::ranges::copy(pg::partition_ancestors(table), std::back_inserter(family));
+    }
+    const pg::AsExtensionOwner owner;
+    std::vector<Reference> references;
+    for (const pg::Row& row : pg::query_latest("SELECT * FROM peersync.references_around($1)", family)) {
+        references.push_back(
+            {.name = row.get<std::string>("name"),
+             .child = end_of(row.get<Oid>("child"), row.get<std::vector<std::string>>("child_columns")),
+             .parent = end_of(row.get<Oid>("parent"), row.get<std::vector<std::string>>("parent_columns")),
+             .operators = row.get<std::vector<Oid>>("operators"),
+             .matches_full = row.get<bool>("matches_full"),
+             .has_period = row.get<bool>("has_period")});
+    }
+    return references;
+}
+
+std::vector<std::string> store_columns_sql(std::string_view alias, std::size_t first, std::size_t count) {
+    std::vector<std::string> result;
+    for (std::size_t i = first; i < first + count; ++i) {
+        result.push_back(fmt::format("{}.c{}", alias, i));
+    }
+    return result;
+}
+
+} // namespace peersync::tables

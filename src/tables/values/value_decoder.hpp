@@ -1,0 +1,50 @@
+#pragma once
+
+#include "tables/values/exact_cast.hpp"
+#include "wire/common/table_description.hpp"
+
+namespace peersync::tables {
+
+enum class Form {
+    /// From the send function of a portable type.
+    binary,
+    /// From the output function of the sender's type.
+    printed,
+    /// As a person or another program wrote it.
+    written,
+};
+
+/// Makes a column's values from a sender's bytes, exactly or not at all.
+class ValueDecoder {
+public:
+    /// Throws `type_mismatch`.
+    ValueDecoder(const wire::ColumnDescription& source, Form form, const pg::ColumnType& target,
+                 int encoding);
+
+    /// Use it inside pg::BinaryEncoding, and inside pg::CanonicalText unless the form is `written`.
+    /// The byte after `bytes` must be writable.
+    Datum decode(std::span<char> bytes);
+
+    /// The value as the sender has it, for a report on one that cannot be decoded.
+    pg::Value as_sent(std::span<char> bytes);
+
+private:
+    Datum receive(std::span<char> bytes);
+    Datum parse(std::span<char> bytes);
+
+    Form form_;
+    int encoding_;
+    Oid target_type_;
+    pg::ColumnType target_base_;
+    /// What the bytes are read as, before any cast.
+    pg::ColumnType read_as_;
+    FmgrInfo reader_{};
+    Oid reader_parameter_ = InvalidOid;
+    std::optional<ExactCast> cast_;
+    /// Where only printing the value again shows that it is whole.
+    std::optional<FmgrInfo> reprint_;
+    void* domain_cache_ = nullptr;
+    MemoryContext memory_ = CurrentMemoryContext;
+};
+
+} // namespace peersync::tables

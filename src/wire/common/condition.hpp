@@ -1,0 +1,40 @@
+// A pull's filter as it travels: a tree of columns and values, never SQL.
+#pragma once
+
+#include "base/keyword.hpp"
+#include "wire/common/json.hpp"
+
+namespace peersync::wire {
+
+enum class Operator { all, any, negation, eq, ne, lt, le, gt, ge, like, ilike, in, is_null };
+
+constexpr auto keywords(Operator /*unused*/) {
+    return std::array{"and", "or", "not", "=", "<>", "<", "<=", ">", ">=", "like", "ilike", "in", "is null"};
+}
+
+struct Literal {
+    /// None is NULL.
+    std::optional<std::string> text;
+    /// From an expression such as now(), so that asking again may give another value.
+    bool is_computed = false;
+
+    bool operator==(const Literal&) const = default;
+};
+
+/// `all` of no operands is true, and `any` of none is false.
+struct Condition {
+    Operator op = Operator::all;
+    std::vector<Condition> operands = {};
+    std::string column = {};
+    std::vector<Literal> values = {};
+
+    /// Throws `invalid_filter` if an operator has the wrong number of operands or values.
+    static Condition from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+
+    /// For people to read, as in an approval request.
+    [[nodiscard]] std::string to_text() const;
+    [[nodiscard]] bool differs_only_in_computed_values(const Condition& other) const;
+};
+
+} // namespace peersync::wire

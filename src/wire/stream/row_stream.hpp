@@ -1,0 +1,63 @@
+// The answer to a RowsRequest: for each table a start, batches of rows and an end with their number; then an
+// end for the whole, so that a cut stream never looks complete. An error may take the place of any frame.
+#pragma once
+
+#include "wire/stream/delta.hpp"
+#include "wire/stream/frames.hpp"
+#include "wire/stream/stream_messages.hpp"
+
+namespace peersync::wire {
+
+class RowStreamWriter {
+public:
+    explicit RowStreamWriter(FrameWriter::Sink sink) : frames_{std::move(sink)} {}
+
+    /// `table` has the filter that is in force, which for an approved request is the one first asked with.
+    void start_table(const TableRequest& table);
+    /// The receiver waits for it, so it is sent at once.
+    void write_summary(const SummaryMessage& summary);
+    void write_verdict(const Verdict& verdict);
+    void write_rows(std::string_view batch, std::int64_t rows);
+    void end_table();
+    void end();
+    void fail(const Error& error);
+
+    [[nodiscard]] std::int64_t bytes_written() const { return frames_.bytes_written(); }
+
+private:
+    FrameWriter frames_;
+    std::int64_t tables_ = 0;
+    std::int64_t table_rows_ = 0;
+    std::int64_t total_rows_ = 0;
+};
+
+/// The sender's error, from the middle of its stream.
+struct SenderFailure : Error {
+    explicit SenderFailure(Error error) : Error{std::move(error)} {}
+};
+
+/// Checks that the stream holds just what was asked for.
+class RowStreamReader {
+public:
+    explicit RowStreamReader(FrameReader::Source source) : frames_{std::move(source)} {}
+
+    /// Returns the filter that the sender applies.
+    std::optional<Condition> start_table(const TableRequest& table);
+    SummaryMessage read_summary();
+    Verdict read_verdict();
+    /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
+    bool read_rows(std::string& batch, std::int64_t rows_so_far);
+    void end();
+
+    [[nodiscard]] std::int64_t bytes_read() const { return frames_.bytes_read(); }
+
+private:
+    FrameKind read(std::string& message, std::size_t max_bytes);
+    std::string expect(FrameKind kind);
+
+    FrameReader frames_;
+    std::int64_t tables_ = 0;
+    std::int64_t total_rows_ = 0;
+};
+
+} // namespace peersync::wire

@@ -1,0 +1,121 @@
+// The requests and answers of the stream protocol; docs/stream.md describes them. Each request also carries
+// `auth_token_hash` and perhaps `password`, like those of the JSON routes.
+#pragma once
+
+#include "policy/strategy.hpp"
+#include "wire/common/condition.hpp"
+#include "wire/common/table_description.hpp"
+
+namespace peersync::wire {
+
+constexpr std::int64_t stream_version = 1;
+constexpr std::string_view tables_route = "api/stream/tables";
+constexpr std::string_view rows_route = "api/stream/rows";
+constexpr std::string_view stream_content_type = "application/vnd.peersync.stream";
+
+enum class Depth {
+    /// Row counts and sizes, but no columns.
+    summary,
+    /// Columns, and only an estimate of the rows.
+    columns,
+    /// The same, with what it takes to create the table.
+    definition,
+};
+
+constexpr auto keywords(Depth /*unused*/) {
+    return std::array{"summary", "columns", "definition"};
+}
+
+/// Which rows come with those that a pull names.
+enum class Follow {
+    none,
+    /// Those that they refer to, and so on.
+    parents,
+    /// Those that refer to them, and so on; and then the parents of all.
+    related,
+};
+
+constexpr auto keywords(Follow /*unused*/) {
+    return std::array{"none", "parents", "related"};
+}
+
+struct TablesRequest {
+    /// Names and patterns, one each, as the user typed them.
+    std::vector<std::string> patterns;
+    Depth depth = Depth::columns;
+    Follow follow = Follow::none;
+
+    static TablesRequest from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+struct TablesAnswer {
+    /// Of the sender's database.
+    std::string encoding;
+    std::vector<TableDescription> tables;
+
+    static TablesAnswer from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+struct ColumnRequest {
+    std::string name;
+    /// As described. The sender refuses if it has changed since.
+    std::string type;
+    bool is_binary = false;
+};
+
+/// The two dialects of PhoenixKitSync differ in how they write a uuid.
+enum class RecordForm { own, kit_routes, kit_channel };
+
+/// A part of a table in key order. Each row is then one text value: the record as JSON, in UTF-8.
+struct Page {
+    std::optional<std::int64_t> limit;
+    std::int64_t offset = 0;
+    // Only for PhoenixKit's protocol; these two do not travel.
+    /// The most rows of the page that this answer takes. The peer will come back for the rest.
+    std::optional<std::int64_t> piece = {};
+    RecordForm form = RecordForm::own;
+};
+
+/// Asks that only the rows be sent which the receiver lacks; see wire/stream/difference.hpp.
+struct ComparisonRequest {
+    /// Of the digests, and new for each pull.
+    std::string key;
+    /// Both databases have the same encoding, so text can be digested as it is stored.
+    bool shares_encoding = false;
+};
+
+struct TableRequest {
+    policy::TableName name;
+    std::vector<ColumnRequest> columns;
+    std::optional<Condition> filter = {};
+    /// As typed. It only tells requests apart; the sender neither runs nor shows it.
+    std::string filter_text = {};
+    std::optional<Page> page = {};
+    std::optional<ComparisonRequest> comparison = {};
+    /// It has only the rows that `follow` leads to.
+    bool is_reached = false;
+};
+
+/// Only a pull may spend a connection's last download.
+enum class Purpose { pull, dry_run, preview };
+
+constexpr auto keywords(Purpose /*unused*/) {
+    return std::array{"pull", "dry_run", "preview"};
+}
+
+struct RowsRequest {
+    /// Of all text in the rows.
+    std::string encoding;
+    Purpose purpose = Purpose::pull;
+    policy::Strategy strategy = policy::Strategy::skip;
+    /// The stream has them in this order.
+    std::vector<TableRequest> tables = {};
+    Follow follow = Follow::none;
+
+    static RowsRequest from_json(const Json& json);
+    [[nodiscard]] Json to_json() const;
+};
+
+} // namespace peersync::wire

@@ -1,0 +1,209 @@
+// A database worker: does the tasks of one database, as the network worker hands them out, and exits when
+// that closes the channel.
+#include "base/text.hpp"
+#include "net/server/http.hpp"
+#include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/version.hpp"
+#include "pg/core/encoding.hpp"
+#include "pg/core/memory.hpp"
+#include "pg/core/report.hpp"
+#include "pg/core/transaction.hpp"
+#include "pg/core/value.hpp"
+#include "send/routes.hpp"
+#include "store/background/autonomous_write.hpp"
+#include "store/background/job_attempts.hpp"
+#include "store/background/maintenance.hpp"
+#include "store/lifecycle/outbox.hpp"
+#include "workers/database/job_runner.hpp"
+#include "workers/ipc/responder.hpp"
+#include "workers/pool/request_task.hpp"
+#include "workers/pool/worker_process.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <commands/extension.h>
+#include <pgstat.h>
+#include <postmaster/bgworker.h>
+#include <postmaster/interrupt.h>
+#include <tcop/tcopprot.h>
+#include <utils/guc.h>
+}
+
+namespace peersync::workers {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto chores_retry_delay = 10s;
+/// The delay is counted on a clock that a change of the date does not move.
+constexpr auto longest_chores_delay = 24h;
+
+/// As the database has it for its sessions.
+std::string default_search_path;
+
+void start_process(Oid database) {
+    pqsignal(SIGHUP, SignalHandlerForConfigReload);
+    pqsignal(SIGTERM, die);
+    BackgroundWorkerUnblockSignals();
+    BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
+    pgstat_report_appname("pg_peersync");
+}
+
+void set_option(const char* name, const char* value) {
+    if (pg::call(GetConfigOption, name, true, false) != nullptr) {
+        pg::call(SetConfigOption, name, value, PGC_SUSET, PGC_S_OVERRIDE);
+    }
+}
+
+/// A database's owner can set these for all its sessions, and ours is a superuser's.
+void override_database_defaults() {
+    default_search_path = pg::in_transaction(
+        [] { return pg::from_server(pg::call(GetConfigOption, "search_path", false, false)); });
+    set_option("search_path", "pg_catalog, pg_temp");
+    set_option("role", "none");
+    set_option("transaction_timeout", "0");
+}
+
+void show_activity(const std::string& what) {
+    pg::call(pgstat_report_activity, STATE_RUNNING, what.c_str());
+}
+
+/// Throws if it is, but in another version.
+bool extension_is_installed() {
+    return pg::in_transaction([] {
+        pg::require_matching_sql();
+        return pg::call(get_extension_oid, "pg_peersync", true) != InvalidOid;
+    });
+}
+
+void log_failure(std::string_view what, const Error& error) {
+    pg::report(pg::Level::warning, fmt::format("pg_peersync could not {}: {}", what, error.message),
+               error.full_detail(), error.hint);
+}
+
+std::optional<Error> obstacle_to_serving() {
+    try {
+        return extension_is_installed() ? std::nullopt : std::optional{no_such_site()};
+    } catch (const Error& error) {
+        return error;
+    }
+}
+
+void serve(const net::Request& request, Channel& channel) {
+    show_activity(fmt::format("serving {} for {}", printable(request.route, 100), request.client_address));
+    ChannelResponder responder{channel};
+    if (const std::optional<Error> refusal = obstacle_to_serving()) {
+        const net::Failure failure{*refusal};
+        responder.reply(failure.head, failure.body);
+    } else {
+        send::serve(request, responder);
+    }
+}
+
+void run_errand(const Errand& errand) {
+    show_activity(fmt::format("running an errand for process {}", errand.backend_pid));
+    try {
+        if (extension_is_installed()) {
+            pg::in_transaction([&] { store::run_errand(wire::Json::parse(errand.json)); });
+        }
+    } catch (const Error& error) {
+        log_failure("run an errand", error);
+    }
+}
+
+std::chrono::milliseconds time_until(pg::Timestamp due) {
+    const pg::Timestamp now = pg::now();
+    return std::chrono::ceil<std::chrono::milliseconds>(
+        std::clamp<pg::Timestamp>(due, now, now + longest_chores_delay) - now);
+}
+
+Done do_chores() {
+    show_activity("doing chores");
+    try {
+        if (!extension_is_installed()) {
+            return {};
+        }
+        return pg::in_transaction([]() -> Done {
+            std::vector<store::Notice> notices = store::take_due_notices();
+            constexpr pg::Timestamp never = pg::Timestamp::max();
+            const pg::Timestamp chores_due = store::do_chores().value_or(never);
+            const store::JobOutlook jobs = store::tend_jobs();
+            const pg::Timestamp due = std::min(chores_due, jobs.due.value_or(never));
+            return {.again_in = due == never ? std::nullopt : std::optional{time_until(due)},
+                    .notices = std::move(notices),
+                    .has_job = jobs.can_start};
+        });
+    } catch (const Error& error) {
+        log_failure("do its chores", error);
+        return {chores_retry_delay};
+    }
+}
+
+Done run_job() {
+    try {
+        // A job that was due but not to be had is held by an open transaction.
+        return {extension_is_installed() && run_next_job(default_search_path) ? 0s : 1s};
+    } catch (const Error& error) {
+        log_failure("keep the record of a job", error);
+        return {1s};
+    }
+}
+
+/// Errands and chores are tried again or caught up with, so they need not wait long.
+void limit_lock_waits(Kind task) {
+    const auto set = [](const char* value) {
+        pg::call(SetConfigOption, "lock_timeout", value, PGC_USERSET, PGC_S_SESSION);
+    };
+    // Back to what the server and the database have.
+    set(nullptr);
+    set(task == Kind::request || task == Kind::job ? pg::lock_timeout_of_pulls().c_str() : "5s");
+}
+
+Done perform(const Message& task, Channel& channel) {
+    const pg::Memory memory;
+    const pg::UsingMemory scope{memory};
+    limit_lock_waits(task.kind);
+    switch (task.kind) {
+    case Kind::request: serve(decode<net::Request>(task.payload), channel); return {};
+    case Kind::errand: run_errand(decode<Errand>(task.payload)); return {};
+    case Kind::job: return run_job();
+    default: return do_chores();
+    }
+}
+
+void take_tasks(Channel& channel) {
+    channel.send(Kind::hello, encode(WorkerProcess::own_ticket()));
+    while (const std::optional<Message> task = channel.receive()) {
+        if (ConfigReloadPending != 0) {
+            ConfigReloadPending = 0;
+            pg::call(ProcessConfigFile, PGC_SIGHUP);
+        }
+        channel.send(Kind::done, encode(perform(*task, channel)));
+        pg::call(pgstat_report_stat, false);
+        pg::call(pgstat_report_activity, STATE_IDLE, nullptr);
+    }
+}
+
+void run() {
+    override_database_defaults();
+    try {
+        if (std::optional<Channel> channel = Channel::try_open()) {
+            take_tasks(*channel);
+        }
+    } catch (const Error& error) {
+        // A peer that hangs up is no fault of ours, and the history has it.
+        if (error.reason != Reason::connection_lost && !error.is_cancel()) {
+            throw;
+        }
+    }
+}
+
+} // namespace
+
+extern "C" PGDLLEXPORT void peersync_database_worker(Datum database) {
+    start_process(DatumGetObjectId(database));
+    pg::boundary(run);
+}
+
+} // namespace peersync::workers

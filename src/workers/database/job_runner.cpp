@@ -1,0 +1,144 @@
+// An attempt at a job is a few transactions of one worker: the job is marked as in progress; its pull is
+// entered in the history; the rows are written and the job is completed; or else what went wrong is noted.
+#include "workers/database/job_runner.hpp"
+
+#include "pg/core/transaction.hpp"
+#include "pg/server/session.hpp"
+#include "policy/retry.hpp"
+#include "receive/pull.hpp"
+#include "receive/records.hpp"
+#include "store/background/job_attempts.hpp"
+#include "store/history/pull_lock.hpp"
+#include "store/site/access.hpp"
+#include "store/site/site.hpp"
+#include "workers/ipc/local_client.hpp"
+
+extern "C" {
+#include <pgstat.h>
+}
+
+namespace peersync::workers {
+namespace {
+
+/// A job owns its transactions, so it needs no other worker to write its history. Each of a pull's errands
+/// replaces the one before, and the last is run whenever there is a transaction that can keep it.
+class OwnClerk final : public store::Clerk {
+public:
+    void run(const wire::Json& errand, std::chrono::milliseconds /*patience*/) override { latest_ = errand; }
+    void catch_up() const { store::run_errand(latest_); }
+
+private:
+    wire::Json latest_;
+};
+
+/// What outlives the transactions of a job's pull.
+struct JobPull {
+    explicit JobPull(const store::Job& job)
+        : connection{job.connection()}, arguments{receive::pull_arguments(job, connection.default_strategy)},
+          password{job.get<std::optional<std::string>>("password")},
+          history{receive::start_history(connection, arguments, clerk)}, lock{history.entry().uuid} {
+        // Between attempts the job waits for an approval without a worker.
+        arguments.wait = {};
+    }
+
+    store::Connection connection;
+    receive::PullArguments arguments;
+    std::optional<std::string> password;
+    OwnClerk clerk;
+    store::PullHistory history;
+    store::PullLock lock;
+};
+
+class Attempt : pg::Pinned {
+public:
+    explicit Attempt(std::string uuid) : uuid_{std::move(uuid)}, lock_{uuid_} {}
+
+    void run() {
+        pg::call(pgstat_report_activity, STATE_RUNNING, ("running job " + uuid_).c_str());
+        try {
+            as_the_caller([&](const store::Job& job) { prepare(job); });
+            as_the_caller([&](const store::Job& job) { pull_ ? pull() : import(job); });
+        } catch (...) {
+            note_failure(current_error());
+        }
+    }
+
+private:
+    template <class Step>
+    void as_the_caller(Step step) {
+        pg::Transaction transaction;
+        const store::Job job{uuid_};
+        const pg::SessionOf caller{job.role()};
+        step(job);
+        transaction.commit();
+    }
+
+    /// The caller may have lost its access since. For auto-sync it is enough that an admin has set run_as.
+    void prepare(const store::Job& job) {
+        pg::adopt_settings(job.settings());
+        store::require_enabled();
+        switch (job.kind()) {
+        case store::JobKind::import: return store::require_access(store::Access::pull);
+        case store::JobKind::pull: store::require_access(store::Access::pull, job.connection()); break;
+        case store::JobKind::auto_sync: break;
+        }
+        pull_.emplace(job).clerk.catch_up();
+        store::link_job_to_pull(uuid_, pull_->history.entry().uuid);
+    }
+
+    void pull() {
+        LocalClient client;
+        const std::vector<store::Transfer> transfers =
+            receive::pull(pull_->connection, pull_->password, pull_->arguments, client, pull_->history);
+        pull_->clerk.catch_up();
+        store::complete_job(uuid_, transfers, pull_->arguments.options.dry_run);
+    }
+
+    void import(const store::Job& job) const {
+        store::complete_job(uuid_, {receive::import_records(receive::import_arguments(job))}, false);
+    }
+
+    void note_failure(const Error& error) {
+        // The extension may have been dropped and made again.
+        if (!pg::in_transaction([&] { return store::is_job(uuid_); })) {
+            return;
+        }
+        const bool is_too_early = policy::fault_of(error) == policy::Fault::too_early;
+        if (pull_) {
+            pull_->history.fail(error);
+            // sync_cancel() may hold the job's row for long, and the history need not wait for that.
+            if (!is_too_early) {
+                pg::in_transaction([&] { pull_->clerk.catch_up(); });
+            }
+        }
+        pg::in_transaction([&] {
+            const bool goes_on = store::retry_or_fail_job(uuid_, error);
+            // Asking whether it is time yet is no failed transfer, and may happen hundreds of times.
+            if (pull_ && is_too_early) {
+                goes_on ? pull_->history.forget() : pull_->clerk.catch_up();
+            }
+        });
+    }
+
+    std::string uuid_;
+    store::PullLock lock_;
+    std::optional<JobPull> pull_;
+};
+
+} // namespace
+
+bool run_next_job(const std::string& default_search_path) {
+    std::optional<Attempt> attempt;
+    pg::in_transaction([&] {
+        if (std::optional<std::string> uuid = store::start_next_job()) {
+            attempt.emplace(std::move(*uuid));
+            pg::adopt_settings(wire::Json::object({{"search_path", default_search_path}}));
+        }
+    });
+    if (attempt) {
+        attempt->run();
+    }
+    return attempt.has_value();
+}
+
+} // namespace peersync::workers

@@ -1,0 +1,36 @@
+#include "workers/ipc/connection.hpp"
+
+namespace peersync::workers {
+
+Link::Link(net::Loop& loop, net::Descriptor connection)
+    : socket_{std::move(connection)}, stream_{loop, socket_, *this} {}
+
+void Link::send(Kind kind, std::string_view payload) {
+    stream_.write(Message{kind, payload}.header());
+    stream_.write(payload);
+}
+
+void Link::on_data(std::string_view bytes) {
+    const std::shared_ptr<MessageBuffer> received = received_;
+    const auto link_is_alive = [&] { return received.use_count() > 1; };
+    received->add(bytes);
+    for (auto message = received->next(); message && link_is_alive(); message = received->next()) {
+        if (const auto callbacks = callbacks_; callbacks->on_message) {
+            callbacks->on_message(*message);
+        }
+    }
+}
+
+void Link::on_drained() {
+    if (const auto callbacks = callbacks_; callbacks->on_drained) {
+        callbacks->on_drained();
+    }
+}
+
+void Link::on_closed() {
+    if (const auto callbacks = callbacks_; callbacks->on_closed) {
+        callbacks->on_closed();
+    }
+}
+
+} // namespace peersync::workers

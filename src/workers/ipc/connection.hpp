@@ -1,0 +1,37 @@
+#pragma once
+
+#include "net/io/stream.hpp"
+#include "workers/ipc/message.hpp"
+
+namespace peersync::workers {
+
+/// The network worker's end of one connection of the local channel.
+class Link final : private net::Stream::Owner {
+public:
+    /// Called by the loop only, and free to destroy the link. Any of them may be left out.
+    struct Callbacks {
+        std::function<void(const Message&)> on_message = nullptr;
+        net::Callback on_drained = nullptr;
+        net::Callback on_closed = nullptr;
+    };
+
+    Link(net::Loop& loop, net::Descriptor connection);
+
+    void report_to(Callbacks callbacks) { callbacks_ = std::make_shared<Callbacks>(std::move(callbacks)); }
+    void send(Kind kind, std::string_view payload = {});
+
+    [[nodiscard]] net::Stream& stream() { return stream_; }
+
+private:
+    void on_data(std::string_view bytes) override;
+    void on_drained() override;
+    void on_closed() override;
+
+    net::AcceptedSocket socket_;
+    net::Stream stream_;
+    /// Shared, so that a callback and its message outlive a link that it destroys.
+    std::shared_ptr<MessageBuffer> received_ = std::make_shared<MessageBuffer>();
+    std::shared_ptr<Callbacks> callbacks_ = std::make_shared<Callbacks>();
+};
+
+} // namespace peersync::workers

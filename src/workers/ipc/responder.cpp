@@ -1,0 +1,115 @@
+#include "workers/ipc/responder.hpp"
+
+#include "pg/core/guard.hpp"
+#include "pg/server/settings.hpp"
+
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <csignal>
+
+extern "C" {
+#include <utils/timeout.h>
+#include <utils/timestamp.h>
+}
+
+namespace peersync::workers {
+namespace {
+
+constexpr std::size_t max_piece_bytes = std::size_t{256} * 1024;
+constexpr int look_interval_ms = 100;
+/// A worker that is about to finish or to write needs no cancel, which might hit its bookkeeping instead.
+constexpr int looks_before_cancel = 3;
+
+volatile std::sig_atomic_t watched_socket = -1;
+volatile std::sig_atomic_t times_found_closed = 0;
+
+/// Runs in a signal handler.
+void look_at_channel() {
+    pollfd channel{.fd = watched_socket, .events = 0, .revents = 0};
+    if (poll(&channel, 1, 0) != 1) {
+        return;
+    }
+    times_found_closed = times_found_closed + 1;
+    if (times_found_closed == looks_before_cancel) {
+        QueryCancelPending = 1;
+        InterruptPending = 1;
+    }
+}
+
+TimeoutId look_timer() {
+    static const TimeoutId timer = pg::call(RegisterTimeout, USER_TIMEOUT, look_at_channel);
+    return timer;
+}
+
+void start_watching(const Channel& channel) {
+    watched_socket = channel.descriptor();
+    times_found_closed = 0;
+    pg::call(enable_timeout_every, look_timer(),
+             TimestampTzPlusMilliseconds(GetCurrentTimestamp(), look_interval_ms), look_interval_ms);
+}
+
+void stop_watching() {
+    disable_timeout(look_timer(), false);
+    if (times_found_closed >= looks_before_cancel) {
+        QueryCancelPending = 0;
+    }
+}
+
+} // namespace
+
+ChannelResponder::ChannelResponder(Channel& channel) : channel_{channel} {
+    start_watching(channel);
+}
+
+ChannelResponder::~ChannelResponder() {
+    stop_watching();
+}
+
+void ChannelResponder::reply(const net::ReplyHead& head, std::string_view body) {
+    send(Kind::head, encode(Head{.reply = head, .length = static_cast<std::int64_t>(body.size())}));
+    write(body);
+    end();
+}
+
+void ChannelResponder::begin(const net::ReplyHead& head) {
+    send(Kind::head, encode(Head{.reply = head, .length = {}}));
+}
+
+void ChannelResponder::write(std::string_view bytes) {
+    for (std::size_t sent = 0; sent < bytes.size(); sent += max_piece_bytes) {
+        send(Kind::data, bytes.substr(sent, max_piece_bytes));
+    }
+}
+
+void ChannelResponder::end() {
+    send(Kind::end, {});
+    stop_watching();
+}
+
+void ChannelResponder::expect_follow_up(std::string_view route) {
+    send(Kind::expect, route);
+}
+
+std::string ChannelResponder::follow_up() {
+    const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
+    const bool has_news = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
+    if (const std::optional<Message> message = has_news ? channel_.receive() : std::nullopt) {
+        return std::string{message->payload};
+    }
+    stop_watching();
+    throw Error{Reason::connection_lost, "the receiver hung up or did not answer"};
+}
+
+void ChannelResponder::send(Kind kind, std::string_view payload) {
+    try {
+        channel_.send(kind, payload);
+    } catch (const Error&) {
+        stop_watching();
+        // A cancel may have left half a message, which nothing must follow.
+        shutdown(channel_.descriptor(), SHUT_RDWR);
+        throw;
+    }
+}
+
+} // namespace peersync::workers

@@ -1,0 +1,49 @@
+#include "workers/network/ipc_server.hpp"
+
+#include "workers/ipc/client.hpp"
+#include "workers/network/network_options.hpp"
+#include "workers/pool/autonomous_write_task.hpp"
+
+namespace peersync::workers {
+
+Switchboard::Switchboard(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher)
+    : loop_{loop}, curl_{curl}, sockets_{sockets},
+      dispatcher_{dispatcher}, acceptor_{loop, listen_for_channels(), [this](net::Descriptor connection) {
+                                             admit(std::move(connection));
+                                         }} {}
+
+void Switchboard::admit(net::Descriptor connection) {
+    widen(connection);
+    const auto place =
+        newcomers_.insert(newcomers_.end(), std::make_unique<Link>(loop_, std::move(connection)));
+    const auto on_message = [this, place](const Message& first) {
+        std::unique_ptr<Link> link = std::move(*place);
+        newcomers_.erase(place);
+        put_through(std::move(link), first);
+    };
+    (*place)->report_to({.on_message = on_message, .on_closed = [this, place] { newcomers_.erase(place); }});
+}
+
+void Switchboard::put_through(std::unique_ptr<Link> link, const Message& first) {
+    switch (first.kind) {
+    case Kind::call: relay(std::move(link), decode<net::Call>(first.payload)); break;
+    case Kind::errand:
+        dispatcher_.submit(std::make_unique<ErrandTask>(decode<Errand>(first.payload), std::move(link)));
+        break;
+    case Kind::hello: dispatcher_.welcome(decode<std::uint64_t>(first.payload), std::move(link)); break;
+    case Kind::database_dropping: dispatcher_.clear_out(decode<DatabaseId>(first.payload)); break;
+    default: break;
+    }
+}
+
+void Switchboard::relay(std::unique_ptr<Link> backend, net::Call call) {
+    if (call.socket) {
+        sockets_.relay(std::move(backend), call);
+        return;
+    }
+    const auto place = relays_.emplace(relays_.end());
+    place->emplace(std::move(backend), [this, place] { relays_.erase(place); })
+        .start(loop_, curl_, configured_client(), std::move(call));
+}
+
+} // namespace peersync::workers

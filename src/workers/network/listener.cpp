@@ -1,0 +1,143 @@
+#include "workers/network/listener.hpp"
+
+#include "base/text.hpp"
+#include "pg/core/report.hpp"
+#include "pg/server/settings.hpp"
+#include "workers/network/network_options.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <climits>
+
+namespace peersync::workers {
+namespace {
+
+namespace settings = pg::settings;
+
+constexpr const char* self_signed_file = "pg_peersync.pem";
+constexpr std::chrono::seconds listen_retry_delay{5};
+
+std::vector<std::string> configured_hosts() {
+    return split(lowered(settings::listen_addresses()), ',');
+}
+
+bool uses_tls() {
+    return settings::tls().value_or(!std::ranges::all_of(configured_hosts(), net::names_loopback));
+}
+
+/// Runs `step`, and notes its failure instead of throwing it.
+template <class Step>
+void attempt(std::vector<std::string>& failures, Step step) {
+    try {
+        step();
+    } catch (const Error& error) {
+        failures.push_back(error.message);
+    }
+}
+
+/// What others would call the machine that listens at `host`.
+std::string public_name(const std::string& host) {
+    const auto address = net::Address::parse(host);
+    if (host != "*" && !(address && net::is_wildcard(*address))) {
+        return host;
+    }
+    std::array<char, HOST_NAME_MAX + 1> name{};
+    gethostname(name.data(), name.size() - 1);
+    return lowered(name.data());
+}
+
+} // namespace
+
+Listener::Listener(net::Loop& loop, net::Server& server)
+    : server_{server}, retry_{loop, [this] { apply_settings(); }} {}
+
+void Listener::apply_settings() {
+    std::vector<std::string> failures = configure_server();
+    pg::ListenerState state;
+    attempt(failures, [&] { state.url = own_url(); });
+    retry_.cancel();
+    if (configured_hosts().empty()) {
+        state.problem = "peersync.listen_addresses is empty";
+    } else if (server_.endpoints().empty()) {
+        state.problem = joined(failures, "; ");
+        retry_.start(listen_retry_delay);
+    }
+    pg::publish_listener_state(state);
+    log_changes(state, failures);
+}
+
+std::vector<std::string> Listener::configure_server() {
+    std::vector<std::string> failures;
+    attempt(failures, [&] { load_identity(); });
+    std::vector<net::Endpoint> endpoints;
+    if (identity_ || !uses_tls()) {
+        for (const std::string& host : configured_hosts()) {
+            attempt(failures, [&] {
+                for (const net::Address& address : net::resolve_for_listening(host)) {
+                    endpoints.push_back({address, settings::port()});
+                }
+            });
+        }
+    }
+    const std::vector<std::string> refused =
+        server_.configure({.endpoints = std::move(endpoints),
+                           .identity = identity_,
+                           .require_tls = settings::tls(),
+                           .trusted_proxies = net::AddressRanges::parse(settings::trusted_proxies()),
+                           .timeouts = configured_timeouts()});
+    failures.insert(failures.end(), refused.begin(), refused.end());
+    return failures;
+}
+
+void Listener::load_identity() {
+    const std::string certificate = settings::tls_cert_file();
+    const std::string key = settings::tls_key_file();
+    if (!uses_tls() || configured_hosts().empty()) {
+        identity_.reset();
+    } else if (!certificate.empty()) {
+        identity_ = net::Identity::load(certificate, key.empty() ? certificate : key);
+    } else if (key.empty()) {
+        identity_ = net::Identity::self_signed(self_signed_file);
+    } else {
+        throw Error{Reason::invalid_argument,
+                    "peersync.tls_key_file is set, but peersync.tls_cert_file is not"};
+    }
+}
+
+std::optional<wire::SiteUrl> Listener::own_url() const {
+    const std::vector<std::string> hosts = configured_hosts();
+    if (hosts.empty()) {
+        return std::nullopt;
+    }
+    const auto outward = std::ranges::find_if_not(hosts, net::names_loopback);
+    const wire::SiteUrl url{.tls = uses_tls(),
+                            .host = public_name(outward != hosts.end() ? *outward : hosts.front()),
+                            .port = settings::port(),
+                            .path = {},
+                            .pin = identity_ ? identity_->pin() : std::nullopt};
+    // The setting may hold something that no URL can.
+    return wire::SiteUrl::parse(url.text_with_pin());
+}
+
+void Listener::log_changes(const pg::ListenerState& state, const std::vector<std::string>& failures) {
+    const auto is_news = [&](const std::string& line) { return std::ranges::count(logged_, line) == 0; };
+    for (const std::string& failure : failures) {
+        if (is_news(failure)) {
+            pg::report(pg::Level::warning, "pg_peersync: " + failure,
+                       state.problem ? "No peer is served until this is mended. Pulls from peers still work."
+                                     : "",
+                       "Check peersync.listen_addresses, peersync.port and the TLS files, then reload.");
+        }
+    }
+    std::vector<std::string> lines = failures;
+    if (state.url && !state.problem) {
+        lines.push_back("pg_peersync is listening at " + state.url->text_with_pin());
+        if (is_news(lines.back())) {
+            pg::report(pg::Level::log, lines.back());
+        }
+    }
+    logged_ = std::move(lines);
+}
+
+} // namespace peersync::workers

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "net/server/server.hpp"
+#include "pg/server/shared_state.hpp"
+
+namespace peersync::workers {
+
+/// Keeps the server in line with the settings, and tells backends and the log how that went.
+class Listener {
+public:
+    Listener(net::Loop& loop, net::Server& server);
+
+    /// Also reads the certificate anew. While nothing can be served, it goes on trying by itself.
+    void apply_settings();
+
+private:
+    std::vector<std::string> configure_server();
+    void load_identity();
+    [[nodiscard]] std::optional<wire::SiteUrl> own_url() const;
+    void log_changes(const pg::ListenerState& state, const std::vector<std::string>& failures);
+
+    net::Server& server_;
+    net::Timer retry_;
+    /// The last one that could be read, which serves on while its successor is unreadable.
+    std::optional<net::Identity> identity_;
+    std::vector<std::string> logged_;
+};
+
+} // namespace peersync::workers

@@ -1,0 +1,132 @@
+#include "workers/network/maintenance_scheduler.hpp"
+
+#include "workers/network/databases.hpp"
+
+#include <algorithm>
+
+namespace peersync::workers {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Peers go first, but not for ever.
+constexpr auto handicap = 1s;
+/// Most pulls are over by then, and the worker that served them is still there.
+constexpr auto later = 1s;
+constexpr auto retry_delay = 10s;
+constexpr auto job_retry_delay = 1s;
+/// No process has this pid, so no errands are in the series.
+constexpr int chores_series = 0;
+
+} // namespace
+
+class ChoreSchedule::Visit final : public Task {
+public:
+    Visit(ChoreSchedule& schedule, DatabaseId database)
+        : Task{{.database = database, .since = net::Clock::now() + handicap, .series = chores_series}},
+          schedule_{schedule} {}
+
+    void start(Link& worker) override {
+        leave_queue();
+        worker.send(Kind::chores);
+    }
+
+    void finish(const Done& done) override {
+        for (const store::Notice& notice : done.notices) {
+            schedule_.courier_.deliver(claim().database, notice);
+        }
+        schedule_.plan(claim().database, done.again_in);
+        if (done.has_job) {
+            schedule_.enqueue_job(claim().database);
+        }
+    }
+
+    void fail(const Error&) override {
+        leave_queue();
+        schedule_.plan(claim().database, retry_delay);
+    }
+
+private:
+    void leave_queue() { schedule_.queued_.erase(claim().database); }
+
+    ChoreSchedule& schedule_;
+};
+
+/// A worker for whichever job of the database is due by then. The chores that follow find the next.
+class ChoreSchedule::JobTurn final : public Task {
+public:
+    JobTurn(ChoreSchedule& schedule, DatabaseId database)
+        : Task{{.database = database, .since = net::Clock::now() + handicap, .is_job = true}},
+          schedule_{schedule} {}
+
+    void start(Link& worker) override {
+        leave_queue();
+        worker.send(Kind::job);
+    }
+
+    void finish(const Done& done) override { schedule_.plan(claim().database, done.again_in); }
+
+    void fail(const Error&) override {
+        leave_queue();
+        schedule_.plan(claim().database, job_retry_delay);
+    }
+
+private:
+    void leave_queue() {
+        if (std::exchange(is_queued_, false)) {
+            schedule_.with_job_turn_.erase(claim().database);
+        }
+    }
+
+    ChoreSchedule& schedule_;
+    bool is_queued_ = true;
+};
+
+void ChoreSchedule::visit(DatabaseId database) {
+    if (std::ranges::count(list_databases(), database, &Database::id) > 0) {
+        enqueue(database);
+    }
+}
+
+void ChoreSchedule::visit_later(DatabaseId database) {
+    const auto when_due = [this, database] {
+        put_off_.erase(database);
+        visit(database);
+    };
+    if (const auto [timer, is_new] = put_off_.try_emplace(database, loop_, when_due); is_new) {
+        timer->second.start(later);
+    }
+}
+
+void ChoreSchedule::visit_all() {
+    for (const Database& database : list_databases()) {
+        if (!database.is_template) {
+            enqueue(database.id);
+        }
+    }
+}
+
+void ChoreSchedule::enqueue(DatabaseId database) {
+    if (queued_.insert(database).second) {
+        dispatcher_.submit(std::make_unique<Visit>(*this, database));
+    }
+}
+
+void ChoreSchedule::enqueue_job(DatabaseId database) {
+    if (with_job_turn_.insert(database).second) {
+        dispatcher_.submit(std::make_unique<JobTurn>(*this, database));
+    }
+}
+
+void ChoreSchedule::plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay) {
+    planned_.erase(database);
+    if (delay) {
+        const auto when_due = [this, database] {
+            planned_.erase(database);
+            visit(database);
+        };
+        planned_.try_emplace(database, loop_, when_due).first->second.start(*delay);
+    }
+}
+
+} // namespace peersync::workers

@@ -1,0 +1,149 @@
+// The network worker: one process a cluster, which owns every socket and runs no SQL.
+//
+// It sleeps in the event loop and not on its latch, so its signal handlers also wake the loop. It is
+// connected to the shared catalogs only, to look up databases.
+#include "net/server/server.hpp"
+#include "pg/core/guard.hpp"
+#include "pg/server/settings.hpp"
+#include "workers/network/databases.hpp"
+#include "workers/network/ipc_server.hpp"
+#include "workers/network/listener.hpp"
+#include "workers/network/maintenance_scheduler.hpp"
+#include "workers/pool/request_task.hpp"
+
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+
+extern "C" {
+#include <postmaster/bgworker.h>
+#include <postmaster/interrupt.h>
+#include <postmaster/postmaster.h>
+#include <storage/ipc.h>
+#include <storage/procsignal.h>
+#include <utils/guc.h>
+}
+
+namespace peersync::workers {
+namespace {
+
+using Ready = net::Watch::Ready;
+
+/// An eventfd.
+int doorbell = -1;
+
+template <void (*Handler)(int)>
+void handle_and_ring(int signal) {
+    const int saved_errno = errno;
+    Handler(signal);
+    eventfd_write(doorbell, 1);
+    errno = saved_errno;
+}
+
+void start_process() {
+    doorbell = eventfd(1, EFD_NONBLOCK | EFD_CLOEXEC);
+    pqsignal(SIGHUP, handle_and_ring<SignalHandlerForConfigReload>);
+    pqsignal(SIGTERM, handle_and_ring<SignalHandlerForShutdownRequest>);
+    pqsignal(SIGUSR1, handle_and_ring<procsignal_sigusr1_handler>);
+    // There is no statement that pg_cancel_backend() could cancel.
+    pqsignal(SIGINT, SIG_IGN);
+    BackgroundWorkerUnblockSignals();
+    BackgroundWorkerInitializeConnection(nullptr, nullptr, 0);
+
+    // The usual soft limit of 1,024 is too close to the number of sockets that peers may open.
+    if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+}
+
+class NetworkWorker {
+public:
+    void run() {
+        listener_.apply_settings();
+        chores_.visit_all();
+        signals_.want(Ready::to_read);
+        postmaster_death_.want(Ready::to_read);
+        loop_.run();
+    }
+
+private:
+    void serve(const std::optional<std::string>& name, net::Request request,
+               std::unique_ptr<net::Answer> answer) {
+        if (follow_ups_.take(request, *answer)) {
+            return;
+        }
+        const std::vector<Database> databases = list_databases();
+        const auto database =
+            std::ranges::find(databases, name.value_or(pg::settings::database()), &Database::name);
+        if (database == databases.end() || database->is_template) {
+            answer->refuse(no_such_site());
+        } else {
+            dispatcher_.submit(std::make_unique<RequestTask>(database->id, std::move(request),
+                                                             std::move(answer), follow_ups_));
+        }
+    }
+
+    void take_signals() {
+        eventfd_t rings = 0;
+        eventfd_read(doorbell, &rings);
+        if (ShutdownRequestPending != 0) {
+            loop_.stop();
+            return;
+        }
+        // DROP DATABASE and others wait until every process has absorbed their barrier.
+        pg::check_for_interrupts();
+        if (ConfigReloadPending != 0) {
+            reload();
+        }
+        dispatcher_.review();
+        take_chore_requests();
+    }
+
+    void reload() {
+        ConfigReloadPending = 0;
+        const auto retention = pg::settings::history_retention();
+        pg::call(ProcessConfigFile, PGC_SIGHUP);
+        listener_.apply_settings();
+        if (pg::settings::history_retention() != retention) {
+            chores_.visit_all();
+        }
+    }
+
+    void take_chore_requests() {
+        const pg::ChoreRequests requests = pg::take_chore_requests();
+        for (const auto& [database, haste] : requests.requests) {
+            haste == pg::Haste::at_once ? chores_.visit(database) : chores_.visit_later(database);
+        }
+        if (requests.everywhere) {
+            chores_.visit_all();
+        }
+    }
+
+    net::Loop loop_;
+    net::Watch signals_{loop_, doorbell, [this](Ready) { take_signals(); }};
+    net::Watch postmaster_death_{loop_, postmaster_alive_fds[POSTMASTER_FD_WATCH],
+                                 [this](Ready) { loop_.stop(); }};
+    net::Server server_{loop_, std::bind_front(&NetworkWorker::serve, this)};
+    Listener listener_{loop_, server_};
+    FollowUps follow_ups_;
+    Dispatcher dispatcher_{loop_};
+    net::CurlMulti curl_{loop_};
+    SocketKeeper sockets_{loop_, curl_};
+    Courier courier_{loop_, curl_, sockets_, dispatcher_};
+    ChoreSchedule chores_{loop_, dispatcher_, courier_};
+    Switchboard switchboard_{loop_, curl_, sockets_, dispatcher_};
+};
+
+} // namespace
+
+extern "C" PGDLLEXPORT void peersync_network_worker(Datum) {
+    start_process();
+    pg::boundary([] { NetworkWorker{}.run(); });
+    // After exit code 0 the postmaster would not start it again, and pg_terminate_backend() is a way to
+    // restart.
+    proc_exit(1);
+}
+
+} // namespace peersync::workers

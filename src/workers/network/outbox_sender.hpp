@@ -1,0 +1,31 @@
+#pragma once
+
+#include "net/client/http_call.hpp"
+#include "workers/network/websocket_pool.hpp"
+#include "workers/pool/dispatcher.hpp"
+
+#include <map>
+
+namespace peersync::workers {
+
+/// Delivers databases' notices to their peers, and hands each answer back as an errand. A notice that gets
+/// none is simply dropped: its database will send it again.
+class Courier {
+public:
+    Courier(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher);
+    ~Courier();
+
+    void deliver(DatabaseId database, const store::Notice& notice);
+
+private:
+    class Delivery;
+    using Key = std::pair<DatabaseId, std::int64_t>;
+
+    net::Loop& loop_;
+    net::CurlMulti& curl_;
+    SocketKeeper& sockets_;
+    Dispatcher& dispatcher_;
+    std::map<Key, std::unique_ptr<Delivery>> under_way_;
+};
+
+} // namespace peersync::workers

@@ -1,0 +1,88 @@
+#include "workers/network/websocket_pool.hpp"
+
+#include "net/client/phoenix_channel.hpp"
+#include "workers/network/network_options.hpp"
+
+namespace peersync::workers {
+namespace {
+
+void answer(Link& backend, int status, std::string_view body) {
+    backend.send(Kind::head, encode(Head{.reply = {.status = status}, .length = {}}));
+    if (!body.empty()) {
+        backend.send(Kind::data, body);
+    }
+    backend.send(Kind::end);
+}
+
+} // namespace
+
+class SocketKeeper::KeptSocket final : private net::PhoenixChannel::Observer {
+public:
+    KeptSocket(SocketKeeper& keeper, const net::Call& call)
+        : keeper_{keeper}, name_{call.socket.value()}, channel_{keeper.loop_, keeper.curl_,
+                                                                configured_client(), call, *this} {}
+
+    net::PhoenixChannel& channel() { return channel_; }
+
+private:
+    void on_answer(std::int64_t ref, std::string_view frame) override {
+        for (Caller& caller : keeper_.callers_) {
+            if (caller.socket == this && caller.ref == ref) {
+                caller.socket = nullptr;
+                answer(*caller.link, 200, frame);
+            }
+        }
+    }
+
+    void on_end(const Error& why) override { keeper_.end(std::string{name_}, why); }
+
+    SocketKeeper& keeper_;
+    std::string name_;
+    net::PhoenixChannel channel_;
+};
+
+SocketKeeper::SocketKeeper(net::Loop& loop, net::CurlMulti& curl) : loop_{loop}, curl_{curl} {}
+
+SocketKeeper::~SocketKeeper() = default;
+
+void SocketKeeper::relay(std::unique_ptr<Link> backend, const net::Call& call) {
+    const auto caller = callers_.insert(callers_.end(), {.link = std::move(backend)});
+    caller->link->report_to({.on_closed = [this, caller] { callers_.erase(caller); }});
+    try {
+        start(*caller, call);
+    } catch (const Error& error) {
+        caller->link->send(Kind::failure, encode(error));
+    }
+}
+
+void SocketKeeper::close(const std::string& name) {
+    end(name, Error{Reason::connection_lost, "the connection has been removed"});
+}
+
+void SocketKeeper::start(Caller& caller, const net::Call& call) {
+    const std::string& name = call.socket.value();
+    if (!call.body) {
+        close(name);
+        caller.socket = sockets_.emplace(name, std::make_unique<KeptSocket>(*this, call)).first->second.get();
+        caller.ref = net::PhoenixChannel::join_ref;
+    } else if (const auto found = sockets_.find(name);
+               found != sockets_.end() && found->second->channel().is_open()) {
+        const auto message = wire::Json::parse(*call.body);
+        caller.socket = found->second.get();
+        caller.ref = found->second->channel().push(message["event"].string(), message["payload"]);
+    } else {
+        answer(*caller.link, 404, {});
+    }
+}
+
+void SocketKeeper::end(const std::string& name, const Error& why) {
+    const auto socket = sockets_.extract(name);
+    for (Caller& caller : callers_) {
+        if (socket && caller.socket == socket.mapped().get()) {
+            caller.socket = nullptr;
+            caller.link->send(Kind::failure, encode(why));
+        }
+    }
+}
+
+} // namespace peersync::workers

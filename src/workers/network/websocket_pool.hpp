@@ -1,0 +1,40 @@
+#pragma once
+
+#include "net/client/curl_multi.hpp"
+#include "workers/ipc/connection.hpp"
+
+#include <list>
+#include <map>
+
+namespace peersync::workers {
+
+/// Keeps the WebSockets that codes have opened to PhoenixKit senders, and makes backends' calls over them;
+/// see net::Call::socket.
+class SocketKeeper {
+public:
+    SocketKeeper(net::Loop& loop, net::CurlMulti& curl);
+    ~SocketKeeper();
+
+    void relay(std::unique_ptr<Link> backend, const net::Call& call);
+    /// If it is open.
+    void close(const std::string& name);
+
+private:
+    class KeptSocket;
+    struct Caller {
+        std::unique_ptr<Link> link;
+        /// Whose answer it waits for; null once it has had it.
+        const KeptSocket* socket = nullptr;
+        std::int64_t ref = 0;
+    };
+
+    void start(Caller& caller, const net::Call& call);
+    void end(const std::string& name, const Error& why);
+
+    net::Loop& loop_;
+    net::CurlMulti& curl_;
+    std::list<Caller> callers_;
+    std::map<std::string, std::unique_ptr<KeptSocket>> sockets_;
+};
+
+} // namespace peersync::workers
