@@ -80,20 +80,20 @@ std::optional<Connection> connection_to_renew(const std::string& name, const wir
 /// knows only the WebSocket that the code opens, which we keep under that token.
 void redeem(const receive::PeerAccess& access, const std::string& code) {
     workers::LocalClient client;
-    receive::PeerLink anonymous{client, {.name = access.name, .url = access.url, .credential = {}}};
+    receive::PeerClient anonymous{client, {.name = access.name, .url = access.url, .credential = {}}};
     if (anonymous.is_peersync()) {
         anonymous.post(wire::redeem_route,
                        wire::Json::object({{"code", code}, {"auth_token_hash", access.credential}}));
     } else {
-        receive::PeerLink link{client, access};
-        receive::open_kit_socket(link, code);
+        receive::PeerClient link{client, access};
+        receive::open_phoenix_socket(link, code);
     }
 }
 
 void check_peer(const receive::PeerAccess& access) {
     workers::LocalClient client;
     receive::open_peer(client, access); // Throws unless we speak its protocol.
-    const wire::Json answer = receive::PeerLink{client, access}.post(
+    const wire::Json answer = receive::PeerClient{client, access}.post(
         wire::connection_status_route, wire::Json::object({{"receiver_url", store::own_url_text()}}));
     const auto status = parse_keyword<Status>(answer["status"].string(), "status of the peer's connection");
     const std::string news = fmt::format("the connection is {} on the sender", keyword_of(status));

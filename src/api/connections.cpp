@@ -226,7 +226,7 @@ PEERSYNC_FUNCTION(sync_record_transfer) {
     store::audit({.action = "usage_recorded",
                   .connection = &connection,
                   .details = Json::object({{"records", records}, {"bytes", bytes}})});
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return_connection(call, connection);
 }
 

@@ -65,7 +65,7 @@ PEERSYNC_FUNCTION(sync_create_transfer) {
     store::audit({.action = "transfer_recorded",
                   .connection = &connection,
                   .details = wire::Json::object({{"transfer", transfer.uuid}})});
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return_pull(call, entry.uuid);
 }
 

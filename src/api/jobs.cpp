@@ -37,7 +37,7 @@ PEERSYNC_FUNCTION(sync_cancel) {
 
 PEERSYNC_FUNCTION(peersync_running_transfers) {
     for (const store::RunningPull& pull : store::running_pulls()) {
-        const policy::Pace pace = pull.pace();
+        const policy::ProgressEstimate pace = pull.pace();
         call.add_row(pull.pid, pull.uuid.data(), pull.connection_id, keyword_of(pull.flow),
                      keyword_of(pull.phase), pull.table(), pull.table_number, pull.table_count,
                      pull.rows_done, pace.rows_total, pace.percent, pace.rows_per_second,

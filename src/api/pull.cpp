@@ -20,11 +20,11 @@ void add_result(pg::Call& call, const store::Transfer& transfer, bool dry_run) {
 
 PEERSYNC_FUNCTION(sync_pull) {
     workers::LocalClient client;
-    workers::LocalClerk clerk;
+    workers::IpcWriter autonomous_writer;
     const store::Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
     const receive::PullArguments arguments = receive::pull_arguments(call, connection.default_strategy);
     const auto password = call.get<std::optional<std::string>>("password");
-    store::PullHistory history = receive::start_history(connection, arguments, clerk);
+    store::PullHistory history = receive::start_history(connection, arguments, autonomous_writer);
     for (const store::Transfer& transfer : receive::pull(connection, password, arguments, client, history)) {
         add_result(call, transfer, arguments.options.dry_run);
     }

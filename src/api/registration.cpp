@@ -32,7 +32,7 @@ wire::Registration registration_for(const store::Connection& connection, const s
 policy::Status deliver(const store::Connection& connection, const std::string& token, const Text& password) {
     workers::LocalClient client;
     const wire::SiteUrl& url = connection.site_url.value();
-    receive::PeerLink peer{client, {.name = url.text(), .url = url, .credential = {}}};
+    receive::PeerClient peer{client, {.name = url.text(), .url = url, .credential = {}}};
     const wire::Json answer =
         peer.post(wire::register_route, registration_for(connection, token, password).to_json());
     return parse_keyword<policy::Status>(answer["connection_status"].string(),

@@ -72,7 +72,7 @@ std::optional<store::ColumnRename> column_rename_in(const Node* statement) {
                                .to = pg::from_server(rename->newname)};
 }
 
-void pin_what_is_hidden(const Node* statement) {
+void bind_what_is_hidden(const Node* statement) {
     const std::vector<store::Connection> connections = store::connections_that_hide();
     if (connections.empty()) {
         return;
@@ -81,11 +81,11 @@ void pin_what_is_hidden(const Node* statement) {
     const std::optional<store::ColumnRename> rename = column_rename_in(statement);
     const policy::Catalog after = catalog_after(statement, any_offer.catalog());
     for (const store::Connection& connection : connections) {
-        store::update_pins(connection, any_offer.catalog());
+        store::update_bindings(connection, any_offer.catalog());
         if (rename) {
-            store::pin_column(connection, any_offer.catalog(), *rename);
+            store::bind_column(connection, any_offer.catalog(), *rename);
         } else {
-            store::pin_uncovered_columns(connection, any_offer.catalog(), after);
+            store::bind_uncovered_columns(connection, any_offer.catalog(), after);
         }
     }
 }
@@ -110,7 +110,7 @@ Datum peersync_pin_before_rename(PG_FUNCTION_ARGS) {
                                     ? reinterpret_cast<EventTriggerData*>(fcinfo->context)->parsetree
                                     : nullptr;
         if (statement != nullptr && peersync::api::can_uncover(statement)) {
-            peersync::api::pin_what_is_hidden(statement);
+            peersync::api::bind_what_is_hidden(statement);
         }
         return Datum{};
     });

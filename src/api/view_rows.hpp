@@ -14,7 +14,7 @@ template <class... Args>
 pg::Rows view_rows(std::string_view columns, std::string_view view, std::string_view clauses,
                    const Args&... args) {
     const pg::LocalSettings settings;
-    settings.pin_search_path();
+    settings.restrict_search_path();
     return pg::query(fmt::format("SELECT {} FROM {} WHERE {}", columns, store::public_view(view), clauses),
                      args...);
 }

@@ -31,13 +31,13 @@ ColumnPattern ColumnPattern::parse(std::string_view text) {
             .column = parts.back()};
 }
 
-MaskRules::MaskRules(const std::map<std::string, Mask>& masks, const Catalog& catalog, const Pins& pins,
-                     ColumnPins column_pins)
-    : column_pins_{std::move(column_pins)} {
+MaskRules::MaskRules(const std::map<std::string, Mask>& masks, const Catalog& catalog,
+                     const TableBindings& bindings, ColumnBindings column_bindings)
+    : column_bindings_{std::move(column_bindings)} {
     for (const auto& [entry, mask] : masks) {
         const ColumnPattern pattern = ColumnPattern::parse(entry);
         rules_.push_back(
-            {.pattern = pattern, .mask = mask, .tables = hidden_by(pattern.table, catalog, pins)});
+            {.pattern = pattern, .mask = mask, .tables = hidden_by(pattern.table, catalog, bindings)});
     }
     std::ranges::sort(rules_, {}, rank_of);
 }
@@ -59,8 +59,8 @@ bool MaskRules::covers(const MaskRule& rule, RelationId table, const std::string
 }
 
 bool MaskRules::is_pinned(const MaskRule& rule, RelationId table, const std::string& column) const {
-    const auto pin = column_pins_.find({table, column});
-    return pin != column_pins_.end() && pin->second == rule.pattern.table.text;
+    const auto pin = column_bindings_.find({table, column});
+    return pin != column_bindings_.end() && pin->second == rule.pattern.table.text;
 }
 
 } // namespace peersync::policy

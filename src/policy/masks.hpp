@@ -30,7 +30,7 @@ struct ColumnPattern {
 };
 
 /// The entry whose mask a column had when it or its table was renamed, by the table and its present name.
-using ColumnPins = std::map<std::pair<RelationId, std::string>, std::string>;
+using ColumnBindings = std::map<std::pair<RelationId, std::string>, std::string>;
 
 struct MaskRule {
     ColumnPattern pattern;
@@ -45,8 +45,8 @@ inline bool hides(const MaskRule* rule) {
 class MaskRules {
 public:
     MaskRules() = default;
-    MaskRules(const std::map<std::string, Mask>& masks, const Catalog& catalog, const Pins& pins,
-              ColumnPins column_pins);
+    MaskRules(const std::map<std::string, Mask>& masks, const Catalog& catalog, const TableBindings& bindings,
+              ColumnBindings column_bindings);
 
     [[nodiscard]] const std::vector<MaskRule>& all() const { return rules_; }
 
@@ -62,7 +62,7 @@ private:
 
     /// The most specific first.
     std::vector<MaskRule> rules_;
-    ColumnPins column_pins_;
+    ColumnBindings column_bindings_;
 };
 
 } // namespace peersync::policy

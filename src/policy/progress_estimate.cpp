@@ -21,9 +21,9 @@ std::string roughly(seconds time) {
 
 } // namespace
 
-Pace pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
-             std::chrono::microseconds elapsed) {
-    Pace pace;
+ProgressEstimate pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
+                         std::chrono::microseconds elapsed) {
+    ProgressEstimate pace;
     const auto done = static_cast<double>(rows_done);
     if (expected > 0 && expected >= rows_done) {
         pace.rows_total = expected;
@@ -40,7 +40,7 @@ Pace pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
     return pace;
 }
 
-std::string describe_pace(std::int64_t rows_done, const Pace& pace) {
+std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& pace) {
     std::string text = pace.percent && pace.rows_total
                            ? fmt::format("{}% of {} rows", *pace.percent, *pace.rows_total)
                            : fmt::format("{} rows", rows_done);

@@ -8,7 +8,7 @@
 namespace peersync::policy {
 
 /// Each figure is unset while it cannot be known.
-struct Pace {
+struct ProgressEstimate {
     std::optional<std::int64_t> rows_total;
     std::optional<std::int32_t> percent;
     std::optional<std::int64_t> rows_per_second;
@@ -16,9 +16,10 @@ struct Pace {
 };
 
 /// `expected` may be a guess. Once more rows than that have come, the total is unknown.
-Pace pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected, std::chrono::microseconds elapsed);
+ProgressEstimate pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
+                         std::chrono::microseconds elapsed);
 
 /// Such as "25% of 1000 rows, 50 rows/s, 15 s left".
-std::string describe_pace(std::int64_t rows_done, const Pace& pace);
+std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& pace);
 
 } // namespace peersync::policy

@@ -33,13 +33,13 @@ std::optional<milliseconds> back_off(const Error& error, int failures, const Ret
 
 /// Asks often at first, when somebody may be sitting at the other end.
 std::optional<milliseconds> wait_on(const Error& error, milliseconds waited, const RetryRules& rules) {
-    const milliseconds patience = error.reason == Reason::approval_required
-                                      ? rules.approval_patience.value_or(life_of_a_request)
-                                      : longest_day;
-    if (waited >= patience) {
+    const milliseconds timeout = error.reason == Reason::approval_required
+                                     ? rules.approval_timeout.value_or(life_of_a_request)
+                                     : longest_day;
+    if (waited >= timeout) {
         return std::nullopt;
     }
-    return std::min(std::clamp<milliseconds>(waited / 4, 2s, 5min), patience - waited);
+    return std::min(std::clamp<milliseconds>(waited / 4, 2s, 5min), timeout - waited);
 }
 
 } // namespace

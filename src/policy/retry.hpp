@@ -20,7 +20,7 @@ struct RetryRules {
     int max_attempts = 1;
     std::chrono::milliseconds first_pause{};
     /// Unset: for as long as the sender keeps a request.
-    std::optional<std::chrono::milliseconds> approval_patience = {};
+    std::optional<std::chrono::milliseconds> approval_timeout = {};
 };
 
 /// What a job has been through, the attempt that has just ended included.

@@ -45,11 +45,12 @@ std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog
     return found.empty() ? matching(Likeness::sql_folded) : found;
 }
 
-std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog, const Pins& pins) {
-    const auto pinned = pins.find(entry.text);
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog,
+                               const TableBindings& bindings) {
+    const auto pinned = bindings.find(entry.text);
     const auto is_meant = [&](const Relation& relation) {
         return entry.matches(relation.name, Likeness::any_case) ||
-               (pinned != pins.end() && pinned->second.contains(relation.id));
+               (pinned != bindings.end() && pinned->second.contains(relation.id));
     };
     return with_descendants(relations_where(catalog, is_meant), catalog);
 }
@@ -66,11 +67,12 @@ std::string name_in_entry(const TablePattern& entry, RelationId table, const Cat
     return entry.table.has_wildcard() ? catalog.at(table).name.name : entry.table.folded();
 }
 
-TableRules::TableRules(const TableLists& lists, const Catalog& catalog, const Pins& exclusion_pins)
+TableRules::TableRules(const TableLists& lists, const Catalog& catalog,
+                       const TableBindings& exclusion_bindings)
     : allowed_{opened_by_any(lists.allowed, catalog)},
       auto_approved_{opened_by_any(lists.auto_approved, catalog)}, approval_mode_{lists.approval_mode} {
     for (const std::string& entry : lists.excluded) {
-        excluded_.merge(hidden_by(TablePattern::parse(entry), catalog, exclusion_pins));
+        excluded_.merge(hidden_by(TablePattern::parse(entry), catalog, exclusion_bindings));
     }
 }
 

@@ -47,18 +47,19 @@ struct TableLists {
 std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog);
 
 /// The tables that each entry of a setting meant before they were renamed, moved or detached.
-using Pins = std::map<std::string, std::set<RelationId>>;
+using TableBindings = std::map<std::string, std::set<RelationId>>;
 
 /// What an entry of excluded_tables, row_filters or masks means: any schema, any letter case, with partitions
 /// and children.
-std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog, const Pins& pins);
+std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog,
+                               const TableBindings& bindings);
 
 /// What the admin who wrote the entry would call a table that it covers.
 std::string name_in_entry(const TablePattern& entry, RelationId table, const Catalog& catalog);
 
 class TableRules {
 public:
-    TableRules(const TableLists& lists, const Catalog& catalog, const Pins& exclusion_pins);
+    TableRules(const TableLists& lists, const Catalog& catalog, const TableBindings& exclusion_bindings);
 
     [[nodiscard]] bool allows(RelationId table) const {
         return allowed_.contains(table) && !excluded_.contains(table);

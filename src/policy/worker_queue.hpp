@@ -9,7 +9,7 @@
 namespace peersync::policy {
 
 /// A task's claim to a worker.
-struct Claim {
+struct QueueEntry {
     unsigned database = 0;
     /// When it began to wait. An urgent task dates its claim back, and a lowly one ahead, so none starves.
     std::chrono::steady_clock::time_point since;
@@ -25,7 +25,7 @@ struct Claim {
 ///
 /// A peer that holds a worker does not get the last free one.
 /// Jobs get half of the workers, or one. The rest stay for peers, among which each of the jobs may be.
-std::optional<std::size_t> next_turn(std::span<const Claim> waiting, std::span<const Claim> running,
+std::optional<std::size_t> next_task(std::span<const QueueEntry> waiting, std::span<const QueueEntry> running,
                                      int max_workers);
 
 } // namespace peersync::policy

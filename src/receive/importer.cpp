@@ -146,7 +146,7 @@ void Importer::apply_when_all_are_here() {
 /// all without leaving dead rows behind, but cannot know what triggers would do.
 void Importer::settle_bad_rows() {
     const bool has_triggers = std::ranges::any_of(imports_, [](const TableImport& table) {
-        return pg::TriggerCensus{table.plan.target, table.rights.triggers()}.any_fires;
+        return pg::FiringTriggers{table.plan.target, table.rights.triggers()}.any_fires;
     });
     if (options_.dry_run || !has_triggers) {
         while (!make_pass({.is_rehearsal = true, .isolates_bad_rows = true})) {

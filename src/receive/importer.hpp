@@ -11,7 +11,7 @@
 
 namespace peersync::receive {
 
-class Importer : pg::Pinned {
+class Importer : pg::NonCopyable {
 public:
     /// Throws `permission_denied`, or `invalid_argument` if two plans share a target.
     Importer(std::vector<TablePlan> plans, const ImportOptions& options);

@@ -18,9 +18,9 @@ bool speaks_our_stream(const wire::Json& status) {
 } // namespace
 
 std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
-    PeerLink link{client, access};
+    PeerClient link{client, access};
     if (!link.is_peersync()) {
-        return open_kit_peer(std::move(link));
+        return open_phoenix_peer(std::move(link));
     }
     if (!speaks_our_stream(link.status())) {
         throw Error{Reason::protocol_violation, "\"{}\" does not speak stream version {}", access.name,

@@ -18,7 +18,7 @@
 namespace peersync::receive {
 namespace {
 
-class Pull : pg::Pinned {
+class Pull : pg::NonCopyable {
 public:
     Pull(const PeerAccess& access, const PullArguments& arguments, net::Client& client,
          store::PullHistory& history)
@@ -179,8 +179,8 @@ PeerAccess access_through(const store::Connection& connection, const std::option
 }
 
 store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
-                                 store::Clerk& clerk) {
-    return {clerk, connection, arguments.options.strategy,
+                                 store::AutonomousWriter& autonomous_writer) {
+    return {autonomous_writer, connection, arguments.options.strategy,
             arguments.options.dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
             joined(arguments.tables)};
 }

@@ -12,7 +12,7 @@ PeerAccess access_through(const store::Connection& connection,
                           const std::optional<std::string>& password = {});
 
 store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
-                                 store::Clerk& clerk);
+                                 store::AutonomousWriter& autonomous_writer);
 
 /// Changes everything or nothing, in the caller's transaction, and leaves a true account either way.
 /// Returns one transfer for each table.

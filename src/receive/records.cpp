@@ -17,7 +17,7 @@ namespace {
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
 
 /// The records, and the column that each of their keys means.
-class Records : pg::Pinned {
+class Records : pg::NonCopyable {
 public:
     Records(const pg::Value& json, const tables::ListedTable& table)
         : all_{json}, table_{table}, columns_{

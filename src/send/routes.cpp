@@ -20,7 +20,7 @@ namespace {
 using wire::Json;
 
 void serve_status(Exchange& exchange) {
-    const store::Site site = keeping_books(store::this_site);
+    const store::Site site = in_own_tables_transaction(store::this_site);
     exchange.reply(
         Json::object({{"success", true},
                       {"enabled", site.enabled},
@@ -50,10 +50,10 @@ constexpr std::array routes{
     Route{"POST", wire::update_status_route, serve_status_update},
     Route{"POST", wire::delete_route, serve_deletion},
     Route{"POST", wire::redeem_route, serve_redemption},
-    Route{"POST", wire::kit::list_route, serve_table_list},
-    Route{"POST", wire::kit::schema_route, serve_table_schema},
-    Route{"POST", wire::kit::records_route, serve_table_records},
-    Route{"POST", wire::kit::pull_route, serve_pull_data},
+    Route{"POST", wire::phoenix::list_route, serve_table_list},
+    Route{"POST", wire::phoenix::schema_route, serve_table_schema},
+    Route{"POST", wire::phoenix::records_route, serve_table_records},
+    Route{"POST", wire::phoenix::pull_route, serve_pull_data},
     Route{"POST", wire::tables_route, serve_stream_tables},
     Route{"POST", wire::rows_route, serve_stream_rows},
 };

@@ -33,21 +33,21 @@ void read_messages(const Json& json) {
     read_as<wire::Registration>(json);
     allowing_refusal([&] { static_cast<void>(wire::Condition::from_json(json).to_text()); });
     allowing_refusal([&] { wire::failure_to_json(wire::failure_from_json(json)); });
-    wire::TableDescription table{.name = wire::kit::table_named("t")};
-    wire::kit::read_schema(json, table);
+    wire::TableDescription table{.name = wire::phoenix::table_named("t")};
+    wire::phoenix::read_schema(json, table);
 }
 
 /// An object whose keys are the types of its values.
 void read_values(const wire::JsonText& record) {
     for (const auto& member : record.members()) {
-        const std::string type = wire::kit::bare_type(member.first);
-        allowing_refusal([&] { wire::kit::plain_json(member.second, type); });
-        allowing_refusal([&] { wire::kit::input_text(member.second, type); });
+        const std::string type = wire::phoenix::bare_type(member.first);
+        allowing_refusal([&] { wire::phoenix::plain_json(member.second, type); });
+        allowing_refusal([&] { wire::phoenix::input_text(member.second, type); });
     }
 }
 
 void read_channel_frame(std::string_view text) {
-    const auto frame = wire::ChannelFrame::parse(text);
+    const auto frame = wire::PhoenixFrame::parse(text);
     static_cast<void>(frame.text());
     static_cast<void>(frame.payload["response"].parsed());
 }

@@ -22,10 +22,10 @@ void route(const net::HttpRequest& request) {
 /// As a session does, with every upgrade granted.
 void serve(std::string_view input) {
     std::unique_ptr<net::Protocol> protocol = net::new_http_protocol();
-    net::Protocol::Interjection interjection;
+    net::Protocol::ControlReply control_reply;
     while (!input.empty()) {
         protocol->add(take_until(input, '|'));
-        while (const std::optional<net::HttpRequest> request = protocol->next_request(interjection)) {
+        while (const std::optional<net::HttpRequest> request = protocol->next_request(control_reply)) {
             route(*request);
             protocol->begin({.status = request->method == net::socket_opens ? net::switching_protocols : 200},
                             0);
@@ -58,8 +58,8 @@ void read_local_channel(std::string_view input) {
     while (!input.empty()) {
         buffer.add(take_until(input, '|'));
         while (const std::optional<workers::Message> message = buffer.next()) {
-            decode_as_each<net::Call, net::Request, workers::Head, workers::Errand, workers::Done, Error>(
-                message->payload);
+            decode_as_each<net::Call, net::Request, workers::Head, workers::AutonomousWrite, workers::Done,
+                           Error>(message->payload);
         }
     }
 }

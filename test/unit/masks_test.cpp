@@ -10,14 +10,14 @@ constexpr RelationId partition = 2;
 
 /// The entry that decides a column of `crm.users`, or of its partition.
 std::string winner(const std::map<std::string, MaskKind>& kinds, const std::string& column,
-                   RelationId table = users, const ColumnPins& pins = {}) {
+                   RelationId table = users, const ColumnBindings& bindings = {}) {
     const Catalog catalog{{users, {.id = users, .name = {"crm", "users"}, .ancestors = {}}},
                           {partition, {.id = partition, .name = {"crm", "old"}, .ancestors = {users}}}};
     std::map<std::string, Mask> masks;
     for (const auto& [entry, kind] : kinds) {
         masks[entry] = {.kind = kind};
     }
-    const MaskRules rules{masks, catalog, {}, pins};
+    const MaskRules rules{masks, catalog, {}, bindings};
     const MaskRule* rule = rules.rule_for(table, column);
     return rule == nullptr ? "none" : rule->pattern.table.text;
 }

@@ -46,10 +46,10 @@ TEST(Retry, WaitingIsBoundedByTime) {
     EXPECT_EQ(pause_before_retry(unapproved, {.failures = 100}, rules), 2s);
     EXPECT_EQ(pause_before_retry(unapproved, {.waited = 3h}, rules), 5min);
     EXPECT_EQ(pause_before_retry(unapproved, {.waited = 24h}, rules), std::nullopt);
-    EXPECT_EQ(pause_before_retry(unapproved, {.waited = 59s}, {.approval_patience = 1min}), 1s);
+    EXPECT_EQ(pause_before_retry(unapproved, {.waited = 59s}, {.approval_timeout = 1min}), 1s);
 
     const Error closed = error_for(Reason::outside_allowed_hours);
-    EXPECT_EQ(pause_before_retry(closed, {.waited = 23h}, {.approval_patience = 1min}), 5min);
+    EXPECT_EQ(pause_before_retry(closed, {.waited = 23h}, {.approval_timeout = 1min}), 5min);
     EXPECT_EQ(pause_before_retry(closed, {.waited = 25h}, rules), std::nullopt);
 }
 

@@ -21,11 +21,11 @@ Catalog catalog() {
 }
 
 std::string served(std::vector<std::string> allowed, std::vector<std::string> excluded = {},
-                   const Pins& pins = {}) {
+                   const TableBindings& bindings = {}) {
     TableLists lists;
     lists.allowed = std::move(allowed);
     lists.excluded = std::move(excluded);
-    const TableRules rules{lists, catalog(), pins};
+    const TableRules rules{lists, catalog(), bindings};
     std::vector<std::string> names;
     for (const auto& [id, relation] : catalog()) {
         if (rules.allows(id)) {

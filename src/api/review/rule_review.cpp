@@ -46,9 +46,9 @@ void review_opening(std::string_view setting, const std::vector<std::string>& en
 }
 
 void review_exclusions(const store::Connection& connection, const send::Offer& offer) {
-    const policy::Pins pins = store::pins_of(connection, "excluded_tables");
+    const policy::TableBindings bindings = store::table_bindings_of(connection, "excluded_tables");
     for (const TablePattern& entry : policy::parse_table_patterns(connection.tables.excluded)) {
-        if (hidden_by(entry, offer.catalog(), pins).empty()) {
+        if (hidden_by(entry, offer.catalog(), bindings).empty()) {
             warn_of_no_match("excluded_tables", entry, "It will cover a table that gets such a name later.");
         }
     }
@@ -75,7 +75,7 @@ void review_table_rules(const store::Connection& connection, const store::Settin
         return;
     }
     const send::Offer offer{connection};
-    store::update_pins(connection, offer.catalog());
+    store::update_bindings(connection, offer.catalog());
     if (changed("allowed_tables") || changed("run_as")) {
         review_opening("allowed_tables", connection.tables.allowed, connection, offer);
         tell_reach_of_star(connection, offer);

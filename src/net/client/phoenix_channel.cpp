@@ -53,7 +53,7 @@ private:
 };
 
 /// A reply has the ref in its frame; a response to a request has it in its payload.
-std::int64_t ref_of(const wire::ChannelFrame& frame) {
+std::int64_t ref_of(const wire::PhoenixFrame& frame) {
     const wire::JsonText ref = frame.event == "phx_reply" ? frame.ref : frame.payload["ref"];
     const std::string digits = ref.is_string() ? ref.string() : std::string{ref.raw()};
     std::int64_t number = 0;
@@ -149,7 +149,7 @@ void PhoenixChannel::take(const websocket::Message& message) {
         stream_->write(frame(Side::client, Opcode::pong, message.payload));
     }
     if (message.opcode == Opcode::text) {
-        const auto answer = wire::ChannelFrame::parse(message.payload);
+        const auto answer = wire::PhoenixFrame::parse(message.payload);
         if (answer.event == "phx_error" || answer.event == "phx_close") {
             throw ended("the peer ended the channel");
         }
@@ -161,7 +161,7 @@ void PhoenixChannel::send(const std::string& topic, const std::string& event, co
     const std::string join = topic == topic_ ? Json{std::to_string(join_ref)}.dump() : "null";
     const std::string ref = Json{std::to_string(++last_ref_)}.dump();
     const std::string body = payload.dump();
-    const wire::ChannelFrame message{wire::JsonText{join}, wire::JsonText{ref}, topic, event,
+    const wire::PhoenixFrame message{wire::JsonText{join}, wire::JsonText{ref}, topic, event,
                                      wire::JsonText{body}};
     stream_.value().write(frame(Side::client, Opcode::text, message.text()));
 }

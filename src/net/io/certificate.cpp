@@ -66,9 +66,9 @@ void write_self_signed(const std::string& file) {
 
 } // namespace
 
-Identity Identity::load(const std::string& certificate_file, const std::string& key_file) {
+TlsCertificate TlsCertificate::load(const std::string& certificate_file, const std::string& key_file) {
     ERR_clear_error();
-    Identity identity;
+    TlsCertificate identity;
     identity.context_ = {SSL_CTX_new(TLS_server_method()), SSL_CTX_free};
     SSL_CTX* context = identity.context();
     expect(context != nullptr, "set up TLS for", certificate_file);
@@ -88,14 +88,14 @@ Identity Identity::load(const std::string& certificate_file, const std::string& 
     return identity;
 }
 
-Identity Identity::self_signed(const std::string& file) {
+TlsCertificate TlsCertificate::self_signed(const std::string& file) {
     if (access(file.c_str(), F_OK) != 0) {
         write_self_signed(file);
     }
     return load(file, file);
 }
 
-std::optional<std::string> Identity::pin() const {
+std::optional<std::string> TlsCertificate::pin() const {
     X509* certificate = SSL_CTX_get0_certificate(context());
     return X509_self_signed(certificate, 0) == 1 ? std::optional{pin_of(*certificate)} : std::nullopt;
 }

@@ -10,13 +10,13 @@ struct x509_st;
 namespace peersync::net {
 
 /// A certificate and its key, ready to serve TLS 1.2 and later with.
-class Identity {
+class TlsCertificate {
 public:
     /// Reads PEM files. Throws `invalid_argument`, naming the file at fault.
-    static Identity load(const std::string& certificate_file, const std::string& key_file);
+    static TlsCertificate load(const std::string& certificate_file, const std::string& key_file);
 
     /// Reads a self-signed certificate and its key from one file, which is made if it is missing.
-    static Identity self_signed(const std::string& file);
+    static TlsCertificate self_signed(const std::string& file);
 
     /// Set if the certificate is self-signed, so that only its pin can vouch for it.
     [[nodiscard]] std::optional<std::string> pin() const;

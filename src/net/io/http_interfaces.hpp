@@ -26,8 +26,8 @@ struct Request {
     std::string body;
     /// The peer's address, after trusted proxies; IPv4 is never mapped into IPv6.
     std::string client_address;
-    /// On a WebSocket: the `memory` of the last answer.
-    std::string memory;
+    /// On a WebSocket: the `session_state` of the last answer.
+    std::string session_state;
 };
 
 struct ReplyHead {
@@ -35,7 +35,7 @@ struct ReplyHead {
     std::string content_type = "application/json";
     std::optional<std::chrono::seconds> retry_after = std::nullopt;
     /// On a WebSocket: what to remember of it. The peer does not see this.
-    std::string memory = {};
+    std::string session_state = {};
 };
 
 /// Answers one request. Throws `connection_lost` once the peer has gone or stalled.

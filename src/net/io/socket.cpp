@@ -18,7 +18,7 @@ Socket::Step plain_step(ssize_t result, Outcome if_blocked) {
 
 } // namespace
 
-AcceptedSocket::AcceptedSocket(Descriptor descriptor, std::optional<Identity> identity)
+AcceptedSocket::AcceptedSocket(Descriptor descriptor, std::optional<TlsCertificate> identity)
     : descriptor_{std::move(descriptor)}, identity_{std::move(identity)}, tls_{nullptr, SSL_free} {}
 
 Socket::Step AcceptedSocket::receive(std::span<char> buffer) {

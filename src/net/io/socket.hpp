@@ -35,7 +35,7 @@ public:
 /// A socket that we accepted. Given an identity, it speaks TLS if that is how the client begins.
 class AcceptedSocket final : public Socket {
 public:
-    explicit AcceptedSocket(Descriptor descriptor, std::optional<Identity> identity = std::nullopt);
+    explicit AcceptedSocket(Descriptor descriptor, std::optional<TlsCertificate> identity = std::nullopt);
 
     [[nodiscard]] int descriptor() const override { return descriptor_.number(); }
     Step receive(std::span<char> buffer) override;
@@ -51,7 +51,7 @@ private:
 
     Descriptor descriptor_;
     /// Held until the first byte has told the protocol.
-    std::optional<Identity> identity_;
+    std::optional<TlsCertificate> identity_;
     std::unique_ptr<ssl_st, void (*)(ssl_st*)> tls_;
 };
 

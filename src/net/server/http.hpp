@@ -17,8 +17,8 @@ struct HttpRequest {
     /// HTTP/1.1, and the client has not asked us to close.
     bool keep_alive = false;
     bool reads_chunks = false;
-    /// See Request::memory.
-    std::string memory = {};
+    /// See Request::session_state.
+    std::string session_state = {};
 
     /// Empty if absent; the values of a repeated header, joined by commas.
     [[nodiscard]] std::string header(std::string_view name) const;

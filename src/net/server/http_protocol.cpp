@@ -23,7 +23,7 @@ class HttpProtocol final : public Protocol {
 public:
     void add(std::string_view bytes) override { reader_.add(bytes); }
 
-    std::optional<HttpRequest> next_request(Interjection& interjection) override {
+    std::optional<HttpRequest> next_request(ControlReply& control_reply) override {
         framing_ = {};
         upgrade_.reset();
         std::optional<HttpRequest> request = reader_.next();
@@ -32,7 +32,7 @@ public:
             framing_ = {.length = {}, .chunked = request->reads_chunks, .keep_alive = request->keep_alive};
             upgrade_ = request->method == socket_opens ? request : std::nullopt;
         } else if (reader_.take_wish_to_continue()) {
-            interjection = "HTTP/1.1 100 Continue\r\n\r\n";
+            control_reply = "HTTP/1.1 100 Continue\r\n\r\n";
             framing_.keep_alive = true;
         }
         return request;
@@ -47,7 +47,7 @@ public:
             upgrade_.reset();
             return head_text(head, framing_);
         }
-        memory_ = head.memory;
+        session_state_ = head.session_state;
         return fmt::format("HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
                            "Sec-WebSocket-Accept: {}\r\n\r\n",
                            websocket::accept_key_for(upgrade_->header(key_header)));
@@ -71,7 +71,7 @@ public:
     [[nodiscard]] bool keeps_open() const override { return framing_.keep_alive; }
 
     std::unique_ptr<Protocol> successor() override {
-        return upgrade_ ? new_websocket_protocol(std::move(*upgrade_), memory_, reader_.take_unread())
+        return upgrade_ ? new_websocket_protocol(std::move(*upgrade_), session_state_, reader_.take_unread())
                         : nullptr;
     }
 
@@ -79,7 +79,7 @@ private:
     RequestReader reader_;
     Framing framing_;
     std::optional<HttpRequest> upgrade_;
-    std::string memory_;
+    std::string session_state_;
 };
 
 } // namespace

@@ -147,9 +147,9 @@ void HttpSession::await_request() {
 
 void HttpSession::read_request() {
     try {
-        Protocol::Interjection interjection;
-        std::optional<HttpRequest> request = protocol_->next_request(interjection);
-        stream_.write(interjection);
+        Protocol::ControlReply control_reply;
+        std::optional<HttpRequest> request = protocol_->next_request(control_reply);
+        stream_.write(control_reply);
         request_bytes_ = request ? request->body.size() : 0;
         if (held_bytes() > small_request_bytes && !host_.has_memory()) {
             throw Error{Reason::worker_unavailable, "too many large requests are under way"}.with_hint(
@@ -159,7 +159,7 @@ void HttpSession::read_request() {
             phase_ = Phase::answering;
             call_ = request->header(heartbeat::call_header);
             host_.serve(*this, std::move(*request));
-        } else if (!interjection.empty()) {
+        } else if (!control_reply.empty()) {
             // A client that asks for these without reading them must not fill our memory.
             phase_ = stream_.is_congested() || !protocol_->keeps_open() ? Phase::flushing : phase_;
         }

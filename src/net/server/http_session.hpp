@@ -69,7 +69,7 @@ public:
     [[nodiscard]] std::size_t held_bytes() const { return protocol_->held_bytes() + request_bytes_; }
     /// Since when it has waited for a whole request. Unset while it answers one, and for a WebSocket.
     [[nodiscard]] std::optional<Clock::time_point> expendable_since() const;
-    [[nodiscard]] std::optional<HttpRequest> farewell() const { return protocol_->farewell(); }
+    [[nodiscard]] std::optional<HttpRequest> close_request() const { return protocol_->close_request(); }
 
     /// True if it is answering this call, whose client then counts as alive.
     bool take_heartbeat(std::string_view call);

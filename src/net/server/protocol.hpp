@@ -12,13 +12,13 @@ namespace peersync::net {
 class Protocol {
 public:
     /// Bytes that the protocol answers with by itself, such as "100 Continue" or a pong.
-    using Interjection = std::string;
+    using ControlReply = std::string;
 
     virtual ~Protocol() = default;
 
     virtual void add(std::string_view bytes) = 0;
     /// The next request, once it is whole. Throws the refusal of a malformed one.
-    virtual std::optional<HttpRequest> next_request(Interjection& interjection) = 0;
+    virtual std::optional<HttpRequest> next_request(ControlReply& control_reply) = 0;
     [[nodiscard]] virtual std::size_t held_bytes() const = 0;
 
     // The bytes of an answer to the latest request.
@@ -35,13 +35,13 @@ public:
     /// Set once a worker has let the client in. It may then be idle for so long, and gives way to nobody.
     [[nodiscard]] virtual std::optional<std::chrono::seconds> idle_allowance() const { return std::nullopt; }
     /// What to tell a worker when the connection has closed.
-    [[nodiscard]] virtual std::optional<HttpRequest> farewell() const { return std::nullopt; }
+    [[nodiscard]] virtual std::optional<HttpRequest> close_request() const { return std::nullopt; }
 };
 
 std::unique_ptr<Protocol> new_http_protocol();
 
 /// `upgrade` is the request that asked for it, and `unread` what the client has sent since.
-std::unique_ptr<Protocol> new_websocket_protocol(HttpRequest upgrade, std::string memory,
+std::unique_ptr<Protocol> new_websocket_protocol(HttpRequest upgrade, std::string session_state,
                                                  std::string_view unread);
 
 } // namespace peersync::net

@@ -24,12 +24,13 @@ Server::Server(Loop& loop, Handler handler) : loop_{loop}, handler_{std::move(ha
 
 std::vector<std::string> Server::configure(ServerOptions options) {
     options_ = std::move(options);
-    std::erase_if(
-        doors_, [&](const Door& door) { return std::ranges::count(options_.endpoints, door.endpoint) == 0; });
+    std::erase_if(listen_sockets_, [&](const ListenSocket& listen_socket) {
+        return std::ranges::count(options_.endpoints, listen_socket.endpoint) == 0;
+    });
     std::vector<std::string> failures;
     for (const Endpoint& endpoint : options_.endpoints) {
         try {
-            open_door(endpoint);
+            open_listen_socket(endpoint);
         } catch (const Error& error) {
             failures.push_back(error.message);
         }
@@ -39,14 +40,15 @@ std::vector<std::string> Server::configure(ServerOptions options) {
 
 std::vector<Endpoint> Server::endpoints() const {
     std::vector<Endpoint> endpoints;
-    std::ranges::transform(doors_, std::back_inserter(endpoints), &Door::endpoint);
+    std::ranges::transform(listen_sockets_, std::back_inserter(endpoints), &ListenSocket::endpoint);
     return endpoints;
 }
 
-void Server::open_door(const Endpoint& endpoint) {
-    if (std::ranges::count(doors_, endpoint, &Door::endpoint) == 0) {
+void Server::open_listen_socket(const Endpoint& endpoint) {
+    if (std::ranges::count(listen_sockets_, endpoint, &ListenSocket::endpoint) == 0) {
         const auto on_connection = [this](Descriptor connection) { admit(std::move(connection)); };
-        doors_.push_back({endpoint, std::make_unique<Acceptor>(loop_, listen_at(endpoint), on_connection)});
+        listen_sockets_.push_back(
+            {endpoint, std::make_unique<Acceptor>(loop_, listen_at(endpoint), on_connection)});
     }
 }
 
@@ -108,13 +110,13 @@ void Server::pass_on(const Address& socket_peer, HttpRequest request, std::uniqu
               .query = std::move(target.query),
               .body = std::move(request.body),
               .client_address = text_of(client),
-              .memory = std::move(request.memory)},
+              .session_state = std::move(request.session_state)},
              std::move(answer));
 }
 
 void Server::remove(HttpSession& session) {
-    if (std::optional<HttpRequest> farewell = session.farewell()) {
-        pass_on(session.address(), std::move(*farewell), std::make_unique<Answer>());
+    if (std::optional<HttpRequest> close_request = session.close_request()) {
+        pass_on(session.address(), std::move(*close_request), std::make_unique<Answer>());
     }
     sessions_.remove_if([&](const HttpSession& other) { return &other == &session; });
 }

@@ -10,7 +10,7 @@ namespace peersync::net {
 struct ServerOptions {
     std::vector<Endpoint> endpoints;
     /// Unset where nobody is to be served over TLS.
-    std::optional<Identity> identity;
+    std::optional<TlsCertificate> identity;
     /// Whether clients must use TLS. Unset: all but those on loopback.
     std::optional<bool> require_tls;
     AddressRanges trusted_proxies;
@@ -34,7 +34,7 @@ public:
     [[nodiscard]] std::vector<Endpoint> endpoints() const;
 
 private:
-    struct Door {
+    struct ListenSocket {
         Endpoint endpoint;
         std::unique_ptr<Acceptor> acceptor;
     };
@@ -45,7 +45,7 @@ private:
     void remove(HttpSession& session) override;
 
     void pass_on(const Address& socket_peer, HttpRequest request, std::unique_ptr<Answer> answer);
-    void open_door(const Endpoint& endpoint);
+    void open_listen_socket(const Endpoint& endpoint);
     void admit(Descriptor connection);
     bool make_room_for(const Address& address);
     void check_encryption(const HttpSession& session) const;
@@ -54,7 +54,7 @@ private:
     Loop& loop_;
     Handler handler_;
     ServerOptions options_;
-    std::vector<Door> doors_;
+    std::vector<ListenSocket> listen_sockets_;
     std::list<HttpSession> sessions_;
 };
 

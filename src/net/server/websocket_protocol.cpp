@@ -19,22 +19,22 @@ constexpr std::string_view failure_closure = "\x03\xF3";
 /// unless it is empty. Any other closes the socket.
 class WebSocketProtocol final : public Protocol {
 public:
-    WebSocketProtocol(HttpRequest upgrade, std::string memory) : upgrade_{std::move(upgrade)} {
+    WebSocketProtocol(HttpRequest upgrade, std::string session_state) : upgrade_{std::move(upgrade)} {
         upgrade_.body.clear();
-        upgrade_.memory = std::move(memory);
+        upgrade_.session_state = std::move(session_state);
     }
 
     void add(std::string_view bytes) override { reader_.add(bytes); }
 
-    std::optional<HttpRequest> next_request(Interjection& interjection) override {
+    std::optional<HttpRequest> next_request(ControlReply& control_reply) override {
         while (std::optional<websocket::Message> message = is_open_ ? reader_.next() : std::nullopt) {
             if (message->opcode == Opcode::text) {
                 return request(socket_message, std::move(message->payload));
             }
             if (message->opcode == Opcode::ping) {
-                interjection = frame(Side::server, Opcode::pong, message->payload);
+                control_reply = frame(Side::server, Opcode::pong, message->payload);
             } else if (message->opcode == Opcode::close) {
-                interjection = close(normal_closure);
+                control_reply = close(normal_closure);
             }
         }
         return std::nullopt;
@@ -46,7 +46,7 @@ public:
         if (head.status != 200 || !length) {
             return close(failure_closure);
         }
-        upgrade_.memory = head.memory;
+        upgrade_.session_state = head.session_state;
         return *length == 0 ? "" : websocket::server_frame_header(Opcode::text, *length);
     }
 
@@ -58,7 +58,9 @@ public:
     void give_up() override { reader_ = new_reader(); }
     [[nodiscard]] bool keeps_open() const override { return is_open_; }
     [[nodiscard]] std::optional<std::chrono::seconds> idle_allowance() const override { return idle_time; }
-    [[nodiscard]] std::optional<HttpRequest> farewell() const override { return request(socket_closes, {}); }
+    [[nodiscard]] std::optional<HttpRequest> close_request() const override {
+        return request(socket_closes, {});
+    }
 
 private:
     static websocket::Reader new_reader() { return {Side::client, small_request_bytes}; }
@@ -82,9 +84,9 @@ private:
 
 } // namespace
 
-std::unique_ptr<Protocol> new_websocket_protocol(HttpRequest upgrade, std::string memory,
+std::unique_ptr<Protocol> new_websocket_protocol(HttpRequest upgrade, std::string session_state,
                                                  std::string_view unread) {
-    auto protocol = std::make_unique<WebSocketProtocol>(std::move(upgrade), std::move(memory));
+    auto protocol = std::make_unique<WebSocketProtocol>(std::move(upgrade), std::move(session_state));
     protocol->add(unread);
     return protocol;
 }

@@ -43,7 +43,7 @@ std::string collate_sql(Oid collation) {
         return {};
     }
     const LocalSettings settings;
-    settings.pin_search_path();
+    settings.restrict_search_path();
     return " COLLATE " + from_server(call(generate_collation_name, collation));
 }
 

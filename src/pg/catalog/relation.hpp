@@ -13,7 +13,7 @@ extern "C" {
 namespace peersync::pg {
 
 /// A table, view or index that is open. Its lock stays until the transaction ends.
-class OpenRelation : Pinned {
+class OpenRelation : NonCopyable {
 public:
     /// Throws if it has been dropped.
     OpenRelation(Oid relation, LOCKMODE lock);

@@ -97,7 +97,7 @@ std::optional<Extension> installed_extension() {
 }
 
 AsExtensionOwner::AsExtensionOwner() : owner_{extension_owner(), Confinement::none} {
-    settings_.pin_search_path();
+    settings_.restrict_search_path();
 }
 
 bool can_become(Oid role, Oid other) {

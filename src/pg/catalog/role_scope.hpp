@@ -9,14 +9,14 @@
 namespace peersync::pg {
 
 /// Settings that go back to what they were at the end of the scope, whoever changed them in it.
-class LocalSettings : Pinned {
+class LocalSettings : NonCopyable {
 public:
     LocalSettings();
     ~LocalSettings();
 
     void set(const char* name, std::string_view value) const;
     /// No name in SQL of ours can then mean a user's object.
-    void pin_search_path() const { set("search_path", "pg_catalog, pg_temp"); }
+    void restrict_search_path() const { set("search_path", "pg_catalog, pg_temp"); }
 
 private:
     int level_;
@@ -30,7 +30,7 @@ enum class Confinement {
     restricted_owner,
 };
 
-class ActingAs : Pinned {
+class ActingAs : NonCopyable {
 public:
     ActingAs(Oid role, Confinement confinement);
     ~ActingAs() { SetUserIdAndSecContext(previous_role_, previous_context_); }
@@ -52,7 +52,7 @@ struct Extension {
 std::optional<Extension> installed_extension();
 
 /// For the extension's own tables and functions. Read GetUserId() before, to know the caller.
-class AsExtensionOwner : Pinned {
+class AsExtensionOwner : NonCopyable {
 public:
     AsExtensionOwner();
 

@@ -8,7 +8,7 @@
 namespace peersync::pg::detail {
 namespace {
 
-class ErrorStacks : Pinned {
+class ErrorStacks : NonCopyable {
 public:
     ~ErrorStacks() { put_back(); }
 

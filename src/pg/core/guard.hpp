@@ -82,14 +82,14 @@ inline void check_for_interrupts() {
 }
 
 /// A base for objects that stand for a scope.
-class Pinned {
+class NonCopyable {
 public:
-    Pinned() = default;
-    Pinned(const Pinned&) = delete;
-    Pinned& operator=(const Pinned&) = delete;
+    NonCopyable() = default;
+    NonCopyable(const NonCopyable&) = delete;
+    NonCopyable& operator=(const NonCopyable&) = delete;
 
 protected:
-    ~Pinned() = default;
+    ~NonCopyable() = default;
 };
 
 } // namespace peersync::pg

@@ -9,7 +9,7 @@ extern "C" {
 namespace peersync::pg {
 
 /// A memory context below the current one.
-class Memory : Pinned {
+class Memory : NonCopyable {
 public:
     Memory()
         : context_{call([] {
@@ -26,7 +26,7 @@ private:
 };
 
 /// Makes a context the current one for a scope.
-class UsingMemory : Pinned {
+class UsingMemory : NonCopyable {
 public:
     explicit UsingMemory(MemoryContext context) : previous_{MemoryContextSwitchTo(context)} {}
     explicit UsingMemory(const Memory& memory) : UsingMemory{memory.get()} {}

@@ -12,7 +12,7 @@ namespace peersync::pg {
 
 /// ISO dates in UTC, floats with every digit, bytea in hex. It swaps the variables behind the settings, which
 /// is cheap enough to do around each row, so that users' own functions keep seeing their own settings.
-class CanonicalText : Pinned {
+class CanonicalText : NonCopyable {
 public:
     CanonicalText();
     ~CanonicalText() { swap(); }
@@ -30,7 +30,7 @@ private:
 };
 
 /// The encoding that types' send and receive functions use for text.
-class BinaryEncoding : Pinned {
+class BinaryEncoding : NonCopyable {
 public:
     explicit BinaryEncoding(int encoding);
     ~BinaryEncoding();

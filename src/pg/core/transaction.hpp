@@ -15,7 +15,7 @@ enum class Isolation {
 };
 
 /// For background workers, which have no client to start one.
-class Transaction : Pinned {
+class Transaction : NonCopyable {
 public:
     explicit Transaction(Isolation isolation = Isolation::read_committed);
     ~Transaction();
@@ -27,7 +27,7 @@ private:
     bool open_ = true;
 };
 
-class Subtransaction : Pinned {
+class Subtransaction : NonCopyable {
 public:
     Subtransaction();
     ~Subtransaction();
@@ -43,7 +43,7 @@ private:
 };
 
 /// Nothing in the scope can write to a table or move a sequence.
-class ReadOnly : Pinned {
+class ReadOnly : NonCopyable {
 public:
     ReadOnly();
     ~ReadOnly();

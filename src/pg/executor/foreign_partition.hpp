@@ -17,7 +17,7 @@ bool is_behind_postgres_fdw(Oid foreign_table);
 void require_distinct_addresses(const std::vector<Oid>& parts);
 
 /// The rows at the foreign ones among some addresses, got with one query instead of one for each.
-class ForeignRows : Pinned {
+class ForeignRows : NonCopyable {
 public:
     /// `addresses` has a `tableoid` in `column`, and a `ctid` in the next.
     ForeignRows(const OpenRelation& table, const std::vector<Oid>& foreign_parts, const RowStore& addresses,

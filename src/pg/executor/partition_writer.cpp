@@ -47,7 +47,7 @@ bool with_recheck_state(EState* executor, Fire fire) {
 
 } // namespace
 
-PartWriter::PartWriter(const StatementState& statement, Oid part)
+PartitionWriter::PartitionWriter(const StatementState& statement, Oid part)
     : statement_{statement}, relation_{part, AccessShareLock}, layout_{RelationGetDescr(
                                                                            statement.table->ri_RelationDesc),
                                                                        relation_.shape()},
@@ -65,12 +65,12 @@ PartWriter::PartWriter(const StatementState& statement, Oid part)
     }
 }
 
-PartWriter::~PartWriter() {
+PartitionWriter::~PartitionWriter() {
     release(ExecCloseIndices, info_);
     info_->ri_NumIndices = 0;
 }
 
-TupleTableSlot* PartWriter::slot_with(const RowView& row) const {
+TupleTableSlot* PartitionWriter::slot_with(const RowView& row) const {
     TupleTableSlot* slot =
         call([&] { return MakeSingleTupleTableSlot(shape_, table_slot_callbacks(relation_.get())); });
     slot->tts_tableOid = id();
@@ -78,7 +78,7 @@ TupleTableSlot* PartWriter::slot_with(const RowView& row) const {
     return slot;
 }
 
-TupleTableSlot* PartWriter::slot_at(ItemPointerData tid) const {
+TupleTableSlot* PartitionWriter::slot_at(ItemPointerData tid) const {
     return call([&] {
         TupleTableSlot* slot = MakeSingleTupleTableSlot(shape_, table_slot_callbacks(relation_.get()));
         if (!table_tuple_fetch_row_version(relation_.get(), &tid, SnapshotAny, slot)) {
@@ -89,13 +89,13 @@ TupleTableSlot* PartWriter::slot_at(ItemPointerData tid) const {
     });
 }
 
-bool PartWriter::fire_before_insert(TupleTableSlot* row) const {
+bool PartitionWriter::fire_before_insert(TupleTableSlot* row) const {
     const TriggerDesc* triggers = info_->ri_TrigDesc;
     return triggers == nullptr || !triggers->trig_insert_before_row ||
            call(ExecBRInsertTriggers, statement_.executor, info_, row);
 }
 
-bool PartWriter::fire_before_update(ItemPointerData tid, TupleTableSlot* row) const {
+bool PartitionWriter::fire_before_update(ItemPointerData tid, TupleTableSlot* row) const {
     if (info_->ri_TrigDesc == nullptr || !info_->ri_TrigDesc->trig_update_before_row) {
         return true;
     }
@@ -111,7 +111,7 @@ bool PartWriter::fire_before_update(ItemPointerData tid, TupleTableSlot* row) co
     });
 }
 
-bool PartWriter::fire_before_delete(ItemPointerData tid) const {
+bool PartitionWriter::fire_before_delete(ItemPointerData tid) const {
     if (info_->ri_TrigDesc == nullptr || !info_->ri_TrigDesc->trig_delete_before_row) {
         return true;
     }
@@ -127,13 +127,13 @@ bool PartWriter::fire_before_delete(ItemPointerData tid) const {
     });
 }
 
-void PartWriter::compute_generated_columns(TupleTableSlot* row) const {
+void PartitionWriter::compute_generated_columns(TupleTableSlot* row) const {
     if (shape_->constr != nullptr && shape_->constr->has_generated_stored) {
         call(ExecComputeStoredGenerated, info_, statement_.executor, row, CMD_INSERT);
     }
 }
 
-void PartWriter::check_constraints(TupleTableSlot* row) const {
+void PartitionWriter::check_constraints(TupleTableSlot* row) const {
     call([&] {
         if (shape_->constr != nullptr) {
             ExecConstraints(info_, row, statement_.executor);
@@ -146,7 +146,7 @@ void PartWriter::check_constraints(TupleTableSlot* row) const {
     });
 }
 
-void PartWriter::insert(std::span<TupleTableSlot*> rows) const {
+void PartitionWriter::insert(std::span<TupleTableSlot*> rows) const {
     if (is_remote()) {
         return insert_foreign(relation_, rows);
     }
@@ -156,11 +156,11 @@ void PartWriter::insert(std::span<TupleTableSlot*> rows) const {
     });
 }
 
-void PartWriter::add_to_indexes(TupleTableSlot* row) const {
+void PartitionWriter::add_to_indexes(TupleTableSlot* row) const {
     index_row(row, false);
 }
 
-void PartWriter::update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const {
+void PartitionWriter::update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const {
     if (is_remote()) {
         return update_foreign(relation_, tid, slot_with(before), row);
     }
@@ -180,7 +180,7 @@ void PartWriter::update(ItemPointerData tid, const RowView& before, TupleTableSl
 #endif
 }
 
-void PartWriter::remove(ItemPointerData tid) const {
+void PartitionWriter::remove(ItemPointerData tid) const {
     if (is_remote()) {
         return delete_foreign(relation_, tid);
     }
@@ -188,7 +188,7 @@ void PartWriter::remove(ItemPointerData tid) const {
     call(simple_table_tuple_delete, relation_.get(), &tid, statement_.executor->es_snapshot);
 }
 
-void PartWriter::index_row(TupleTableSlot* row, [[maybe_unused]] bool only_summarizing) const {
+void PartitionWriter::index_row(TupleTableSlot* row, [[maybe_unused]] bool only_summarizing) const {
     if (info_->ri_NumIndices == 0) {
         return;
     }
@@ -207,31 +207,31 @@ void PartWriter::index_row(TupleTableSlot* row, [[maybe_unused]] bool only_summa
     }
 }
 
-bool PartWriter::has_after_triggers() const {
+bool PartitionWriter::has_after_triggers() const {
     return info_->ri_TrigDesc != nullptr || statement_.transitions != nullptr;
 }
 
-void PartWriter::queue_after_insert(TupleTableSlot* row) const {
+void PartitionWriter::queue_after_insert(TupleTableSlot* row) const {
     if (has_after_triggers()) {
         call(ExecARInsertTriggers, statement_.executor, info_, row, NIL, statement_.transitions);
     }
 }
 
-void PartWriter::queue_after_update(ItemPointerData old_tid, TupleTableSlot* row) const {
+void PartitionWriter::queue_after_update(ItemPointerData old_tid, TupleTableSlot* row) const {
     if (has_after_triggers()) {
         call(ExecARUpdateTriggers, statement_.executor, info_, nullptr, nullptr, &old_tid, nullptr, row, NIL,
              statement_.transitions, false);
     }
 }
 
-void PartWriter::queue_after_delete(ItemPointerData tid) const {
+void PartitionWriter::queue_after_delete(ItemPointerData tid) const {
     if (has_after_triggers()) {
         call(ExecARDeleteTriggers, statement_.executor, info_, &tid, nullptr, statement_.transitions, false);
     }
 }
 
-void PartWriter::queue_after_move(ItemPointerData old_tid, const PartWriter& destination,
-                                  TupleTableSlot* row) const {
+void PartitionWriter::queue_after_move(ItemPointerData old_tid, const PartitionWriter& destination,
+                                       TupleTableSlot* row) const {
     EState* executor = statement_.executor;
     TransitionCaptureState* transitions = statement_.transitions;
     call([&] {

@@ -19,10 +19,10 @@ struct StatementState {
 
 /// The single steps of writing rows to a table or to one partition, as the executor takes them. It checks no
 /// privilege, no row security and no reference.
-class PartWriter : Pinned {
+class PartitionWriter : NonCopyable {
 public:
-    PartWriter(const StatementState& statement, Oid part);
-    ~PartWriter();
+    PartitionWriter(const StatementState& statement, Oid part);
+    ~PartitionWriter();
 
     [[nodiscard]] Oid id() const { return relation_.id(); }
     [[nodiscard]] const std::vector<ExclusiveIndex>& exclusive_indexes() const { return exclusive_indexes_; }
@@ -52,7 +52,8 @@ public:
     void queue_after_update(ItemPointerData old_tid, TupleTableSlot* row) const;
     void queue_after_delete(ItemPointerData tid) const;
     /// An update that takes a row to another partition is a delete and an insert to row triggers.
-    void queue_after_move(ItemPointerData old_tid, const PartWriter& destination, TupleTableSlot* row) const;
+    void queue_after_move(ItemPointerData old_tid, const PartitionWriter& destination,
+                          TupleTableSlot* row) const;
 
 private:
     void index_row(TupleTableSlot* row, bool only_summarizing) const;
@@ -61,7 +62,7 @@ private:
 
     const StatementState& statement_;
     OpenRelation relation_;
-    PartLayout layout_;
+    PartitionLayout layout_;
     TupleDesc shape_;
     ResultRelInfo* info_;
     std::vector<ExclusiveIndex> exclusive_indexes_;

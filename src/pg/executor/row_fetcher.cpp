@@ -22,7 +22,7 @@ void RowAddress::put(const RowView& row, std::size_t column) const {
     row.set(column + 1, PointerGetDatum(&tid));
 }
 
-PartLayout::PartLayout(TupleDesc table, TupleDesc part) {
+PartitionLayout::PartitionLayout(TupleDesc table, TupleDesc part) {
 #if PG_VERSION_NUM >= 160000
     const AttrMap* map = call(build_attrmap_by_name, part, table, false);
 #else
@@ -33,7 +33,7 @@ PartLayout::PartLayout(TupleDesc table, TupleDesc part) {
     }
 }
 
-RowView PartLayout::read(TupleTableSlot* slot) const {
+RowView PartitionLayout::read(TupleTableSlot* slot) const {
     call(slot_getallattrs, slot);
     const RowView row = RowView::allocate(positions_.size());
     for (std::size_t i = 0; i < positions_.size(); ++i) {
@@ -46,7 +46,7 @@ RowView PartLayout::read(TupleTableSlot* slot) const {
     return row;
 }
 
-void PartLayout::write(const RowView& row, TupleTableSlot* slot) const {
+void PartitionLayout::write(const RowView& row, TupleTableSlot* slot) const {
     std::fill_n(slot->tts_isnull, slot->tts_tupleDescriptor->natts, true);
     for (std::size_t i = 0; i < positions_.size(); ++i) {
         if (positions_[i] >= 0) {
@@ -56,7 +56,7 @@ void PartLayout::write(const RowView& row, TupleTableSlot* slot) const {
     ExecStoreVirtualTuple(slot);
 }
 
-struct RowFetcher::Part : Pinned {
+struct RowFetcher::Part : NonCopyable {
     Part(const OpenRelation& table, Oid id)
         : relation{id, AccessShareLock}, layout{table.shape(), relation.shape()}, slot{call(table_slot_create,
                                                                                             relation.get(),
@@ -64,7 +64,7 @@ struct RowFetcher::Part : Pinned {
     ~Part() { release(ExecDropSingleTupleTableSlot, slot); }
 
     OpenRelation relation;
-    PartLayout layout;
+    PartitionLayout layout;
     TupleTableSlot* slot;
 };
 

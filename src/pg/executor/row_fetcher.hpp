@@ -21,9 +21,9 @@ struct RowAddress {
     void put(const RowView& row, std::size_t column) const;
 };
 
-class PartLayout {
+class PartitionLayout {
 public:
-    PartLayout(TupleDesc table, TupleDesc part);
+    PartitionLayout(TupleDesc table, TupleDesc part);
 
     /// The part's row with the table's layout, in the current memory context.
     [[nodiscard]] RowView read(TupleTableSlot* slot) const;
@@ -37,7 +37,7 @@ private:
 class ForeignRows;
 
 /// Reads the newest versions of rows whose addresses are known.
-class RowFetcher : Pinned {
+class RowFetcher : NonCopyable {
 public:
     explicit RowFetcher(Oid table);
     ~RowFetcher();

@@ -48,7 +48,7 @@ TriggerDesc* TriggerRule::apply_to(TriggerDesc* copy) const {
     return any ? copy : nullptr;
 }
 
-TriggerCensus::TriggerCensus(Oid table, const TriggerRule& rule) {
+FiringTriggers::FiringTriggers(Oid table, const TriggerRule& rule) {
     const TriggerRule in_the_end{.firing = rule.firing};
     for (const Oid id : with_partitions(table, AccessShareLock)) {
         const OpenRelation part{id, NoLock};

@@ -27,8 +27,8 @@ struct TriggerRule {
 };
 
 /// Over a table and all its partitions.
-struct TriggerCensus {
-    TriggerCensus(Oid table, const TriggerRule& rule);
+struct FiringTriggers {
+    FiringTriggers(Oid table, const TriggerRule& rule);
 
     bool any_fires = false;
     bool any_fires_before_row = false;

@@ -99,12 +99,12 @@ WriteStatement::~WriteStatement() {
     });
 }
 
-const PartWriter& WriteStatement::part(Oid id) {
+const PartitionWriter& WriteStatement::part(Oid id) {
     const UsingMemory scope{state_.executor->es_query_cxt};
     return parts_.try_emplace(id, state_, id).first->second;
 }
 
-const PartWriter& WriteStatement::part_for(const RowView& row) {
+const PartitionWriter& WriteStatement::part_for(const RowView& row) {
     if (table_.kind() != RELKIND_PARTITIONED_TABLE) {
         return part(table_.id());
     }

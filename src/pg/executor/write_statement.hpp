@@ -11,14 +11,14 @@ enum class Command { insert, update, remove };
 
 /// What an INSERT, UPDATE or DELETE sets up around its rows: the executor's state, partition routing, and
 /// statement triggers. The table must be locked already.
-class WriteStatement : Pinned {
+class WriteStatement : NonCopyable {
 public:
     WriteStatement(Oid table, Command command, const TriggerRule& triggers);
     ~WriteStatement();
 
-    const PartWriter& part(Oid id);
+    const PartitionWriter& part(Oid id);
     /// The partition that a row belongs in, or the table itself.
-    const PartWriter& part_for(const RowView& row);
+    const PartitionWriter& part_for(const RowView& row);
 
     /// Frees what the steps for one row have computed.
     void next_row() const;
@@ -31,7 +31,7 @@ private:
     OpenRelation table_;
     Command command_;
     StatementState state_;
-    std::map<Oid, PartWriter> parts_;
+    std::map<Oid, PartitionWriter> parts_;
     ModifyTableState* routing_plan_ = nullptr;
     PartitionTupleRouting* routing_ = nullptr;
     TupleTableSlot* routed_row_ = nullptr;

@@ -11,7 +11,7 @@ namespace peersync::pg {
 /// then.
 ///
 /// That SQL can leave settings and temporary objects behind, so the process must do nothing for others later.
-class SessionOf : Pinned {
+class SessionOf : NonCopyable {
 public:
     explicit SessionOf(Oid role);
     ~SessionOf();

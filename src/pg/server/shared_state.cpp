@@ -29,16 +29,16 @@ struct NetworkWorker {
     Text problem;
 };
 
-struct ChoreList {
-    std::array<ChoreRequest, 64> requests;
+struct MaintenanceList {
+    std::array<MaintenanceRequest, 64> requests;
     std::size_t count;
     bool overflowed;
 };
 
 Shared<NetworkWorker> network_worker{"pg_peersync listener"};
-Shared<ChoreList> chore_list{"pg_peersync chores"};
+Shared<MaintenanceList> maintenance_list{"pg_peersync chores"};
 
-std::optional<Haste> chores_wanted;
+std::optional<Urgency> maintenance_wanted;
 
 Text fixed_text(std::string_view text) {
     Text result{};
@@ -51,9 +51,9 @@ NetworkWorker current_network_worker() {
     return network_worker.with([](const NetworkWorker& shared) { return shared; });
 }
 
-void request_chores(Haste haste) {
-    const ChoreRequest request{MyDatabaseId, haste};
-    chore_list.with([&](ChoreList& list) {
+void request_maintenance(Urgency urgency) {
+    const MaintenanceRequest request{MyDatabaseId, urgency};
+    maintenance_list.with([&](MaintenanceList& list) {
         if (std::ranges::count(std::span{list.requests}.first(list.count), request) > 0) {
             return;
         }
@@ -70,9 +70,10 @@ void request_chores(Haste haste) {
 
 void at_transaction_end(XactEvent event, void*) {
     const bool ended = event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE;
-    const std::optional<Haste> wanted = ended ? std::exchange(chores_wanted, std::nullopt) : std::nullopt;
+    const std::optional<Urgency> wanted =
+        ended ? std::exchange(maintenance_wanted, std::nullopt) : std::nullopt;
     if (wanted && event != XACT_EVENT_ABORT) {
-        restore(request_chores, *wanted);
+        restore(request_maintenance, *wanted);
     }
 }
 
@@ -107,13 +108,13 @@ ListenerState listener_state() {
     return state;
 }
 
-void request_chores_at_commit(Haste haste) {
+void request_maintenance_at_commit(Urgency urgency) {
     static bool registered = false;
     if (is_preloaded() && !registered) {
         call(RegisterXactCallback, at_transaction_end, nullptr);
         registered = true;
     }
-    chores_wanted = std::max(haste, chores_wanted.value_or(haste));
+    maintenance_wanted = std::max(urgency, maintenance_wanted.value_or(urgency));
 }
 
 void publish_listener_state(const ListenerState& state) {
@@ -126,8 +127,9 @@ void publish_listener_state(const ListenerState& state) {
     }
 }
 
-ChoreRequests take_chore_requests() {
-    const ChoreList list = chore_list.with([](ChoreList& shared) { return std::exchange(shared, {}); });
+MaintenanceRequests take_maintenance_requests() {
+    const MaintenanceList list =
+        maintenance_list.with([](MaintenanceList& shared) { return std::exchange(shared, {}); });
     return {.requests = {list.requests.begin(), list.requests.begin() + list.count},
             .everywhere = list.overflowed};
 }

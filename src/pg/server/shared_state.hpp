@@ -26,33 +26,33 @@ struct ListenerState {
 /// it waits a moment for the network worker.
 ListenerState listener_state();
 
-enum class Haste {
+enum class Urgency {
     /// Only housekeeping is due, which should not take the processor from the pull that asks for it.
     none,
     at_once,
 };
 
 /// Has this database's chores done after the current transaction commits. Does nothing unless preloaded.
-void request_chores_at_commit(Haste haste = Haste::at_once);
+void request_maintenance_at_commit(Urgency urgency = Urgency::at_once);
 
 // The network worker's side.
 
 /// Also makes this process the one that requests for chores wake, with SIGUSR1, until it exits.
 void publish_listener_state(const ListenerState& state);
 
-struct ChoreRequest {
+struct MaintenanceRequest {
     unsigned database;
-    Haste haste;
+    Urgency urgency;
 
-    bool operator==(const ChoreRequest&) const = default;
+    bool operator==(const MaintenanceRequest&) const = default;
 };
 
-struct ChoreRequests {
-    std::vector<ChoreRequest> requests;
+struct MaintenanceRequests {
+    std::vector<MaintenanceRequest> requests;
     /// More databases asked than could be noted.
     bool everywhere = false;
 };
 
-ChoreRequests take_chore_requests();
+MaintenanceRequests take_maintenance_requests();
 
 } // namespace peersync::pg

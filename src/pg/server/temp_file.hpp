@@ -7,7 +7,7 @@ struct BufFile;
 namespace peersync::pg {
 
 /// One of PostgreSQL's temporary files, which counts against temp_file_limit. The first write creates it.
-class TempFile : Pinned {
+class TempFile : NonCopyable {
 public:
     TempFile() = default;
     ~TempFile();

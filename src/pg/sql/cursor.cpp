@@ -48,7 +48,7 @@ Query* analyzed(const char* sql, const std::vector<Value>& parameters, QueryEnvi
         types.push_back(parameter.type);
     }
     const LocalSettings settings;
-    settings.pin_search_path();
+    settings.restrict_search_path();
     const List* queries = call([&] {
         return pg_analyze_and_rewrite_fixedparams(linitial_node(RawStmt, pg_parse_query(sql)), sql,
                                                   types.data(), static_cast<int>(types.size()), environment);

@@ -31,7 +31,7 @@ struct Select {
 ///
 /// Unqualified names in the SQL mean PostgreSQL's own objects, while functions that the query runs, in views
 /// and policies, see the ordinary search path.
-class Cursor : Pinned {
+class Cursor : NonCopyable {
 public:
     explicit Cursor(const Select& select);
     /// For a user's own SQL, as parsed from `text`. Its names mean what they would in the user's session.

@@ -10,7 +10,7 @@
 namespace peersync::pg {
 
 /// One call of an SQL function.
-class Call final : public Arguments, Pinned {
+class Call final : public Arguments, NonCopyable {
 public:
     explicit Call(FunctionCallInfo info);
 

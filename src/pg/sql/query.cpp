@@ -13,7 +13,7 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
-class Spi : Pinned {
+class Spi : NonCopyable {
 public:
     Spi() { call(SPI_connect); }
     ~Spi() { release(SPI_finish); }

@@ -45,7 +45,7 @@ struct RowView {
     }
 };
 
-class RowStore : Pinned {
+class RowStore : NonCopyable {
 public:
     explicit RowStore(const std::vector<ColumnType>& columns);
     ~RowStore();

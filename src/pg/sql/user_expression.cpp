@@ -42,7 +42,7 @@ Node* raw_expression(std::string_view text) {
 std::string deparsed(Node* expression, const OpenRelation& table) {
     const CanonicalText canonical;
     const LocalSettings settings;
-    settings.pin_search_path();
+    settings.restrict_search_path();
     List* context = call(deparse_context_for, expression_alias, table.id());
     return '(' + from_server(call(deparse_expression, expression, context, true, true)) + ')';
 }

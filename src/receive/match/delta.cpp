@@ -48,7 +48,7 @@ bool can_be_compared(const TableImport& table) {
     // row after it has been found equal.
     return (plan.matching == Matching::by_whole_row || plan.matches_are_distinct) &&
            digests_tell_the_truth(plan) &&
-           !pg::TriggerCensus{plan.target, table.rights.triggers()}.any_fires &&
+           !pg::FiringTriggers{plan.target, table.rights.triggers()}.any_fires &&
            (!plan.filter ||
             has_columns_of(*plan.filter, tables::columns_of(pg::OpenRelation{plan.target, NoLock})));
 }
@@ -124,7 +124,7 @@ void choose_comparisons(const std::vector<TableImport*>& tables, Method method,
     }
 }
 
-void compare(TableImport& table, Counterpart& sender, const std::string& encoding) {
+void compare(TableImport& table, DeltaSender& sender, const std::string& encoding) {
     tables::DigestLog<LoggedRow> log;
     const wire::Summary ours = digest_rows(table, encoding, log);
     const wire::Summary theirs = sender.summary();

@@ -13,6 +13,6 @@ void choose_comparisons(const std::vector<TableImport*>& tables, Method method,
                         const std::optional<wire::ComparisonRequest>& comparison);
 
 /// Between the start of a table and its rows. If only a difference follows, it sets TableImport::differing.
-void compare(TableImport& table, Counterpart& sender, const std::string& encoding);
+void compare(TableImport& table, DeltaSender& sender, const std::string& encoding);
 
 } // namespace peersync::receive

@@ -46,7 +46,8 @@ std::optional<Positions> positions_in(const TablePlan& plan, const tables::Refer
     return positions;
 }
 
-std::optional<Link> link_of(const tables::Reference& reference, TableImport* child, TableImport* parent) {
+std::optional<ImportForeignKey> link_of(const tables::Reference& reference, TableImport* child,
+                                        TableImport* parent) {
     const std::optional<Positions> child_columns = positions_in(child->plan, reference.child);
     const std::optional<Positions> parent_columns = positions_in(parent->plan, reference.parent);
     if (child_columns && !parent_columns && changes_keys(*parent)) {
@@ -58,10 +59,10 @@ std::optional<Link> link_of(const tables::Reference& reference, TableImport* chi
     if (!child_columns || !parent_columns) {
         return std::nullopt;
     }
-    return Link{&reference, child, *child_columns, parent, *parent_columns};
+    return ImportForeignKey{&reference, child, *child_columns, parent, *parent_columns};
 }
 
-bool are_alike(const Link& left, const Link& right) {
+bool are_alike(const ImportForeignKey& left, const ImportForeignKey& right) {
     return left.child == right.child && left.parent == right.parent &&
            left.child_columns == right.child_columns && left.parent_columns == right.parent_columns;
 }
@@ -77,16 +78,17 @@ bool identifies(const tables::Reference& reference, const TablePlan& child) {
 
 } // namespace
 
-std::vector<Link> links_among(const std::vector<TableImport*>& tables,
-                              const std::vector<tables::Reference>& references) {
+std::vector<ImportForeignKey> links_among(const std::vector<TableImport*>& tables,
+                                          const std::vector<tables::Reference>& references) {
     const TablesByPart by_part{tables};
-    std::vector<Link> links;
+    std::vector<ImportForeignKey> links;
     for (const tables::Reference& reference : references) {
         for (TableImport* child : by_part.at(reference.child)) {
             for (TableImport* parent : by_part.at(reference.parent)) {
-                const std::optional<Link> link = link_of(reference, child, parent);
-                if (link &&
-                    std::ranges::none_of(links, [&](const Link& other) { return are_alike(*link, other); })) {
+                const std::optional<ImportForeignKey> link = link_of(reference, child, parent);
+                if (link && std::ranges::none_of(links, [&](const ImportForeignKey& other) {
+                        return are_alike(*link, other);
+                    })) {
                     links.push_back(*link);
                 }
             }

@@ -8,7 +8,7 @@ namespace peersync::receive {
 
 /// A foreign key whose columns arrive at both ends. One that is declared on a partition holds for the whole
 /// table.
-struct Link {
+struct ImportForeignKey {
     const tables::Reference* reference;
     TableImport* child;
     Positions child_columns;
@@ -17,8 +17,8 @@ struct Link {
 };
 
 /// Throws if rows would keep referring to keys that are replaced and do not arrive.
-std::vector<Link> links_among(const std::vector<TableImport*>& tables,
-                              const std::vector<tables::Reference>& references);
+std::vector<ImportForeignKey> links_among(const std::vector<TableImport*>& tables,
+                                          const std::vector<tables::Reference>& references);
 
 /// Parents before their children, as far as cycles allow.
 std::vector<TableImport*> parents_first(const std::vector<TableImport*>& tables,

@@ -32,12 +32,12 @@ std::vector<pg::ColumnType> change_types(const TablePlan& plan, const Positions&
 
 /// The key columns that make a new key when their defaults run: sequences, or else the likes of a random
 /// uuid. A default such as now(), in a key that has the time in it, is not meant to replace what was sent.
-Positions drawable_columns(const TableImport& table, const std::vector<Link>& links) {
+Positions drawable_columns(const TableImport& table, const std::vector<ImportForeignKey>& links) {
     const pg::OpenRelation target{table.plan.target, NoLock};
     Positions counted;
     Positions random;
     for (const std::size_t position : table.plan.key) {
-        const bool refers = std::ranges::any_of(links, [&](const Link& link) {
+        const bool refers = std::ranges::any_of(links, [&](const ImportForeignKey& link) {
             return link.child == &table && contains(link.child_columns, position);
         });
         const bool is_matched_by =
@@ -55,7 +55,7 @@ Positions drawable_columns(const TableImport& table, const std::vector<Link>& li
 }
 
 /// A row that is here keeps its local key, and a new one draws from the key's default.
-void assign_keys(TableImport& table, const std::vector<Link>& links) {
+void assign_keys(TableImport& table, const std::vector<ImportForeignKey>& links) {
     const TablePlan& plan = table.plan;
     const Positions drawn = drawable_columns(table, links);
     Positions changed;
@@ -100,7 +100,7 @@ void assign_keys(TableImport& table, const std::vector<Link>& links) {
 
 /// For each child row that refers to something: its ordinal, its parent's if that arrived, and the parent's
 /// new key.
-pg::Select new_parent_keys(const Link& link) {
+pg::Select new_parent_keys(const ImportForeignKey& link) {
     const std::vector<std::string> child_key = incoming_columns_sql("c", link.child_columns);
     return {.sql = fmt::format(
                 "SELECT DISTINCT ON (c.c0) c.c0, n.c0, {} FROM child c "
@@ -114,7 +114,7 @@ pg::Select new_parent_keys(const Link& link) {
                        {"parent", link.parent->rows.get()}}};
 }
 
-Error unknown_parent(const Link& link) {
+Error unknown_parent(const ImportForeignKey& link) {
     return Error{Reason::reference_violation,
                  R"(a row for table "{}" refers to a row of "{}" that did not arrive with it)",
                  link.child->plan.label, link.parent->plan.label}
@@ -125,7 +125,7 @@ Error unknown_parent(const Link& link) {
 }
 
 /// The indexes into a link's columns at which the parent's values have changed.
-Positions changed_in_parent(const Link& link) {
+Positions changed_in_parent(const ImportForeignKey& link) {
     Positions changed;
     for (std::size_t i = 0; i < link.parent_columns.size(); ++i) {
         if (link.parent->patched_columns.contains(link.parent_columns[i])) {
@@ -135,7 +135,7 @@ Positions changed_in_parent(const Link& link) {
     return changed;
 }
 
-void follow(const Link& link) {
+void follow(const ImportForeignKey& link) {
     const Positions changed = changed_in_parent(link);
     if (changed.empty()) {
         return;
@@ -171,7 +171,7 @@ void follow(const Link& link) {
 }
 
 /// In a cycle the parent's keys come late: after the child has been matched, and has handed its own key on.
-void refuse_circular_identity(const Link& link) {
+void refuse_circular_identity(const ImportForeignKey& link) {
     const TablePlan& plan = link.child->plan;
     for (const std::size_t i : changed_in_parent(link)) {
         const bool is_matched_by = link.child->options.strategy != Strategy::append &&
@@ -188,7 +188,7 @@ void refuse_circular_identity(const Link& link) {
 }
 
 /// Whether it found any.
-bool reject_children(const Link& link) {
+bool reject_children(const ImportForeignKey& link) {
     if (!changes_keys(*link.parent) || link.parent->rejections.count() == 0) {
         return false;
     }
@@ -217,11 +217,11 @@ bool changes_keys(const TableImport& table) {
 }
 
 void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Reference>& references) {
-    const std::vector<Link> links = links_among(tables, references);
+    const std::vector<ImportForeignKey> links = links_among(tables, references);
     std::set<const TableImport*> keyed;
-    std::vector<const Link*> late;
+    std::vector<const ImportForeignKey*> late;
     for (TableImport* table : tables) {
-        for (const Link& link : links) {
+        for (const ImportForeignKey& link : links) {
             if (link.child == table && keyed.contains(link.parent)) {
                 follow(link);
             } else if (link.child == table) {
@@ -234,7 +234,7 @@ void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Re
         }
         keyed.insert(table);
     }
-    for (const Link* link : late) {
+    for (const ImportForeignKey* link : late) {
         refuse_circular_identity(*link);
         follow(*link);
     }
@@ -242,7 +242,7 @@ void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Re
 
 void reject_children_of_rejected(const std::vector<TableImport*>& tables,
                                  const std::vector<tables::Reference>& references) {
-    const std::vector<Link> links = links_among(tables, references);
+    const std::vector<ImportForeignKey> links = links_among(tables, references);
     while (std::ranges::count_if(links, reject_children) > 0) {
     }
 }

@@ -6,7 +6,7 @@
 namespace peersync::receive {
 
 /// Stands in for the key of a table that has none: 128 bits over all of a row's values, under a fresh seed.
-class RowDigests : pg::Pinned {
+class RowDigests : pg::NonCopyable {
 public:
     explicit RowDigests(const TablePlan& plan);
 

@@ -19,9 +19,9 @@ struct PeerAccess {
 };
 
 /// The sender's side of a comparison.
-class Counterpart {
+class DeltaSender {
 public:
-    virtual ~Counterpart() = default;
+    virtual ~DeltaSender() = default;
 
     virtual wire::Summary summary() = 0;
     virtual wire::Verdict answer(const wire::SketchMessage& message) = 0;
@@ -40,7 +40,7 @@ public:
     virtual void end() = 0;
 
     /// Only from a peer that offers comparisons.
-    virtual Counterpart* counterpart() { return nullptr; }
+    virtual DeltaSender* counterpart() { return nullptr; }
 };
 
 class Peer {
@@ -59,9 +59,9 @@ public:
     /// With a new key, if the peer can send only the rows that differ. Valid after tables().
     [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison() const { return std::nullopt; }
 
-    /// Waits up to `patience` for an approval. The feed must not outlive the peer.
+    /// Waits up to `timeout` for an approval. The feed must not outlive the peer.
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
-                                          std::chrono::microseconds patience) = 0;
+                                          std::chrono::microseconds timeout) = 0;
 
     /// Both ways, so far.
     [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;

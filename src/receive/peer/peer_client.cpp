@@ -32,7 +32,7 @@ Reason reason_for_status(int status) {
 
 } // namespace
 
-const wire::Json& PeerLink::status() {
+const wire::Json& PeerClient::status() {
     if (status_.is_null()) {
         status_ = find_status();
     }
@@ -40,7 +40,7 @@ const wire::Json& PeerLink::status() {
 }
 
 /// Tries the URL as given, then with PhoenixKit's prefix. If both fail, the first tells more.
-wire::Json PeerLink::find_status() {
+wire::Json PeerClient::find_status() {
     const auto ask = [&] { return read_json(*send(wire::status_route, std::nullopt)); };
     try {
         return ask();
@@ -57,16 +57,16 @@ wire::Json PeerLink::find_status() {
     }
 }
 
-wire::Json PeerLink::post(std::string_view route, const wire::Json& body) {
+wire::Json PeerClient::post(std::string_view route, const wire::Json& body) {
     return read_json(*open(route, body));
 }
 
-std::string PeerLink::post_for_text(std::string_view route, const wire::Json& body) {
+std::string PeerClient::post_for_text(std::string_view route, const wire::Json& body) {
     return read_whole(*open(route, body), max_answer_bytes);
 }
 
-std::optional<std::string> PeerLink::ask_over_socket(std::string_view query,
-                                                     const std::optional<std::string>& push) {
+std::optional<std::string> PeerClient::ask_over_socket(std::string_view query,
+                                                       const std::optional<std::string>& push) {
     status();
     const auto reply =
         client_.fetch({.url = access_.url.route(wire::channel_route, prefix_) + std::string{query},
@@ -77,7 +77,7 @@ std::optional<std::string> PeerLink::ask_over_socket(std::string_view query,
     return reply->head().status == 200 ? std::optional{read_whole(*reply, max_answer_bytes)} : std::nullopt;
 }
 
-std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json body) {
+std::unique_ptr<net::Reply> PeerClient::open(std::string_view route, wire::Json body) {
     status();
     if (!access_.credential.empty()) {
         body.set("auth_token_hash", access_.credential);
@@ -88,7 +88,7 @@ std::unique_ptr<net::Reply> PeerLink::open(std::string_view route, wire::Json bo
     return send(route, route.starts_with(stream_routes) ? wire::with_checksum(body) : body.dump());
 }
 
-std::unique_ptr<net::Reply> PeerLink::send(std::string_view route, const std::optional<std::string>& body) {
+std::unique_ptr<net::Reply> PeerClient::send(std::string_view route, const std::optional<std::string>& body) {
     for (std::chrono::seconds waited{};;) {
         auto reply =
             client_.fetch({.url = access_.url.route(route, prefix_), .body = body, .pin = access_.url.pin});
@@ -111,7 +111,7 @@ std::unique_ptr<net::Reply> PeerLink::send(std::string_view route, const std::op
     }
 }
 
-std::string PeerLink::read_whole(net::Reply& reply, std::size_t max_bytes) {
+std::string PeerClient::read_whole(net::Reply& reply, std::size_t max_bytes) {
     std::string text;
     for (std::string_view piece = reply.read(); !piece.empty(); piece = reply.read()) {
         if (text.size() + piece.size() > max_bytes) {
@@ -126,7 +126,7 @@ std::string PeerLink::read_whole(net::Reply& reply, std::size_t max_bytes) {
     return text;
 }
 
-wire::Json PeerLink::read_json(net::Reply& reply) {
+wire::Json PeerClient::read_json(net::Reply& reply) {
     const std::string text = read_whole(reply, max_answer_bytes);
     if (!trimmed(text).starts_with('{')) {
         throw not_a_site(reply.head().status);
@@ -134,7 +134,7 @@ wire::Json PeerLink::read_json(net::Reply& reply) {
     return wire::parse_answer(text);
 }
 
-Error PeerLink::refusal_in(net::Reply& reply) {
+Error PeerClient::refusal_in(net::Reply& reply) {
     const int status = reply.head().status;
     Error refusal = not_a_site(status);
     if (reply.head().content_type.starts_with("application/json")) {
@@ -147,7 +147,7 @@ Error PeerLink::refusal_in(net::Reply& reply) {
     return refusal;
 }
 
-Error PeerLink::not_a_site(int status) const {
+Error PeerClient::not_a_site(int status) const {
     if (status == 429 || status >= 500) {
         return Error{status == 429 ? Reason::rate_limited : Reason::peer_unreachable,
                      "\"{}\" answered with HTTP status {}", access_.name, status}
@@ -160,11 +160,11 @@ Error PeerLink::not_a_site(int status) const {
             access_.name);
 }
 
-Error PeerLink::attributed(Error error) const {
+Error PeerClient::attributed(Error error) const {
     const bool failed = error.reason == Reason::peer_failed;
     error.message = fmt::format("\"{}\" {}: {}", access_.name, failed ? "failed" : "refused", error.message);
-    const bool is_kit = status_.is_object() && status_["stream_versions"].is_null();
-    if (error.hint.empty() && is_kit) {
+    const bool is_phoenix = status_.is_object() && status_["stream_versions"].is_null();
+    if (error.hint.empty() && is_phoenix) {
         error.hint =
             error.reason == Reason::invalid_token
                 ? "Connect again with a new token or code. A code's connection ends with its WebSocket."

@@ -5,9 +5,9 @@
 namespace peersync::receive {
 
 /// Requests to one peer: adds the credentials, waits out its rate limit, and turns refusals into errors.
-class PeerLink {
+class PeerClient {
 public:
-    PeerLink(net::Client& client, PeerAccess access) : client_{client}, access_{std::move(access)} {}
+    PeerClient(net::Client& client, PeerAccess access) : client_{client}, access_{std::move(access)} {}
 
     /// The peer's answer to `status`, asked once. Finding it also tells whether its routes have a prefix.
     const wire::Json& status();

@@ -9,9 +9,9 @@
 
 namespace peersync::receive {
 
-class StreamPeer::Feed final : public RowFeed, Counterpart {
+class StreamPeer::Feed final : public RowFeed, DeltaSender {
 public:
-    Feed(PeerLink& link, std::unique_ptr<net::Reply> reply, std::vector<wire::TableRequest> tables)
+    Feed(PeerClient& link, std::unique_ptr<net::Reply> reply, std::vector<wire::TableRequest> tables)
         : link_{link}, reply_{std::move(reply)}, tables_{std::move(tables)}, stream_{[this] {
               return reply_->read();
           }} {}
@@ -32,7 +32,7 @@ public:
         });
     }
 
-    Counterpart* counterpart() override { return this; }
+    DeltaSender* counterpart() override { return this; }
 
     wire::Summary summary() override {
         const wire::SummaryMessage message = reading([&] { return stream_.read_summary(); });
@@ -65,7 +65,7 @@ private:
         }
     }
 
-    PeerLink& link_;
+    PeerClient& link_;
     std::unique_ptr<net::Reply> reply_;
     std::vector<wire::TableRequest> tables_;
     std::size_t next_table_ = 0;
@@ -95,17 +95,17 @@ std::optional<wire::ComparisonRequest> StreamPeer::comparison() const {
 }
 
 std::unique_ptr<RowFeed> StreamPeer::rows(const wire::RowsRequest& request,
-                                          std::chrono::microseconds patience) {
-    return std::make_unique<Feed>(link_, open_when_approved(request, patience), request.tables);
+                                          std::chrono::microseconds timeout) {
+    return std::make_unique<Feed>(link_, open_when_approved(request, timeout), request.tables);
 }
 
 std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsRequest& request,
-                                                           std::chrono::microseconds patience) {
+                                                           std::chrono::microseconds timeout) {
     using Clock = std::chrono::steady_clock;
     // The longest pause stays within the default rate limit.
     constexpr std::chrono::milliseconds first_pause{250};
     constexpr std::chrono::milliseconds longest_pause{2000};
-    const auto deadline = pg::deadline_in(patience);
+    const auto deadline = pg::deadline_in(timeout);
     for (auto pause = first_pause;; pause = std::min(2 * pause, longest_pause)) {
         try {
             return link_.open(wire::rows_route, request.to_json());

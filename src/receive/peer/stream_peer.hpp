@@ -7,7 +7,7 @@ namespace peersync::receive {
 /// Another pg_peersync site.
 class StreamPeer final : public Peer {
 public:
-    explicit StreamPeer(PeerLink link) : link_{std::move(link)} {}
+    explicit StreamPeer(PeerClient link) : link_{std::move(link)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
     [[nodiscard]] bool can_follow() const override { return true; }
@@ -15,16 +15,16 @@ public:
     [[nodiscard]] std::string encoding() const override { return encoding_; }
     [[nodiscard]] std::optional<wire::ComparisonRequest> comparison() const override;
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
-                                  std::chrono::microseconds patience) override;
+                                  std::chrono::microseconds timeout) override;
     [[nodiscard]] std::int64_t bytes_transferred() const override;
 
 private:
     class Feed;
 
     std::unique_ptr<net::Reply> open_when_approved(const wire::RowsRequest& request,
-                                                   std::chrono::microseconds patience);
+                                                   std::chrono::microseconds timeout);
 
-    PeerLink link_;
+    PeerClient link_;
     std::string encoding_ = "UTF8";
     bool shares_encoding_ = false;
 };

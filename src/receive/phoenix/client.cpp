@@ -9,7 +9,7 @@
 namespace peersync::receive {
 namespace {
 
-namespace kit = wire::kit;
+namespace phoenix = wire::phoenix;
 using wire::Json;
 using wire::JsonText;
 
@@ -23,11 +23,12 @@ Json with_members(Json request, const Json& more) {
 std::vector<wire::TableDescription> tables_in(const Json& answer, const std::string& count_member) {
     std::vector<wire::TableDescription> tables;
     for (const Json& entry : answer["tables"].elements()) {
-        wire::TableDescription table{.name = kit::table_named(wire::identifier_from_json(entry["name"])),
+        wire::TableDescription table{.name = phoenix::table_named(wire::identifier_from_json(entry["name"])),
                                      .row_count = entry[count_member].optional_integer().value_or(0),
                                      .size_bytes = entry["size_bytes"].optional_integer().value_or(0)};
         if (const Json parents = entry["depends_on"]; parents.is_array()) {
-            std::ranges::transform(parents.strings(), std::back_inserter(table.depends_on), kit::table_named);
+            std::ranges::transform(parents.strings(), std::back_inserter(table.depends_on),
+                                   phoenix::table_named);
         }
         tables.push_back(std::move(table));
     }
@@ -35,8 +36,8 @@ std::vector<wire::TableDescription> tables_in(const Json& answer, const std::str
 }
 
 /// Takes the records out of an answer. Its other members go into `rest`.
-KitPage page_of(std::string text, std::string_view records_member, Json& rest) {
-    KitPage page{.text = std::make_unique<std::string>(std::move(text)), .records = {}};
+PhoenixPage page_of(std::string text, std::string_view records_member, Json& rest) {
+    PhoenixPage page{.text = std::make_unique<std::string>(std::move(text)), .records = {}};
     JsonText records;
     for (const auto& [name, value] : JsonText{*page.text}.members()) {
         if (name == records_member) {
@@ -49,32 +50,33 @@ KitPage page_of(std::string text, std::string_view records_member, Json& rest) {
     return page;
 }
 
-class RoutesLink final : public KitLink {
+class HttpRoutesClient final : public PhoenixClient {
 public:
-    using KitLink::KitLink;
+    using PhoenixClient::PhoenixClient;
 
     std::vector<wire::TableDescription> list() override {
-        return tables_in(mutable_link().post(kit::list_route, Json::object({{"include_checksums", false}})),
-                         "row_count");
+        return tables_in(
+            mutable_link().post(phoenix::list_route, Json::object({{"include_checksums", false}})),
+            "row_count");
     }
 
     Json schema(const std::string& table) override {
-        return mutable_link().post(kit::schema_route, Json::object({{"table_name", table}}))["schema"];
+        return mutable_link().post(phoenix::schema_route, Json::object({{"table_name", table}}))["schema"];
     }
 
     std::int64_t count(const std::string& table) override {
         for (const wire::TableDescription& listed : list()) {
-            if (kit::name_of(listed.name) == table) {
+            if (phoenix::name_of(listed.name) == table) {
                 return listed.row_count;
             }
         }
         throw Error{Reason::schema_changed, "the sender no longer offers table \"{}\"", printable(table)};
     }
 
-    KitPage rows(const std::string& table, const Json& wishes) override {
+    PhoenixPage rows(const std::string& table, const Json& wishes) override {
         const Json request = with_members(Json::object({{"table_name", table}, {"paged", true}}), wishes);
         Json rest = Json::object();
-        KitPage page = page_of(mutable_link().post_for_text(kit::pull_route, request), "data", rest);
+        PhoenixPage page = page_of(mutable_link().post_for_text(phoenix::pull_route, request), "data", rest);
         page.is_last =
             rest["has_more"].is_boolean() && !rest["has_more"].boolean() && !rest["truncated"].flag();
         page.is_filtered = rest["filtered"].flag();
@@ -84,31 +86,32 @@ public:
         return page;
     }
 
-    KitPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) override {
-        const Json request = Json::object(
-            {{"table_name", table}, {"offset", offset}, {"limit", std::min(limit, kit::max_preview_rows)}});
+    PhoenixPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) override {
+        const Json request = Json::object({{"table_name", table},
+                                           {"offset", offset},
+                                           {"limit", std::min(limit, phoenix::max_preview_rows)}});
         Json rest = Json::object();
-        return page_of(mutable_link().post_for_text(kit::records_route, request), "records", rest);
+        return page_of(mutable_link().post_for_text(phoenix::records_route, request), "records", rest);
     }
 };
 
 /// The payload of the answer. Unset if there is no socket.
-std::optional<std::string> push(PeerLink& link, const std::string& event, const Json& payload) {
+std::optional<std::string> push(PeerClient& link, const std::string& event, const Json& payload) {
     const std::optional<std::string> text =
         link.ask_over_socket({}, Json::object({{"event", event}, {"payload", payload}}).dump());
     if (!text) {
         return std::nullopt;
     }
-    const auto frame = wire::ChannelFrame::parse(*text);
+    const auto frame = wire::PhoenixFrame::parse(*text);
     if (frame.event == "response:error" || frame.event == "phx_reply") {
         throw link.attributed(wire::failure_from_json(frame.payload.parsed()));
     }
     return std::string{frame.payload.raw()};
 }
 
-class SocketLink final : public KitLink {
+class WebSocketClient final : public PhoenixClient {
 public:
-    using KitLink::KitLink;
+    using PhoenixClient::PhoenixClient;
 
     std::vector<wire::TableDescription> list() override {
         return tables_in(Json::parse(ask("request:tables", Json::object())), "estimated_count");
@@ -122,14 +125,14 @@ public:
         return Json::parse(ask("request:count", Json::object({{"table", table}})))["count"].integer();
     }
 
-    KitPage rows(const std::string& table, const Json& wishes) override {
+    PhoenixPage rows(const std::string& table, const Json& wishes) override {
         return records(with_members(
-            Json::object({{"table", table}, {"offset", 0}, {"limit", kit::max_channel_rows}}), wishes));
+            Json::object({{"table", table}, {"offset", 0}, {"limit", phoenix::max_channel_rows}}), wishes));
     }
 
-    KitPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) override {
+    PhoenixPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) override {
         return records(Json::object(
-            {{"table", table}, {"offset", offset}, {"limit", std::min(limit, kit::max_channel_rows)}}));
+            {{"table", table}, {"offset", offset}, {"limit", std::min(limit, phoenix::max_channel_rows)}}));
     }
 
 private:
@@ -143,9 +146,9 @@ private:
 
     /// Old senders work `has_more` out from a limit that they may have lowered, so it takes a count to be
     /// sure.
-    KitPage records(const Json& request) {
+    PhoenixPage records(const Json& request) {
         Json rest = Json::object();
-        KitPage page = page_of(ask("request:records", request), "records", rest);
+        PhoenixPage page = page_of(ask("request:records", request), "records", rest);
         page.is_last = !rest["has_more"].flag() && !request["after"].is_null();
         if (rest["has_more"].flag() && rest["next_after"].is_object()) {
             page.next = Json::object({{"after", rest["next_after"]},
@@ -157,16 +160,16 @@ private:
 
 } // namespace
 
-std::unique_ptr<KitLink> open_kit_link(PeerLink link) {
+std::unique_ptr<PhoenixClient> open_phoenix_client(PeerClient link) {
     if (push(link, "request:capabilities", Json::object())) {
-        return std::make_unique<SocketLink>(std::move(link));
+        return std::make_unique<WebSocketClient>(std::move(link));
     }
-    return std::make_unique<RoutesLink>(std::move(link));
+    return std::make_unique<HttpRoutesClient>(std::move(link));
 }
 
-void open_kit_socket(PeerLink& link, const std::string& code) {
+void open_phoenix_socket(PeerClient& link, const std::string& code) {
     const std::string text = link.ask_over_socket("?vsn=2.0.0&code=" + code, std::nullopt).value();
-    if (wire::ChannelFrame::parse(text).payload.parsed()["status"].optional_string() != "ok") {
+    if (wire::PhoenixFrame::parse(text).payload.parsed()["status"].optional_string() != "ok") {
         throw Error{Reason::invalid_code, "\"{}\" did not let us join the code's channel", link.access().name}
             .with_hint("Have a new code made on that site.");
     }

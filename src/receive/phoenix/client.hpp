@@ -7,7 +7,7 @@
 namespace peersync::receive {
 
 /// One answer with rows.
-struct KitPage {
+struct PhoenixPage {
     /// Owns what `records` point into.
     std::unique_ptr<std::string> text;
     std::vector<wire::JsonText> records;
@@ -18,10 +18,10 @@ struct KitPage {
     bool is_filtered = false;
 };
 
-class KitLink {
+class PhoenixClient {
 public:
-    explicit KitLink(PeerLink link) : link_{std::move(link)} {}
-    virtual ~KitLink() = default;
+    explicit PhoenixClient(PeerClient link) : link_{std::move(link)} {}
+    virtual ~PhoenixClient() = default;
 
     /// Without columns. The row counts may be guesses.
     virtual std::vector<wire::TableDescription> list() = 0;
@@ -29,22 +29,22 @@ public:
     virtual std::int64_t count(const std::string& table) = 0;
 
     /// As many rows as the sender gives. `wishes` are further members of the request.
-    virtual KitPage rows(const std::string& table, const wire::Json& wishes) = 0;
-    virtual KitPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) = 0;
+    virtual PhoenixPage rows(const std::string& table, const wire::Json& wishes) = 0;
+    virtual PhoenixPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) = 0;
 
-    [[nodiscard]] const PeerLink& link() const { return link_; }
+    [[nodiscard]] const PeerClient& link() const { return link_; }
 
 protected:
-    PeerLink& mutable_link() { return link_; }
+    PeerClient& mutable_link() { return link_; }
 
 private:
-    PeerLink link_;
+    PeerClient link_;
 };
 
 /// By the WebSocket if the connection's code has one open, else by the JSON routes.
-std::unique_ptr<KitLink> open_kit_link(PeerLink link);
+std::unique_ptr<PhoenixClient> open_phoenix_client(PeerClient link);
 
 /// Has the network worker open the WebSocket, and keep it under the link's credential.
-void open_kit_socket(PeerLink& link, const std::string& code);
+void open_phoenix_socket(PeerClient& link, const std::string& code);
 
 } // namespace peersync::receive

@@ -48,7 +48,7 @@ void add(Json& members, const wire::Condition& condition, const wire::TableDescr
     const auto column = std::ranges::find(table.columns, condition.column, &wire::ColumnDescription::name);
     expect(column != table.columns.end() && table.primary_key == std::vector{condition.column});
     const bool is_list = condition.op == Operator::eq || condition.op == Operator::in;
-    expect(is_list ? condition.values.size() <= wire::kit::max_ids : is_integer(column->type));
+    expect(is_list ? condition.values.size() <= wire::phoenix::max_ids : is_integer(column->type));
     Json ids = Json::array();
     switch (condition.op) {
     case Operator::eq:
@@ -68,7 +68,7 @@ void add(Json& members, const wire::Condition& condition, const wire::TableDescr
 
 } // namespace
 
-Json kit_filter(const wire::Condition& filter, const wire::TableDescription& table) {
+Json phoenix_filter(const wire::Condition& filter, const wire::TableDescription& table) {
     Json members = Json::object();
     add(members, filter, table);
     expect(members["ids"].is_null() || members.members().size() == 1);

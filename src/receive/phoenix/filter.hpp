@@ -7,6 +7,6 @@ namespace peersync::receive {
 
 /// A filter as the members `ids`, or `id_start` and `id_end`, which is all that a PhoenixKit sender takes.
 /// Throws `invalid_filter` for any other.
-wire::Json kit_filter(const wire::Condition& filter, const wire::TableDescription& table);
+wire::Json phoenix_filter(const wire::Condition& filter, const wire::TableDescription& table);
 
 } // namespace peersync::receive

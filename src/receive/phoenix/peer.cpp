@@ -14,7 +14,7 @@
 namespace peersync::receive {
 namespace {
 
-namespace kit = wire::kit;
+namespace phoenix = wire::phoenix;
 using Descriptions = std::map<policy::TableName, wire::TableDescription>;
 
 /// A page is as long as the sender likes, and the import engine takes only so many values at once.
@@ -41,7 +41,7 @@ void append_row(std::string& batch, const wire::JsonText& record, const wire::Ta
     const std::vector<wire::JsonText> values = values_of(record, table);
     for (std::size_t i = 0; i < values.size(); ++i) {
         try {
-            const auto text = kit::input_text(values[i], kit::bare_type(table.columns[i].type));
+            const auto text = phoenix::input_text(values[i], phoenix::bare_type(table.columns[i].type));
             text ? wire::append_value(batch, *text) : wire::append_null(batch);
         } catch (Error& error) {
             error.add_detail(fmt::format(R"(It is in column "{}" of table "{}".)",
@@ -59,14 +59,14 @@ void append_record(std::string& batch, const wire::JsonText& record, const wire:
     std::vector<std::string> members;
     for (std::size_t i = 0; i < values.size(); ++i) {
         members.push_back(wire::Json{table.columns[i].name}.dump() + ':' +
-                          kit::plain_json(values[i], kit::bare_type(table.columns[i].type)));
+                          phoenix::plain_json(values[i], phoenix::bare_type(table.columns[i].type)));
     }
     wire::append_value(batch, '{' + joined(members, ",") + '}');
 }
 
-class KitFeed final : public RowFeed {
+class PhoenixFeed final : public RowFeed {
 public:
-    KitFeed(KitLink& link, const Descriptions& described, wire::RowsRequest request)
+    PhoenixFeed(PhoenixClient& link, const Descriptions& described, wire::RowsRequest request)
         : request_{std::move(request)} {
         // All at once, so that a filter which cannot be sent is refused before any row is read.
         for (const wire::TableRequest& table : request_.tables) {
@@ -99,21 +99,21 @@ public:
 
 private:
     wire::RowsRequest request_;
-    std::vector<KitReading> readings_;
+    std::vector<PhoenixReading> readings_;
     std::size_t started_ = 0;
-    std::optional<KitPage> page_;
+    std::optional<PhoenixPage> page_;
     std::size_t taken_ = 0;
 };
 
-class KitPeer final : public Peer {
+class PhoenixPeer final : public Peer {
 public:
-    explicit KitPeer(std::unique_ptr<KitLink> link) : link_{std::move(link)} {}
+    explicit PhoenixPeer(std::unique_ptr<PhoenixClient> link) : link_{std::move(link)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override {
         std::vector<wire::TableDescription> chosen = choose(link_->list(), request.patterns);
         if (request.depth != wire::Depth::summary) {
             for (wire::TableDescription& table : chosen) {
-                kit::read_schema(link_->schema(kit::name_of(table.name)), table);
+                phoenix::read_schema(link_->schema(phoenix::name_of(table.name)), table);
                 described_.insert_or_assign(table.name, table);
             }
         }
@@ -128,7 +128,7 @@ public:
     /// PhoenixKit enforces no approvals, so there is none to wait for.
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                   std::chrono::microseconds /*patience*/) override {
-        return std::make_unique<KitFeed>(*link_, described_, request);
+        return std::make_unique<PhoenixFeed>(*link_, described_, request);
     }
 
     [[nodiscard]] std::int64_t bytes_transferred() const override {
@@ -156,14 +156,14 @@ private:
         return chosen;
     }
 
-    std::unique_ptr<KitLink> link_;
+    std::unique_ptr<PhoenixClient> link_;
     Descriptions described_;
 };
 
 } // namespace
 
-std::unique_ptr<Peer> open_kit_peer(PeerLink link) {
-    return std::make_unique<KitPeer>(open_kit_link(std::move(link)));
+std::unique_ptr<Peer> open_phoenix_peer(PeerClient link) {
+    return std::make_unique<PhoenixPeer>(open_phoenix_client(std::move(link)));
 }
 
 } // namespace peersync::receive

@@ -5,6 +5,6 @@
 namespace peersync::receive {
 
 /// A sender that speaks only the protocol of PhoenixKitSync.
-std::unique_ptr<Peer> open_kit_peer(PeerLink link);
+std::unique_ptr<Peer> open_phoenix_peer(PeerClient link);
 
 } // namespace peersync::receive

@@ -9,10 +9,10 @@ namespace peersync::receive {
 
 using wire::Json;
 
-KitReading::KitReading(KitLink& link, const wire::TableDescription& table, const wire::TableRequest& request,
-                       policy::Strategy strategy)
-    : link_{link}, name_{wire::kit::name_of(table.name)}, mirrors_{strategy == policy::Strategy::mirror},
-      filter_{request.filter ? kit_filter(*request.filter, table) : Json::object()},
+PhoenixReading::PhoenixReading(PhoenixClient& link, const wire::TableDescription& table,
+                               const wire::TableRequest& request, policy::Strategy strategy)
+    : link_{link}, name_{wire::phoenix::name_of(table.name)}, mirrors_{strategy == policy::Strategy::mirror},
+      filter_{request.filter ? phoenix_filter(*request.filter, table) : Json::object()},
       stage_{request.page ? Stage::previewing : Stage::starting}, end_{table.row_count} {
     if (request.page) {
         offset_ = request.page->offset;
@@ -20,7 +20,7 @@ KitReading::KitReading(KitLink& link, const wire::TableDescription& table, const
     }
 }
 
-std::optional<KitPage> KitReading::next_page() {
+std::optional<PhoenixPage> PhoenixReading::next_page() {
     switch (stage_) {
     case Stage::starting: return first_page();
     case Stage::by_key: return page_by_key();
@@ -31,14 +31,14 @@ std::optional<KitPage> KitReading::next_page() {
     return std::nullopt;
 }
 
-KitPage KitReading::first_page() {
-    KitPage page = page_by_key();
+PhoenixPage PhoenixReading::first_page() {
+    PhoenixPage page = page_by_key();
     if (page.is_last || !page.next.is_null()) {
         return page;
     }
     // The count of the listing is older than the rows, and may be a guess.
     const std::int64_t listed = end_;
-    if (mirrors_ || std::ssize(page.records) != end_ || end_ >= wire::kit::max_preview_rows) {
+    if (mirrors_ || std::ssize(page.records) != end_ || end_ >= wire::phoenix::max_preview_rows) {
         end_ = link_.count(name_);
     }
     // A table that was cut off may since have shrunk to the length of the page. It takes a count on each
@@ -64,11 +64,11 @@ KitPage KitReading::first_page() {
     return page_by_offset();
 }
 
-KitPage KitReading::page_by_key() {
+PhoenixPage PhoenixReading::page_by_key() {
     for (const auto& [name, value] : filter_.members()) {
         position_.set(name, value);
     }
-    KitPage page = link_.rows(name_, position_);
+    PhoenixPage page = link_.rows(name_, position_);
     if (!filter_.members().empty() && !page.is_filtered) {
         throw Error{Reason::invalid_filter, "\"{}\" does not apply filters", link_.link().access().name}
             .with_hint("Pull the whole table.");
@@ -82,8 +82,8 @@ KitPage KitReading::page_by_key() {
     return page;
 }
 
-KitPage KitReading::page_by_offset() {
-    KitPage page = link_.rows_at(name_, offset_, INT64_MAX);
+PhoenixPage PhoenixReading::page_by_offset() {
+    PhoenixPage page = link_.rows_at(name_, offset_, INT64_MAX);
     std::vector<std::size_t> hashes;
     for (const wire::JsonText& record : page.records) {
         hashes.push_back(std::hash<std::string_view>{}(record.raw()));
@@ -103,14 +103,14 @@ KitPage KitReading::page_by_offset() {
     return page;
 }
 
-KitPage KitReading::page_of_preview() {
-    KitPage page = link_.rows_at(name_, offset_, end_ - offset_);
+PhoenixPage PhoenixReading::page_of_preview() {
+    PhoenixPage page = link_.rows_at(name_, offset_, end_ - offset_);
     page.records.resize(std::min<std::size_t>(page.records.size(), end_ - offset_));
     offset_ = page.records.empty() ? end_ : offset_ + std::ssize(page.records);
     return page;
 }
 
-Error KitReading::not_whole(std::string_view why) const {
+Error PhoenixReading::not_whole(std::string_view why) const {
     return Error{Reason::incomplete_table, R"(cannot be sure to get all of table "{}" from "{}")",
                  printable(name_), link_.link().access().name}
         .with_detail("{}", why)

@@ -12,24 +12,24 @@ namespace peersync::receive {
 /// without a word, so their answer counts only if it has as many rows as the table. Otherwise the table is
 /// read again by offset, which a concurrent change can make skip or repeat rows. That is checked as far as it
 /// can be, and is never enough for `mirror` to delete by.
-class KitReading {
+class PhoenixReading {
 public:
-    KitReading(KitLink& link, const wire::TableDescription& table, const wire::TableRequest& request,
-               policy::Strategy strategy);
+    PhoenixReading(PhoenixClient& link, const wire::TableDescription& table,
+                   const wire::TableRequest& request, policy::Strategy strategy);
 
     /// Unset at the end.
-    std::optional<KitPage> next_page();
+    std::optional<PhoenixPage> next_page();
 
 private:
     enum class Stage { starting, by_key, by_offset, previewing, done };
 
-    KitPage first_page();
-    KitPage page_by_key();
-    KitPage page_by_offset();
-    KitPage page_of_preview();
+    PhoenixPage first_page();
+    PhoenixPage page_by_key();
+    PhoenixPage page_by_offset();
+    PhoenixPage page_of_preview();
     [[nodiscard]] Error not_whole(std::string_view why) const;
 
-    KitLink& link_;
+    PhoenixClient& link_;
     std::string name_;
     bool mirrors_;
     wire::Json filter_;

@@ -22,7 +22,7 @@ void check_foreign_parts(const TablePlan& plan) {
         }
     }
     // Foreign parts are written with SQL, which would fire triggers whatever fire_triggers says.
-    if (const pg::TriggerCensus triggers{plan.target, {.firing = pg::Firing::as_replica}};
+    if (const pg::FiringTriggers triggers{plan.target, {.firing = pg::Firing::as_replica}};
         triggers.any_fires || triggers.any_is_left_out) {
         throw Error{Reason::unsupported_target, "table \"{}\" has both triggers and rows on other servers",
                     plan.label}

@@ -49,7 +49,7 @@ std::optional<tables::Key> usable_key(const pg::OpenRelation& table, const std::
     return std::nullopt;
 }
 
-std::vector<std::string> chosen_columns(const TablePlan& plan, const TableWishes& wishes,
+std::vector<std::string> chosen_columns(const TablePlan& plan, const PlanOptions& wishes,
                                         const std::vector<std::string>& sent) {
     std::vector<std::string> chosen;
     for (const std::string& typed : wishes.match_on) {
@@ -122,7 +122,7 @@ std::optional<std::size_t> TablePlan::position_of(std::string_view column) const
     return found == columns.end() ? std::nullopt : std::optional<std::size_t>{found - columns.begin()};
 }
 
-TablePlan plan_table(const wire::TableDescription& source, Oid target, const TableWishes& wishes) {
+TablePlan plan_table(const wire::TableDescription& source, Oid target, const PlanOptions& wishes) {
     const pg::OpenRelation table{target, AccessShareLock};
     TablePlan plan{.source_name = source.name,
                    .target = target,
@@ -164,7 +164,7 @@ wire::TableRequest request_for(const TablePlan& plan) {
         .name = plan.source_name, .columns = {}, .filter = plan.filter, .comparison = plan.comparison};
     for (const ColumnPlan& column : plan.columns) {
         // A value in JSON can be read only by a type, so the target's stands in for one that is not named.
-        const std::string type = wire::kit::is_unnamed(column.source.type)
+        const std::string type = wire::phoenix::is_unnamed(column.source.type)
                                      ? pg::type_name(tables::base_of(column.target.type).type)
                                      : column.source.type;
         request.columns.push_back({column.source.name, type, column.form == tables::Form::binary});

@@ -54,7 +54,7 @@ struct TablePlan {
     }
 };
 
-struct TableWishes {
+struct PlanOptions {
     /// Who sends, for messages.
     std::string sender;
     std::vector<std::string> omitted_columns = {};
@@ -64,7 +64,7 @@ struct TableWishes {
 };
 
 /// Throws if the target cannot take the sender's columns, or is no table that may be written.
-TablePlan plan_table(const wire::TableDescription& source, Oid target, const TableWishes& wishes);
+TablePlan plan_table(const wire::TableDescription& source, Oid target, const PlanOptions& wishes);
 
 wire::TableRequest request_for(const TablePlan& plan);
 

@@ -32,7 +32,7 @@ bool is_unused_sequence(Oid sequence) {
 
 } // namespace
 
-ColumnMaker::ColumnMaker(SchemaEditor& editor, const ChosenTable& table, VettingScope existing)
+ColumnMaker::ColumnMaker(SchemaEditor& editor, const ChosenTable& table, PeerSqlScope existing)
     : editor_{editor}, table_{table}, scope_{std::move(existing)} {
     std::ranges::copy_if(table.source.columns, std::back_inserter(columns_),
                          [&](const wire::ColumnDescription& column) {
@@ -43,12 +43,12 @@ ColumnMaker::ColumnMaker(SchemaEditor& editor, const ChosenTable& table, Vetting
         create_types(editor, table.source.definition["types"]);
     }
     for (wire::ColumnDescription& column : columns_) {
-        if (wire::kit::is_unnamed(column.type)) {
+        if (wire::phoenix::is_unnamed(column.type)) {
             column.type = column.type.ends_with("[]") ? "text[]" : "text";
             editor.leave_out(fmt::format("type of {}.{}", pg::quoted(table.target), pg::quoted(column.name)),
                              "the sender does not name it, so it is " + column.type);
         }
-        scope_.columns.emplace(column.name, vetted_type(column.type).type);
+        scope_.columns.emplace(column.name, checked_type(column.type).type);
     }
 }
 
@@ -66,11 +66,11 @@ std::string ColumnMaker::clause(const wire::ColumnDescription& column) {
 }
 
 std::string ColumnMaker::value_clause(const wire::ColumnDescription& column, const wire::Json& details) {
-    const Oid type = vetted_type(column.type).type;
+    const Oid type = checked_type(column.type).type;
     const std::vector<wire::Json> sequences = items(details["sequences"]);
     // A masked column holds what arrives, not what its expression would make of other masks.
     if (const auto expression = details["generated"].optional_string(); expression && !column.is_masked) {
-        return fmt::format(" GENERATED ALWAYS AS {} STORED", vetted_expression(*expression, scope_, type));
+        return fmt::format(" GENERATED ALWAYS AS {} STORED", checked_expression(*expression, scope_, type));
     }
     if (const auto identity = details["identity"].optional_string()) {
         return fmt::format(" GENERATED {} AS IDENTITY{}", identity == "always" ? "ALWAYS" : "BY DEFAULT",
@@ -85,7 +85,7 @@ std::string ColumnMaker::value_clause(const wire::ColumnDescription& column, con
         }
     }
     return column.default_expression
-               ? " DEFAULT " + vetted_expression(*column.default_expression, editor_.scope(), type)
+               ? " DEFAULT " + checked_expression(*column.default_expression, editor_.scope(), type)
                : "";
 }
 
@@ -103,8 +103,8 @@ std::string ColumnMaker::serial_default(const wire::ColumnDescription& column, c
                                          pg::quoted(table_.target), pg::quoted(column.name)));
     }
     return " DEFAULT " +
-           vetted_expression(fmt::format("nextval({}::regclass)", pg::quoted_literal(pg::quoted(name))),
-                             editor_.scope());
+           checked_expression(fmt::format("nextval({}::regclass)", pg::quoted_literal(pg::quoted(name))),
+                              editor_.scope());
 }
 
 /// True if it had to be created.

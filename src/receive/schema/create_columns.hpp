@@ -10,11 +10,11 @@ namespace peersync::receive {
 class ColumnMaker {
 public:
     /// `existing` has the columns that the table has already, perhaps with other types than the sender's.
-    ColumnMaker(SchemaEditor& editor, const ChosenTable& table, VettingScope existing);
+    ColumnMaker(SchemaEditor& editor, const ChosenTable& table, PeerSqlScope existing);
 
     /// Those that are missing and not omitted.
     [[nodiscard]] const std::vector<wire::ColumnDescription>& columns() const { return columns_; }
-    [[nodiscard]] const VettingScope& scope() const { return scope_; }
+    [[nodiscard]] const PeerSqlScope& scope() const { return scope_; }
 
     /// Without NOT NULL. What cannot be carried over is left out of it.
     std::string clause(const wire::ColumnDescription& column);
@@ -29,7 +29,7 @@ private:
     SchemaEditor& editor_;
     const ChosenTable& table_;
     std::vector<wire::ColumnDescription> columns_;
-    VettingScope scope_;
+    PeerSqlScope scope_;
     std::vector<std::string> adoptions_;
 };
 

@@ -56,12 +56,12 @@ std::string exclusion_sql(const Json& named) {
     return fmt::format(" WITH OPERATOR({}.{})", pg::quoted(named["schema"].string()), symbol);
 }
 
-std::string key_sql(const Json& key, const VettingScope& scope) {
+std::string key_sql(const Json& key, const PeerSqlScope& scope) {
     const bool descending = key["descending"].flag();
     const bool nulls_first = key["nulls_first"].flag();
     const char* nulls = nulls_first ? " NULLS FIRST" : " NULLS LAST";
     return fmt::format("{}{}{}{}{}{}",
-                       key["column"].is_null() ? vetted_expression(key["expression"].string(), scope)
+                       key["column"].is_null() ? checked_expression(key["expression"].string(), scope)
                                                : pg::quoted(key["column"].string()),
                        collation_sql(key["collation"]),
                        key["class"].is_null() ? "" : ' ' + name_sql(key["class"]), descending ? " DESC" : "",
@@ -70,7 +70,7 @@ std::string key_sql(const Json& key, const VettingScope& scope) {
 }
 
 std::string index_statement(const SchemaEditor& editor, const TableName& table, const Json& index) {
-    const VettingScope scope = editor.scope_of(table);
+    const PeerSqlScope scope = editor.scope_of(table);
     std::vector<std::string> keys;
     for (const Json& key : items(index["keys"])) {
         keys.push_back(key_sql(key, scope));
@@ -82,7 +82,7 @@ std::string index_statement(const SchemaEditor& editor, const TableName& table, 
     const char* nulls = index["nulls_not_distinct"].flag() ? " NULLS NOT DISTINCT" : "";
     const std::string method = pg::quoted(index["method"].optional_string().value_or("btree"));
     const std::optional<std::string> predicate = index["predicate"].optional_string();
-    const std::string where = predicate ? " WHERE " + vetted_expression(*predicate, scope) : "";
+    const std::string where = predicate ? " WHERE " + checked_expression(*predicate, scope) : "";
     // Index names are unique in a schema. Where this one is taken, PostgreSQL picks another.
     const bool keeps_name = pg::table_with_name({table.schema, index["name"].string()}) == InvalidOid;
     if (index["constraint"].is_null()) {
@@ -128,7 +128,7 @@ void create_checks(SchemaEditor& editor, const TableName& table, const Json& che
             editor, fmt::format("check {} of {}", name_of(check), pg::quoted(table)), check, [=, &editor] {
                 return fmt::format("ALTER TABLE {} ADD CONSTRAINT {} CHECK {}{}", pg::quoted(table),
                                    name_of(check),
-                                   vetted_expression(check["expression"].string(), editor.scope_of(table)),
+                                   checked_expression(check["expression"].string(), editor.scope_of(table)),
                                    check["no_inherit"].flag() ? " NO INHERIT" : "");
             });
     }

@@ -28,8 +28,8 @@ bool is_partitioned(const TableName& table) {
     return pg::call(get_rel_relkind, pg::table_with_name(table)) == RELKIND_PARTITIONED_TABLE;
 }
 
-std::string partition_clause(const Json& partitioning, const VettingScope& scope) {
-    return partitioning.is_null() ? "" : vetted_partitioning(partitioning.string(), scope);
+std::string partition_clause(const Json& partitioning, const PeerSqlScope& scope) {
+    return partitioning.is_null() ? "" : checked_partitioning(partitioning.string(), scope);
 }
 
 class Creator {
@@ -146,7 +146,7 @@ private:
             const pg::ActingAs owner = SchemaEditor::as_owner_of(parent->second);
             SchemaEditor::run(
                 fmt::format("CREATE TABLE {} PARTITION OF {} {}{}", pg::quoted(name),
-                            pg::quoted(parent->second), vetted_bound(part["bound"].string()),
+                            pg::quoted(parent->second), checked_bound(part["bound"].string()),
                             partition_clause(part["partitioning"], editor_.scope_of(table.target))));
         };
         if (!is_new || editor_.attempt("partition " + pg::quoted(name), create)) {

@@ -37,7 +37,7 @@ void add_domain_check(SchemaEditor& editor, const std::string& name, Oid base, c
     const auto add = [=, &editor] {
         SchemaEditor::run(
             fmt::format("ALTER DOMAIN {} ADD CONSTRAINT {} CHECK {}{}", name, constraint,
-                        vetted_expression(check["expression"].string(), editor.scope({{"value", base}})),
+                        checked_expression(check["expression"].string(), editor.scope({{"value", base}})),
                         is_valid ? "" : " NOT VALID"));
     };
     const std::string what = fmt::format("check {} of domain {}", constraint, name);
@@ -49,15 +49,15 @@ void add_domain_check(SchemaEditor& editor, const std::string& name, Oid base, c
 }
 
 void create_domain(SchemaEditor& editor, const std::string& name, const wire::Json& type) {
-    const Oid base = vetted_type(type["type"].string()).type;
+    const Oid base = checked_type(type["type"].string()).type;
     SchemaEditor::run(fmt::format("CREATE DOMAIN {} AS {}{}{}", name, type_sql(type["type"].string()),
                                   collation_if_known(editor, "domain " + name, type["collation"]),
                                   type["not_null"].flag() ? " NOT NULL" : ""));
-    editor.trust(vetted_type(name).type);
+    editor.trust(checked_type(name).type);
     if (const std::optional<std::string> expression = type["default"].optional_string()) {
         editor.attempt("default of domain " + name, [&] {
             SchemaEditor::run(fmt::format("ALTER DOMAIN {} SET DEFAULT {}", name,
-                                          vetted_expression(*expression, editor.scope(), base)));
+                                          checked_expression(*expression, editor.scope(), base)));
         });
     }
     for (const wire::Json& check : items(type["checks"])) {

@@ -44,7 +44,7 @@ Error refused(std::string_view why) {
 
 Node* resolve_column(ParseState* state, ColumnRef* reference) {
     return pg::boundary([&] {
-        const auto& columns = static_cast<const VettingScope*>(state->p_ref_hook_state)->columns;
+        const auto& columns = static_cast<const PeerSqlScope*>(state->p_ref_hook_state)->columns;
         // With a dot, a name could call a function on the row.
         const bool is_plain = list_length(reference->fields) == 1 && IsA(linitial(reference->fields), String);
         const std::string name = is_plain ? pg::from_server(strVal(linitial(reference->fields))) : "";
@@ -57,7 +57,7 @@ Node* resolve_column(ParseState* state, ColumnRef* reference) {
     });
 }
 
-Node* analyzed(Node* raw, VettingScope scope, Oid result_type) {
+Node* analyzed(Node* raw, PeerSqlScope scope, Oid result_type) {
     return pg::call([&] {
         ParseState* state = make_parsestate(nullptr);
         state->p_pre_columnref_hook = resolve_column;
@@ -77,7 +77,7 @@ bool is_called_by_name(const Node* node) {
            castNode(FuncExpr, node)->funcformat != COERCE_IMPLICIT_CAST;
 }
 
-void vet_function(Node* node, Oid function, const VettingScope& scope) {
+void check_function(Node* node, Oid function, const PeerSqlScope& scope) {
     const std::string name = pg::from_server(pg::call(get_func_name, function));
     const char volatility = pg::call(func_volatile, function);
     bool is_harmless = function < FirstGenbkiObjectId;
@@ -94,7 +94,7 @@ void vet_function(Node* node, Oid function, const VettingScope& scope) {
     }
 }
 
-void vet_node(Node* node, const VettingScope& scope) {
+void check_node(Node* node, const PeerSqlScope& scope) {
     if (std::ranges::count(harmless_nodes, nodeTag(node)) == 0) {
         throw refused("it is more than a plain expression");
     }
@@ -103,14 +103,14 @@ void vet_node(Node* node, const VettingScope& scope) {
         throw refused("it would run the checks of a domain");
     }
     pg::any_function_of(node, [&](Oid function) {
-        vet_function(node, function, scope);
+        check_function(node, function, scope);
         return false;
     });
 }
 
-void vet(Node* raw, const VettingScope& scope, Oid result_type) {
+void vet(Node* raw, const PeerSqlScope& scope, Oid result_type) {
     pg::any_node(analyzed(raw, scope, result_type), [&](Node* node) {
-        vet_node(node, scope);
+        check_node(node, scope);
         return false;
     });
 }
@@ -151,13 +151,13 @@ std::string constants_sql(const List* constants) {
 
 } // namespace
 
-std::string vetted_expression(const std::string& text, const VettingScope& scope, Oid result_type) {
+std::string checked_expression(const std::string& text, const PeerSqlScope& scope, Oid result_type) {
     vet(pg::parse_expression(pg::to_server(text)), scope, result_type);
     // The line break ends a comment that the text may end in.
     return '(' + text + "\n)";
 }
 
-std::string vetted_partitioning(const std::string& text, const VettingScope& scope) {
+std::string checked_partitioning(const std::string& text, const PeerSqlScope& scope) {
     std::string clause = " PARTITION BY " + text + '\n';
     CreateStmt* statement = parse_create_table("CREATE TABLE t ()" + clause);
     const PartitionSpec* key = std::exchange(statement->partspec, nullptr);
@@ -172,7 +172,7 @@ std::string vetted_partitioning(const std::string& text, const VettingScope& sco
     return clause;
 }
 
-std::string vetted_bound(const std::string& text) {
+std::string checked_bound(const std::string& text) {
     const PartitionBoundSpec* bound = parse_create_table("CREATE TABLE t PARTITION OF p " + text)->partbound;
     if (bound->is_default) {
         return "DEFAULT";
@@ -187,7 +187,7 @@ std::string vetted_bound(const std::string& text) {
     }
 }
 
-pg::ColumnType vetted_type(const std::string& text) {
+pg::ColumnType checked_type(const std::string& text) {
     const std::optional<pg::ColumnType> type = pg::parse_type(pg::to_server(text));
     if (!type) {
         throw Error{Reason::type_mismatch, "type {} does not exist here", printable(text)}.with_hint(

@@ -9,7 +9,7 @@
 
 namespace peersync::receive {
 
-struct VettingScope {
+struct PeerSqlScope {
     /// What a name in the expression may mean.
     std::map<std::string, Oid> columns = {};
     /// The sequences that it may draw from and the domains that it may cast to.
@@ -18,16 +18,16 @@ struct VettingScope {
 
 /// The expression in parentheses. Throws unless it can run only harmless built-in functions, also when it is
 /// assigned to `result_type`.
-std::string vetted_expression(const std::string& text, const VettingScope& scope,
-                              Oid result_type = InvalidOid);
+std::string checked_expression(const std::string& text, const PeerSqlScope& scope,
+                               Oid result_type = InvalidOid);
 
 /// ` PARTITION BY` and the text, which must be a partition key and no more, with expressions as above.
-std::string vetted_partitioning(const std::string& text, const VettingScope& scope);
+std::string checked_partitioning(const std::string& text, const PeerSqlScope& scope);
 
 /// A partition's bound, written anew from its constants. Throws if it has anything else.
-std::string vetted_bound(const std::string& text);
+std::string checked_bound(const std::string& text);
 
 /// Throws if there is no such type here.
-pg::ColumnType vetted_type(const std::string& text);
+pg::ColumnType checked_type(const std::string& text);
 
 } // namespace peersync::receive

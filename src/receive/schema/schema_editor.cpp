@@ -36,7 +36,7 @@ std::optional<std::string> fault_of(const SchemaEditor::Step& step) {
 } // namespace
 
 SchemaEditor::Session::Session() {
-    settings_.pin_search_path();
+    settings_.restrict_search_path();
     settings_.set("standard_conforming_strings", "on");
 }
 
@@ -106,7 +106,7 @@ void SchemaEditor::finish() {
     }
 }
 
-VettingScope SchemaEditor::scope_of(const policy::TableName& table) const {
+PeerSqlScope SchemaEditor::scope_of(const policy::TableName& table) const {
     std::map<std::string, Oid> columns;
     for (const tables::Column& column :
          tables::columns_of(pg::OpenRelation{pg::table_with_name(table), AccessShareLock})) {
@@ -128,7 +128,7 @@ std::string collation_sql(const wire::Json& collation) {
 }
 
 std::string type_sql(const std::string& type) {
-    const pg::ColumnType local = vetted_type(type);
+    const pg::ColumnType local = checked_type(type);
     return pg::type_name(local.type, local.modifier);
 }
 

@@ -10,12 +10,12 @@
 namespace peersync::receive {
 
 /// Runs the statements of create_missing, as the caller, and keeps account of what could not be carried over.
-class SchemaEditor : pg::Pinned {
+class SchemaEditor : pg::NonCopyable {
 public:
     using Step = std::function<void()>;
 
     /// The settings under which a peer's SQL is read and ours is run.
-    class Session : pg::Pinned {
+    class Session : pg::NonCopyable {
     public:
         Session();
 
@@ -44,10 +44,10 @@ public:
 
     /// A sequence or a domain that a vetted expression may use.
     void trust(Oid object) { own_objects_.insert(object); }
-    [[nodiscard]] VettingScope scope(std::map<std::string, Oid> columns = {}) const {
+    [[nodiscard]] PeerSqlScope scope(std::map<std::string, Oid> columns = {}) const {
         return {std::move(columns), &own_objects_};
     }
-    [[nodiscard]] VettingScope scope_of(const policy::TableName& table) const;
+    [[nodiscard]] PeerSqlScope scope_of(const policy::TableName& table) const;
 
 private:
     std::set<Oid> own_objects_;

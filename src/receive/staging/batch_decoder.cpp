@@ -14,7 +14,7 @@ namespace {
 /// An honest batch is large only because its last row is. This keeps a false one from filling memory.
 constexpr std::size_t max_values_in_batch = std::size_t{1} << 20U;
 
-class Reading : pg::Pinned {
+class Reading : pg::NonCopyable {
 public:
     Reading(const TablePlan& plan, int encoding) : binary_{encoding} {
         if (!plan.is_of_records) {
@@ -29,7 +29,7 @@ private:
 
 } // namespace
 
-BatchDecoder::BatchDecoder(const TablePlan& plan, const std::string& encoding, Rejections& rejections)
+BatchDecoder::BatchDecoder(const TablePlan& plan, const std::string& encoding, RowRejector& rejections)
     : plan_{plan}, rejections_{rejections}, encoding_{pg::prepare_encoding(encoding)} {
     const pg::UsingMemory scope{memory_};
     decoders_.reserve(plan.columns.size());

@@ -6,10 +6,10 @@
 namespace peersync::receive {
 
 /// Turns one table's batches into incoming rows.
-class BatchDecoder : pg::Pinned {
+class BatchDecoder : pg::NonCopyable {
 public:
     /// Throws `type_mismatch` for a column whose values could never arrive exactly.
-    BatchDecoder(const TablePlan& plan, const std::string& encoding, Rejections& rejections);
+    BatchDecoder(const TablePlan& plan, const std::string& encoding, RowRejector& rejections);
 
     /// The rows last until the next call. A rejected row is among them with what could be read of it, since
     /// its key still says that the sender has it.
@@ -30,7 +30,7 @@ private:
     }
 
     const TablePlan& plan_;
-    Rejections& rejections_;
+    RowRejector& rejections_;
     int encoding_;
     pg::Memory memory_;
     pg::Memory batch_memory_;

@@ -6,14 +6,14 @@ extern "C" {
 
 namespace peersync::receive {
 
-Rejections::Rejections(const TablePlan& plan, OnError on_error) : plan_{plan} {
+RowRejector::RowRejector(const TablePlan& plan, OnError on_error) : plan_{plan} {
     if (on_error == OnError::skip) {
         reasons_.emplace(std::vector<pg::ColumnType>{{INT8OID}, {TEXTOID}, {TEXTOID}});
     }
 }
 
-void Rejections::reject(std::int64_t ordinal, const std::string& row, Error error,
-                        const std::optional<std::string>& record) {
+void RowRejector::reject(std::int64_t ordinal, const std::string& row, Error error,
+                         const std::optional<std::string>& record) {
     classify(error);
     if (!reasons_) {
         error.add_detail(fmt::format("It concerns {} for table \"{}\".", row, plan_.label));

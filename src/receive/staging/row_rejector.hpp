@@ -7,12 +7,12 @@
 
 namespace peersync::receive {
 
-class Rejections : pg::Pinned {
+class RowRejector : pg::NonCopyable {
 public:
     /// The columns of reasons(). The record is NULL if it can be made from the incoming row.
     enum Column : std::size_t { ordinal_column, error_column, record_column };
 
-    Rejections(const TablePlan& plan, OnError on_error);
+    RowRejector(const TablePlan& plan, OnError on_error);
 
     /// `row` is how name_row() calls it. Throws unless bad rows are skipped.
     void reject(std::int64_t ordinal, const std::string& row, Error error,

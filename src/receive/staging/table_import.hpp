@@ -11,7 +11,7 @@
 namespace peersync::receive {
 
 /// One table's share of an import: what is known about it, and the rows that wait for it.
-struct TableImport : pg::Pinned {
+struct TableImport : pg::NonCopyable {
     TableImport(TablePlan table_plan, const ImportOptions& import_options);
 
     [[nodiscard]] bool has_part(Oid part) const;
@@ -30,7 +30,7 @@ struct TableImport : pg::Pinned {
     TablePlan plan;
     const ImportOptions& options;
     Rights rights;
-    Rejections rejections;
+    RowRejector rejections;
     /// How many rows the sender has sent.
     std::int64_t total = 0;
     /// After a comparison: how many rows did not need sending, and how many the sender has in all.

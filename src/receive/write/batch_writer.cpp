@@ -5,7 +5,7 @@
 namespace peersync::receive {
 namespace {
 
-bool collides(const pg::PartWriter& part, const RowChange& change, TupleTableSlot* row) {
+bool collides(const pg::PartitionWriter& part, const RowChange& change, TupleTableSlot* row) {
     TupleTableSlot* before = part.slot_with(*change.before);
     ItemPointerData own_tid = change.from.tid;
     return std::ranges::any_of(part.exclusive_indexes(), [&](const pg::ExclusiveIndex& index) {
@@ -37,7 +37,7 @@ BatchWriter::BatchWriter(TableState& state, pg::Command command)
 void BatchWriter::remove(std::span<RowChange> changes) {
     for (const RowChange& change : changes) {
         begin_row(change);
-        const pg::PartWriter& part = statement_.part(change.from.part);
+        const pg::PartitionWriter& part = statement_.part(change.from.part);
         if (!part.fire_before_delete(change.from.tid)) {
             continue;
         }
@@ -78,13 +78,13 @@ std::vector<RowChange> BatchWriter::update(std::span<RowChange> changes) {
 
 std::optional<BatchWriter::Placed> BatchWriter::prepare_update(RowChange& change) {
     state_.composer.check_nulls(change.before, *change.after);
-    const pg::PartWriter& source = statement_.part(change.from.part);
+    const pg::PartitionWriter& source = statement_.part(change.from.part);
     Placed row{&source, source.slot_with(*change.after), &change};
     if (!source.fire_before_update(change.from.tid, row.slot)) {
         return std::nullopt;
     }
     const pg::RowView values = source.row_in(row.slot);
-    if (const pg::PartWriter& destination = statement_.part_for(values); &destination != &source) {
+    if (const pg::PartitionWriter& destination = statement_.part_for(values); &destination != &source) {
         row = {&destination, destination.slot_with(values), &change};
     }
     complete(row);
@@ -125,7 +125,7 @@ void BatchWriter::forecast_update(const Placed& row) {
 void BatchWriter::put_back(std::span<RowChange> changes) {
     for (const RowChange& change : changes) {
         begin_row(change);
-        const pg::PartWriter& part = statement_.part(change.to);
+        const pg::PartitionWriter& part = statement_.part(change.to);
         TupleTableSlot* slot = part.slot_with(*change.after);
         part.insert({&slot, 1});
         part.add_to_indexes(slot);
@@ -160,7 +160,7 @@ std::optional<BatchWriter::Placed> BatchWriter::prepare_insert(RowChange& change
     begin_row(change);
     const pg::RowView values = state_.composer.new_row(*change.incoming);
     state_.composer.check_nulls(std::nullopt, values);
-    const pg::PartWriter& part = statement_.part_for(values);
+    const pg::PartitionWriter& part = statement_.part_for(values);
     const Placed row{&part, part.slot_with(values), &change};
     if (!part.fire_before_insert(row.slot)) {
         return std::nullopt;
@@ -172,7 +172,7 @@ std::optional<BatchWriter::Placed> BatchWriter::prepare_insert(RowChange& change
 void BatchWriter::write_inserts(std::vector<Placed>& rows) {
     state_.change_at_hand = nullptr;
     if (!state_.forecast) {
-        std::map<const pg::PartWriter*, std::vector<TupleTableSlot*>> by_part;
+        std::map<const pg::PartitionWriter*, std::vector<TupleTableSlot*>> by_part;
         for (const Placed& row : rows) {
             by_part[row.part].push_back(row.slot);
         }

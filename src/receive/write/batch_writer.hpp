@@ -10,15 +10,15 @@
 namespace peersync::receive {
 
 /// What all batches of one pass over a table share.
-struct TableState : pg::Pinned {
+struct TableState : pg::NonCopyable {
     TableState(TableImport& of_table, bool is_rehearsal);
 
     TableImport& table;
-    pg::TriggerCensus triggers;
+    pg::FiringTriggers triggers;
     RowComposer composer;
     std::vector<ReferenceCheck::Watch> watches;
     /// Only in a rehearsal, which writes nothing.
-    std::optional<UniqueForecast> forecast;
+    std::optional<UniqueConflictCheck> forecast;
     HeldTriggers* held_triggers = nullptr;
     /// The parts whose indexes will be built afresh, and the number of new rows in each part.
     std::set<Oid> unindexed_parts;
@@ -29,7 +29,7 @@ struct TableState : pg::Pinned {
 };
 
 /// Makes some changes of one kind as one statement. Use it as the table's own code.
-class BatchWriter : pg::Pinned {
+class BatchWriter : pg::NonCopyable {
 public:
     BatchWriter(TableState& state, pg::Command command);
 
@@ -44,7 +44,7 @@ public:
 
 private:
     struct Placed {
-        const pg::PartWriter* part;
+        const pg::PartitionWriter* part;
         TupleTableSlot* slot;
         RowChange* change;
     };

@@ -38,7 +38,7 @@ void HeldTriggers::fire() {
         const pg::UsingMemory scope{scratch};
         const auto before = pg::RowAddress::in(*event, 1);
         const auto after = pg::RowAddress::in(*event, 3);
-        const pg::PartWriter& part = statement.part(after.part);
+        const pg::PartitionWriter& part = statement.part(after.part);
         switch (static_cast<pg::Command>(DatumGetInt32(event->values[0]))) {
         case pg::Command::insert: part.queue_after_insert(part.slot_at(after.tid)); break;
         case pg::Command::update: part.queue_after_update(before.tid, part.slot_at(after.tid)); break;

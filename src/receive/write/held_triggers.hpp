@@ -6,7 +6,7 @@
 namespace peersync::receive {
 
 /// The changes that a table's deferrable triggers have yet to see; see pg::Deferrable.
-class HeldTriggers : pg::Pinned {
+class HeldTriggers : pg::NonCopyable {
 public:
     explicit HeldTriggers(const TableImport& table);
 

@@ -33,7 +33,7 @@ void Pass::over(std::size_t table, const std::function<void(TablePass&)>& apply)
     }
     const bool holds_triggers =
         !mode_.is_rehearsal &&
-        pg::TriggerCensus{import.plan.target, import.rights.triggers()}.any_is_held_back;
+        pg::FiringTriggers{import.plan.target, import.rights.triggers()}.any_is_held_back;
     TablePass pass{import, mode_, std::move(watches),
                    holds_triggers ? &held_triggers_.emplace_back(import) : nullptr};
     apply(pass);

@@ -7,7 +7,7 @@
 namespace peersync::receive {
 
 /// One go at all tables of an import, with the checks that must wait until the last has been written.
-class Pass : pg::Pinned {
+class Pass : pg::NonCopyable {
 public:
     Pass(const std::vector<TableImport*>& tables, const std::vector<tables::Reference>& references,
          PassMode mode);

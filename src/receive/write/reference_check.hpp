@@ -8,7 +8,7 @@
 
 namespace peersync::receive {
 
-class ReferenceCheck : pg::Pinned {
+class ReferenceCheck : pg::NonCopyable {
 public:
     /// One end of the foreign key, as it lies in one of the tables.
     struct Watch {

@@ -7,7 +7,7 @@ namespace peersync::receive {
 
 /// Makes whole rows of the target from incoming ones, in the current memory context. This is where the
 /// strategies skip, overwrite and merge differ.
-class RowComposer : pg::Pinned {
+class RowComposer : pg::NonCopyable {
 public:
     RowComposer(const TableImport& table, bool is_rehearsal);
 

@@ -7,7 +7,7 @@ namespace peersync::receive {
 
 /// Holds rows that are written below SQL to the table's policies, as the statement would that writes them.
 /// A row that a policy keeps the caller from changing is an error: passing over it would not be exact.
-class RowSecurity : pg::Pinned {
+class RowSecurity : pg::NonCopyable {
 public:
     RowSecurity(const TableImport& table, pg::Command command);
 

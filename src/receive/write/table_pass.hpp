@@ -14,7 +14,7 @@ struct PassMode {
 
 /// Applies one table's rows: deletes, then updates, then inserts, so that each frees the unique values that
 /// the next may need. At no step do two rows hold the same one, so a logical subscriber can follow.
-class TablePass : pg::Pinned {
+class TablePass : pg::NonCopyable {
 public:
     TablePass(TableImport& table, PassMode mode, std::vector<ReferenceCheck::Watch> watches,
               HeldTriggers* held_triggers);

@@ -33,10 +33,10 @@ Error collision(const TablePlan& plan, Oid index, bool is_unique) {
 
 } // namespace
 
-UniqueForecast::Ledger::Ledger(const pg::ExclusiveIndex& index)
+UniqueConflictCheck::Ledger::Ledger(const pg::ExclusiveIndex& index)
     : claims{claim_types(index)}, obstacles{{{INT8OID}, {TIDOID}}}, released{{{TIDOID}}} {}
 
-UniqueForecast::UniqueForecast(TableImport& table) : table_{table} {
+UniqueConflictCheck::UniqueConflictCheck(TableImport& table) : table_{table} {
     // All are made here, since a store must not begin in the subtransaction of a batch.
     pg::WriteStatement statement{table.plan.target, pg::Command::insert, {.firing = pg::Firing::none}};
     for (const Oid part : table.plan.parts) {
@@ -49,14 +49,14 @@ UniqueForecast::UniqueForecast(TableImport& table) : table_{table} {
     statement.finish();
 }
 
-void UniqueForecast::release(const pg::ExclusiveIndex& index, ItemPointerData tid) {
+void UniqueConflictCheck::release(const pg::ExclusiveIndex& index, ItemPointerData tid) {
     const pg::RowView row = pg::RowView::allocate(1);
     row.set(0, PointerGetDatum(&tid));
     ledgers_.at(index.id()).released.add(row);
 }
 
-void UniqueForecast::claim(const pg::ExclusiveIndex& index, std::int64_t ordinal, TupleTableSlot* row,
-                           std::optional<ItemPointerData> own_tid) {
+void UniqueConflictCheck::claim(const pg::ExclusiveIndex& index, std::int64_t ordinal, TupleTableSlot* row,
+                                std::optional<ItemPointerData> own_tid) {
     const std::optional<pg::RowView> entry = index.entry_for(row);
     std::vector<ItemPointerData> holders = entry ? index.holders_of(*entry) : std::vector<ItemPointerData>{};
     const bool had_it = own_tid && std::erase_if(holders, [&](ItemPointerData& tid) {
@@ -85,7 +85,7 @@ void UniqueForecast::claim(const pg::ExclusiveIndex& index, std::int64_t ordinal
     ledger.claims.add(line);
 }
 
-void UniqueForecast::reject_collisions() {
+void UniqueConflictCheck::reject_collisions() {
     for (const auto& entry : ledgers_) {
         const Ledger& ledger = entry.second;
         const std::size_t values = ledger.claims.shape()->natts - 1;

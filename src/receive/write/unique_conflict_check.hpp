@@ -7,9 +7,9 @@ namespace peersync::receive {
 
 /// Finds, without writing, the rows that a unique index or an exclusion constraint would refuse. It misses
 /// only two incoming rows that exclude each other.
-class UniqueForecast : pg::Pinned {
+class UniqueConflictCheck : pg::NonCopyable {
 public:
-    explicit UniqueForecast(TableImport& table);
+    explicit UniqueConflictCheck(TableImport& table);
 
     /// The row that is at `tid` no longer needs its entry.
     void release(const pg::ExclusiveIndex& index, ItemPointerData tid);

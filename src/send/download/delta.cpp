@@ -32,7 +32,7 @@ std::vector<tables::WantedRow> rows_with(std::vector<wire::Digest> digests,
 
 } // namespace
 
-std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
+std::int64_t narrow_to_difference(tables::TableExport& rows, DeltaReceiver& receiver,
                                   const std::function<void()>& recheck) {
     wire::Summary summary;
     tables::DigestLog<wire::Digest> log;

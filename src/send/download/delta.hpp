@@ -12,9 +12,9 @@ class TableExport;
 namespace peersync::send {
 
 /// The receiver at the other end of a stream.
-class Counterpart {
+class DeltaReceiver {
 public:
-    virtual ~Counterpart() = default;
+    virtual ~DeltaReceiver() = default;
 
     /// Waits for the answer.
     virtual wire::SketchMessage ask(const wire::Summary& summary) = 0;
@@ -24,7 +24,7 @@ public:
 /// Compares the rows of an export with the receiver's, and leaves in it only those that the receiver lacks.
 /// `recheck` is called between batches, and before anything leaves.
 /// Returns how many rows that is.
-std::int64_t narrow_to_difference(tables::TableExport& rows, Counterpart& receiver,
+std::int64_t narrow_to_difference(tables::TableExport& rows, DeltaReceiver& receiver,
                                   const std::function<void()>& recheck);
 
 } // namespace peersync::send

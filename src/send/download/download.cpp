@@ -23,7 +23,7 @@ Error rules_changed(const store::Connection& connection) {
         .with_hint("Pull again.");
 }
 
-void follow_references(Reading& reading) {
+void follow_references(LockedTables& reading) {
     if (std::optional<Error> gap = reading.follow_references()) {
         throw std::move(*gap);
     }
@@ -41,12 +41,13 @@ public:
         store::PullEntry entry = prepare();
         const bool is_page =
             std::ranges::all_of(request_.tables, [](const auto& table) { return table.page.has_value(); });
-        Ticket ticket{gate_, std::move(entry), is_approved_ && !was_approved, count_if_limited(), is_page};
+        QuotaReservation reservation{gate_, std::move(entry), is_approved_ && !was_approved,
+                                     count_if_limited(), is_page};
         try {
-            send_from_one_snapshot(ticket);
-            ticket.settle(std::nullopt);
+            send_from_one_snapshot(reservation);
+            reservation.settle(std::nullopt);
         } catch (...) {
-            settle_failure(ticket, current_error());
+            settle_failure(reservation, current_error());
             throw;
         }
     }
@@ -54,8 +55,8 @@ public:
 private:
     /// Finds every fault that the request itself has, before it costs a download or an admin's time.
     store::PullEntry prepare() {
-        const bool needs_approval = reading_as(gate_.connection(), [&] {
-            const Reading reading{gate_.connection(), request_};
+        const bool needs_approval = in_export_snapshot(gate_.connection(), [&] {
+            const LockedTables reading{gate_.connection(), request_};
             for (const RequestedTable& table : reading.tables()) {
                 tables::try_export(table.source, table.request, request_.encoding);
             }
@@ -73,46 +74,47 @@ private:
         if (!gate_.connection().policy.records.limit) {
             return std::nullopt;
         }
-        return reading_as(gate_.connection(), [&] {
+        return in_export_snapshot(gate_.connection(), [&] {
             // Of a table that is compared, any number of rows may leave: it gets what room there is.
-            Reading reading{gate_.connection(), request_};
+            LockedTables reading{gate_.connection(), request_};
             follow_references(reading);
-            const std::int64_t certain = reading.count(Reading::Sent::whole);
+            const std::int64_t certain = reading.count(LockedTables::Sent::whole);
             const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
-            return std::max(certain, std::min(certain + reading.count(Reading::Sent::compared), room));
+            return std::max(certain, std::min(certain + reading.count(LockedTables::Sent::compared), room));
         });
     }
 
     /// A reservation has to be committed, so it cannot be made from inside the snapshot that it is for. If
     /// the tables have grown past it, this reserves more, with room for further growth, and takes a new
     /// snapshot.
-    void send_from_one_snapshot(Ticket& ticket) {
+    void send_from_one_snapshot(QuotaReservation& reservation) {
         for (int attempt = 0; attempt < max_snapshots; ++attempt) {
             std::int64_t records = 0;
-            const bool sent = reading_as(gate_.connection(), [&] {
-                Reading reading{gate_.connection(), request_};
+            const bool sent = in_export_snapshot(gate_.connection(), [&] {
+                LockedTables reading{gate_.connection(), request_};
                 if (!reading.is_in_snapshot()) {
                     return false;
                 }
                 follow_references(reading);
-                records = gate_.connection().policy.records.limit ? reading.count(Reading::Sent::whole) : 0;
-                const bool can_send = ticket.covers(records);
+                records =
+                    gate_.connection().policy.records.limit ? reading.count(LockedTables::Sent::whole) : 0;
+                const bool can_send = reservation.covers(records);
                 if (can_send) {
-                    send_tables(reading, ticket);
+                    send_tables(reading, reservation);
                 }
                 return can_send;
             });
             if (sent) {
                 return;
             }
-            if (!ticket.covers(records)) {
-                ticket.extend(records, (records / 100 + 100) << (2 * attempt));
+            if (!reservation.covers(records)) {
+                reservation.extend(records, (records / 100 + 100) << (2 * attempt));
             }
         }
         throw tables_changed();
     }
 
-    void send_tables(const Reading& reading, Ticket& ticket) {
+    void send_tables(const LockedTables& reading, QuotaReservation& reservation) {
         require_approved(reading);
         for (std::size_t i = 0; i < reading.tables().size(); ++i) {
             const RequestedTable& table = reading.tables()[i];
@@ -123,20 +125,21 @@ private:
             sink_.start_table(request_.tables[i]);
             if (table.request.comparison) {
                 store::Progress::turn_to(i, store::Phase::comparing);
-                ticket.require_cover(
+                reservation.require_cover(
                     narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
             }
             store::Progress::turn_to(i, store::Phase::sending);
-            send_rows(i, rows, reading, ticket);
+            send_rows(i, rows, reading, reservation);
             if (rows.stopped_at()) {
                 sink_.stop_short(*rows.stopped_at());
             }
             sink_.end_table();
-            ticket.count_bytes(i, new_bytes());
+            reservation.count_bytes(i, new_bytes());
         }
     }
 
-    void send_rows(std::size_t index, tables::TableExport& rows, const Reading& reading, Ticket& ticket) {
+    void send_rows(std::size_t index, tables::TableExport& rows, const LockedTables& reading,
+                   QuotaReservation& reservation) {
         const RequestedTable& table = reading.tables()[index];
         for (int batches = 0;; ++batches) {
             const std::int64_t count = rows.read(batch_, gate_.connection().batch_rows);
@@ -151,17 +154,17 @@ private:
             if (batches == 1 && !table.request.comparison) {
                 store::Progress::expect(index, tables::estimate_rows(table.source, table.request.filter));
             }
-            ticket.count_rows(index, count);
+            reservation.count_rows(index, count);
             sink_.write_rows(batch_, count);
-            ticket.count_bytes(index, new_bytes());
+            reservation.count_bytes(index, new_bytes());
         }
     }
 
-    void recheck(const Reading& reading) {
+    void recheck(const LockedTables& reading) {
         const pg::Memory memory;
         const pg::UsingMemory scope{memory};
         if (gate_.recheck()) {
-            const Reading by_new_rules{gate_.connection(), request_};
+            const LockedTables by_new_rules{gate_.connection(), request_};
             require_approved(by_new_rules);
             if (!by_new_rules.same_as(reading)) {
                 throw rules_changed(gate_.connection());
@@ -169,7 +172,7 @@ private:
         }
     }
 
-    void require_approved(const Reading& reading) const {
+    void require_approved(const LockedTables& reading) const {
         if (reading.needs_approval() && !is_approved_) {
             throw rules_changed(gate_.connection());
         }
@@ -180,15 +183,15 @@ private:
         return total - std::exchange(bytes_counted_, total);
     }
 
-    static void settle_failure(Ticket& ticket, const Error& failure) {
+    static void settle_failure(QuotaReservation& reservation, const Error& failure) {
         try {
-            ticket.settle(failure);
+            reservation.settle(failure);
         } catch (const Error& error) {
             // A peer that hangs up causes one cancel, which may come this late.
             if (!error.is_cancel()) {
                 throw;
             }
-            ticket.settle(failure);
+            reservation.settle(failure);
         }
     }
 

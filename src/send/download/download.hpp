@@ -20,7 +20,7 @@ public:
     [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
 
     /// Only for a protocol whose requests can ask for a comparison.
-    virtual Counterpart* counterpart() { return nullptr; }
+    virtual DeltaReceiver* counterpart() { return nullptr; }
 };
 
 /// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the

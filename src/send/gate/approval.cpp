@@ -66,8 +66,8 @@ std::string fingerprint_of(const wire::RowsRequest& request) {
 void count_roughly(const Gate& gate, const wire::RowsRequest& request,
                    std::vector<store::Transfer>& transfers) {
     try {
-        reading_as(gate.connection(), [&] {
-            Reading reading{gate.connection(), request};
+        in_export_snapshot(gate.connection(), [&] {
+            LockedTables reading{gate.connection(), request};
             reading.follow_references();
             for (std::size_t i = 0; i < transfers.size(); ++i) {
                 transfers[i].records_requested = reading.tables()[i].rough_count();
@@ -99,11 +99,11 @@ store::PullEntry request_to_file(const Gate& gate, const wire::RowsRequest& requ
 store::OpenRequest find_or_file(Gate& gate, const wire::RowsRequest& request) {
     const std::string fingerprint = fingerprint_of(request);
     const auto find = [&] { return store::find_open_request(gate.connection(), fingerprint); };
-    if (std::optional<store::OpenRequest> open = keeping_books(find)) {
+    if (std::optional<store::OpenRequest> open = in_own_tables_transaction(find)) {
         return std::move(*open);
     }
     const store::PullEntry entry = request_to_file(gate, request, fingerprint);
-    return keeping_books([&] {
+    return in_own_tables_transaction([&] {
         gate.recheck_in_turn(false);
         if (!find()) {
             store::open_request(gate.connection(), entry);
@@ -138,7 +138,7 @@ std::string obtain_approval(Gate& gate, wire::RowsRequest& request) {
                 open.transfer_uuid);
     }
     if (open.status == TransferStatus::denied) {
-        keeping_books([&] { store::close_denied_request(open.pull_uuid); });
+        in_own_tables_transaction([&] { store::close_denied_request(open.pull_uuid); });
         throw Error{Reason::approval_denied, "the sender's admin denied the request{}",
                     open.denial_reason ? ": " + *open.denial_reason : ""}
             .with_hint("Pulling again makes a new request.");

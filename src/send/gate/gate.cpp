@@ -22,8 +22,8 @@ Error invalid_token() {
 // The type inet has no place for the zone of an IPv6 address.
 Gate::Gate(std::string_view client_address) : address_{client_address.substr(0, client_address.find('%'))} {}
 
-void Gate::admit(const Credentials& credentials, Payment payment) {
-    payment_ = payment;
+void Gate::admit(const Credentials& credentials, DownloadCharge charge) {
+    charge_ = charge;
     enter(credentials, policy::check_access);
     verify_password(credentials.password);
 }
@@ -57,18 +57,18 @@ void Gate::require_allowed_address(const store::Connection& connection) const {
 }
 
 void Gate::record_refusal(const Error& refusal) const {
-    const Allowance entries{
+    const AddressRateLimit entries{
         fmt::format("refusal {} {}", connection_ ? connection_->id : 0, code_of(refusal.reason.value())), "",
         audited_refusals};
     if (!entries.wait()) {
         entries.use();
-        keeping_books(
+        in_own_tables_transaction(
             [&] { store::audit_refusal(connection_ ? &*connection_ : nullptr, refusal, address_); });
     }
 }
 
 void Gate::enter(const Credentials& credentials, Check check) {
-    keeping_books([&] {
+    in_own_tables_transaction([&] {
         store::require_enabled();
         authenticate(credentials.credential);
         adopt(store::with_usage_locked(connection().id));
@@ -79,7 +79,7 @@ void Gate::enter(const Credentials& credentials, Check check) {
 }
 
 void Gate::authenticate(const std::string& credential) {
-    const Guesses guesses{"tokens", address_};
+    const AuthThrottle guesses{"tokens", address_};
     std::optional<store::Connection> found = store::sender_with_credential(credential);
     // A guesser behind the same proxy or NAT must not lock out a peer that has been there all along.
     const bool is_known_here =
@@ -121,7 +121,7 @@ void Gate::verify_password(const std::optional<std::string>& password) const {
         throw Error{Reason::invalid_password, "connection \"{}\" needs a password", connection().name}
             .with_hint("{}", advice);
     }
-    const Guesses guesses{"passwords", address_};
+    const AuthThrottle guesses{"passwords", address_};
     guesses.require_allowed();
     if (!connection().accepts_password(password)) {
         guesses.count_wrong();
@@ -151,8 +151,9 @@ void Gate::adopt(std::optional<store::Connection> latest) {
 }
 
 void Gate::enforce(Check check, bool holds_download) const {
-    const bool is_paid_for = payment_ == Payment::made || (payment_ == Payment::by_the_hour &&
-                                                           connection().previews_paid_until > pg::now());
+    const bool is_paid_for =
+        charge_ == DownloadCharge::made ||
+        (charge_ == DownloadCharge::by_the_hour && connection().previews_paid_until > pg::now());
     const policy::Caller caller{
         .now = connection().now(), .address = address_, .holds_download = holds_download || is_paid_for};
     if (std::optional<Error> refusal = check(connection().policy, caller)) {

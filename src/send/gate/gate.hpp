@@ -16,7 +16,7 @@ struct Credentials {
 };
 
 /// How a request for rows stands with the download limit.
-enum class Payment {
+enum class DownloadCharge {
     due,
     /// It goes on with a download that has been counted.
     made,
@@ -30,7 +30,7 @@ public:
     explicit Gate(std::string_view client_address);
 
     /// Checks the site, the token, the whole policy, the rate limit and the password.
-    void admit(const Credentials& credentials, Payment payment = Payment::due);
+    void admit(const Credentials& credentials, DownloadCharge charge = DownloadCharge::due);
 
     /// For a peer that only asks how its connection stands: the status, the limits and the hours do not
     /// count, and a password only if it is given.
@@ -52,7 +52,7 @@ public:
 
     /// As of the last check.
     [[nodiscard]] const store::Connection& connection() const { return connection_.value(); }
-    [[nodiscard]] Payment payment() const { return payment_; }
+    [[nodiscard]] DownloadCharge charge() const { return charge_; }
     [[nodiscard]] const std::string& address() const { return address_; }
 
 private:
@@ -66,13 +66,13 @@ private:
     void enforce(Check check, bool holds_download) const;
 
     std::string address_;
-    Payment payment_ = Payment::due;
+    DownloadCharge charge_ = DownloadCharge::due;
     std::optional<store::Connection> connection_;
 };
 
 /// A short transaction on the extension's tables. It gives up on a lock rather than tie up the worker.
 template <class Function>
-auto keeping_books(Function&& function) {
+auto in_own_tables_transaction(Function&& function) {
     return pg::in_transaction([&] {
         const pg::LocalSettings settings;
         settings.set("lock_timeout", "5s");
@@ -82,7 +82,7 @@ auto keeping_books(Function&& function) {
 
 /// A read-only transaction with one snapshot, and the rights of the connection's `run_as` role.
 template <class Function>
-auto reading_as(const store::Connection& connection, Function&& function) {
+auto in_export_snapshot(const store::Connection& connection, Function&& function) {
     const Oid role = connection.exporting_role();
     try {
         return pg::in_transaction(

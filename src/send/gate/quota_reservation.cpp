@@ -26,10 +26,10 @@ store::TransferStatus status_after(const std::optional<Error>& failure) {
 
 } // namespace
 
-Ticket::Ticket(Gate& gate, store::PullEntry entry, bool is_approved, std::optional<std::int64_t> records,
-               bool is_page)
+QuotaReservation::QuotaReservation(Gate& gate, store::PullEntry entry, bool is_approved,
+                                   std::optional<std::int64_t> records, bool is_page)
     : gate_{gate}, entry_{std::move(entry)}, lock_{entry_.uuid} {
-    keeping_books([&] {
+    in_own_tables_transaction([&] {
         gate_.recheck_in_turn(false);
         require_room(gate_.connection(), records.value_or(0));
         spend_download(is_page);
@@ -40,16 +40,17 @@ Ticket::Ticket(Gate& gate, store::PullEntry entry, bool is_approved, std::option
             throw Error{Reason::approval_required, "the approval has just been used or withdrawn"}.with_hint(
                 "Pull again, which makes a new request.");
         }
-        pg::request_chores_at_commit(pg::Haste::none);
+        pg::request_maintenance_at_commit(pg::Urgency::none);
     });
     reserved_ = records;
 }
 
-void Ticket::spend_download(bool is_page) {
+void QuotaReservation::spend_download(bool is_page) {
     const store::Connection& connection = gate_.connection();
-    const bool is_preview =
-        is_page && (entry_.purpose == wire::Purpose::preview || gate_.payment() == Payment::by_the_hour);
-    if (gate_.payment() == Payment::made || (is_preview && connection.previews_paid_until > entry_.began)) {
+    const bool is_preview = is_page && (entry_.purpose == wire::Purpose::preview ||
+                                        gate_.charge() == DownloadCharge::by_the_hour);
+    if (gate_.charge() == DownloadCharge::made ||
+        (is_preview && connection.previews_paid_until > entry_.began)) {
         return;
     }
     if (entry_.purpose != wire::Purpose::pull && !connection.policy.downloads.has_room_for(2)) {
@@ -64,9 +65,9 @@ void Ticket::spend_download(bool is_page) {
     downloads_spent_ = 1;
 }
 
-void Ticket::extend(std::int64_t records, std::int64_t spare) {
+void QuotaReservation::extend(std::int64_t records, std::int64_t spare) {
     const std::int64_t held = reserved_.value_or(0);
-    reserved_ = held + keeping_books([&] {
+    reserved_ = held + in_own_tables_transaction([&] {
                     gate_.recheck_in_turn(true);
                     const policy::Quota& quota = gate_.connection().policy.records;
                     did_not_fit_ = !quota.has_room_for(records - held);
@@ -78,7 +79,7 @@ void Ticket::extend(std::int64_t records, std::int64_t spare) {
                 });
 }
 
-void Ticket::require_cover(std::int64_t rows) const {
+void QuotaReservation::require_cover(std::int64_t rows) const {
     // The admin may have set or lowered the limit since, and a view may give more rows than it counted.
     const policy::Quota& quota = gate_.connection().policy.records;
     if (quota.limit && (!covers(sent_ + rows) || quota.used > *quota.limit)) {
@@ -88,20 +89,20 @@ void Ticket::require_cover(std::int64_t rows) const {
     }
 }
 
-void Ticket::count_rows(std::size_t table, std::int64_t rows) {
+void QuotaReservation::count_rows(std::size_t table, std::int64_t rows) {
     require_cover(rows);
     sent_ += rows;
     entry_.transfers.at(table).records += rows;
     store::Progress::reach(entry_.transfers.at(table).records);
 }
 
-void Ticket::settle(const std::optional<Error>& failure) {
+void QuotaReservation::settle(const std::optional<Error>& failure) {
     entry_.status = status_after(failure);
     entry_.error = failure;
     if (entry_.status == store::TransferStatus::cancelled) {
         entry_.error = Error{Reason::cancelled, "the receiver hung up, or the transfer was cancelled here"};
     }
-    keeping_books([&] {
+    in_own_tables_transaction([&] {
         store::charge(entry_.connection_id, did_not_fit_ ? -downloads_spent_ : 0,
                       sent_ - reserved_.value_or(0));
         store::settle_pull(entry_);

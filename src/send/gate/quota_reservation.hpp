@@ -10,12 +10,12 @@ namespace peersync::send {
 ///
 /// Under a record limit its rows are charged in advance and the rest is given back, so downloads that run at
 /// once can never pass the limit together, and a crash can only leave too much charged.
-class Ticket : pg::Pinned {
+class QuotaReservation : pg::NonCopyable {
 public:
     /// Spends a download and reserves `records`, or throws and spends nothing. With `is_approved`, the entry
     /// has the uuid of an approved request, which is used up.
-    Ticket(Gate& gate, store::PullEntry entry, bool is_approved, std::optional<std::int64_t> records,
-           bool is_page);
+    QuotaReservation(Gate& gate, store::PullEntry entry, bool is_approved,
+                     std::optional<std::int64_t> records, bool is_page);
 
     [[nodiscard]] bool covers(std::int64_t records) const { return records <= reserved_.value_or(0); }
 

@@ -13,23 +13,23 @@ const pg::Shared<policy::Throttle> throttle{"pg_peersync throttle"};
 
 } // namespace
 
-Allowance::Allowance(std::string_view event, std::string_view address, policy::Rate rate)
+AddressRateLimit::AddressRateLimit(std::string_view event, std::string_view address, policy::Rate rate)
     : key_{policy::Throttle::key_of(fmt::format("{} {}", MyDatabaseId, event), address)}, rate_{rate},
       now_{pg::now()} {}
 
-std::optional<std::chrono::seconds> Allowance::wait() const {
+std::optional<std::chrono::seconds> AddressRateLimit::wait() const {
     return throttle.with([&](const policy::Throttle& shared) { return shared.wait(key_, rate_, now_); });
 }
 
-void Allowance::use() const {
+void AddressRateLimit::use() const {
     throttle.with([&](policy::Throttle& shared) { shared.count(key_, rate_, now_); });
 }
 
-Guesses::Guesses(std::string_view secrets, std::string_view address)
+AuthThrottle::AuthThrottle(std::string_view secrets, std::string_view address)
     : what_{fmt::format("{} from address {}", secrets, address)}, allowance_{secrets, address,
                                                                              wrong_guesses} {}
 
-void Guesses::require_allowed() const {
+void AuthThrottle::require_allowed() const {
     if (const auto wait = allowance_.wait()) {
         Error error = Error{Reason::rate_limited, "too many wrong {}", what_}.with_hint(
             "Wait {} s, then try again with the right one.", wait->count());

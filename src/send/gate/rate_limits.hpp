@@ -8,9 +8,9 @@
 namespace peersync::send {
 
 /// How often something may happen in this database, by address.
-class Allowance {
+class AddressRateLimit {
 public:
-    Allowance(std::string_view event, std::string_view address, policy::Rate rate);
+    AddressRateLimit(std::string_view event, std::string_view address, policy::Rate rate);
 
     [[nodiscard]] std::optional<std::chrono::seconds> wait() const;
     void use() const;
@@ -22,9 +22,9 @@ private:
 };
 
 /// An address's wrong guesses at one kind of secret, which is named in the plural.
-class Guesses {
+class AuthThrottle {
 public:
-    Guesses(std::string_view secrets, std::string_view address);
+    AuthThrottle(std::string_view secrets, std::string_view address);
 
     /// Throws `rate_limited` if there have been too many of late.
     void require_allowed() const;
@@ -32,7 +32,7 @@ public:
 
 private:
     std::string what_;
-    Allowance allowance_;
+    AddressRateLimit allowance_;
 };
 
 } // namespace peersync::send

@@ -29,10 +29,10 @@ std::set<std::string> generated_in(const std::vector<Oid>& parts) {
 } // namespace
 
 ColumnMasks::ColumnMasks(const store::Connection& connection, const policy::Catalog& catalog)
-    : connection_id_{connection.id}, catalog_{catalog}, column_pins_{connection.masks.empty()
-                                                                         ? policy::ColumnPins{}
-                                                                         : store::column_pins_of(
-                                                                               connection.id, catalog)},
+    : connection_id_{connection.id}, catalog_{catalog}, column_bindings_{connection.masks.empty()
+                                                                             ? policy::ColumnBindings{}
+                                                                             : store::column_bindings_of(
+                                                                                   connection.id, catalog)},
       rules_{store::mask_rules_of(connection, catalog)} {}
 
 std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vector<Oid>& partitions) const {
@@ -109,7 +109,7 @@ bool ColumnMasks::means_a_column_of(const MaskRule& rule, Oid table) const {
 
 // The rules were read before the table was locked, perhaps while a migration held it.
 void ColumnMasks::require_no_new_rename() const {
-    if (!std::ranges::includes(column_pins_, store::column_pins_of(connection_id_, catalog_))) {
+    if (!std::ranges::includes(column_bindings_, store::column_bindings_of(connection_id_, catalog_))) {
         throw Error{Reason::schema_changed, "a masked column was renamed during the request"}.with_hint(
             "Try again.");
     }

@@ -34,7 +34,7 @@ private:
     std::int64_t connection_id_;
     const policy::Catalog& catalog_;
     /// As they were just before the rules were read.
-    policy::ColumnPins column_pins_;
+    policy::ColumnBindings column_bindings_;
     policy::MaskRules rules_;
 };
 

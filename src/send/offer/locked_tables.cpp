@@ -48,7 +48,7 @@ std::int64_t RequestedTable::rough_count() const {
     return within_page(count(source, request.filter), request.page);
 }
 
-Reading::Reading(const store::Connection& connection, const wire::RowsRequest& request)
+LockedTables::LockedTables(const store::Connection& connection, const wire::RowsRequest& request)
     : offer_{connection}, follow_{request.follow} {
     std::set<Oid> seen;
     for (const wire::TableRequest& table : request.tables) {
@@ -61,7 +61,7 @@ Reading::Reading(const store::Connection& connection, const wire::RowsRequest& r
     }
 }
 
-std::optional<Error> Reading::follow_references() {
+std::optional<Error> LockedTables::follow_references() {
     if (follow_ == wire::Follow::none) {
         return std::nullopt;
     }
@@ -97,12 +97,12 @@ std::optional<Error> Reading::follow_references() {
     return slice_.gap();
 }
 
-bool Reading::needs_approval() const {
+bool LockedTables::needs_approval() const {
     return std::ranges::any_of(
         tables_, [&](const RequestedTable& table) { return offer_.needs_approval(table.source.table); });
 }
 
-std::int64_t Reading::count(Sent how) const {
+std::int64_t LockedTables::count(Sent how) const {
     std::int64_t rows = 0;
     for (const RequestedTable& table : tables_) {
         if (table.request.comparison.has_value() == (how == Sent::compared)) {
@@ -112,7 +112,7 @@ std::int64_t Reading::count(Sent how) const {
     return rows;
 }
 
-bool Reading::has_known_partitions(const RequestedTable& table) const {
+bool LockedTables::has_known_partitions(const RequestedTable& table) const {
     const Oid whole = table.source.table;
     return std::ranges::all_of(parts_of(whole), [&](Oid part) {
         const auto known = offer_.catalog().find(part);
@@ -121,7 +121,7 @@ bool Reading::has_known_partitions(const RequestedTable& table) const {
     });
 }
 
-bool Reading::is_in_snapshot() const {
+bool LockedTables::is_in_snapshot() const {
     std::set<Oid> parts;
     for (const RequestedTable& table : tables_) {
         std::ranges::copy(parts_of(table.source.table), std::inserter(parts, parts.end()));
@@ -131,7 +131,7 @@ bool Reading::is_in_snapshot() const {
            have_same_storage({parts.begin(), parts.end()});
 }
 
-bool Reading::same_as(const Reading& other) const {
+bool LockedTables::same_as(const LockedTables& other) const {
     const auto rules_of = [](const RequestedTable& table) {
         tables::Source source = table.source;
         source.slice = nullptr;

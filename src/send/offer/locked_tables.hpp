@@ -15,13 +15,13 @@ struct RequestedTable {
     [[nodiscard]] std::int64_t rough_count() const;
 };
 
-/// The tables of a request, found in the connection's offer and locked. It lives inside reading_as().
-class Reading : pg::Pinned {
+/// The tables of a request, found in the connection's offer and locked. It lives inside in_export_snapshot().
+class LockedTables : pg::NonCopyable {
 public:
     enum class Sent { whole, compared };
 
     /// Throws unless every table is on offer.
-    Reading(const store::Connection& connection, const wire::RowsRequest& request);
+    LockedTables(const store::Connection& connection, const wire::RowsRequest& request);
 
     /// If the request has `follow`, narrows the tables to its slice. That reads rows, so it is a step of its
     /// own. Returns an error if the slice needs a row that the peer may not have.
@@ -39,7 +39,7 @@ public:
     [[nodiscard]] bool has_known_partitions(const RequestedTable& table) const;
 
     /// Whether both have the same rules for their tables.
-    [[nodiscard]] bool same_as(const Reading& other) const;
+    [[nodiscard]] bool same_as(const LockedTables& other) const;
 
 private:
     Offer offer_;

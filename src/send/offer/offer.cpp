@@ -47,7 +47,7 @@ policy::Catalog catalog_of(const std::map<Oid, tables::ListedTable>& listed) {
 Offer::Offer(const store::Connection& connection)
     : connection_name_{connection.name}, lists_{connection.tables},
       listed_{tables_by_id(connection.run_as.value_or(InvalidOid))}, catalog_{catalog_of(listed_)},
-      rules_{lists_, catalog_, store::pins_of(connection, "excluded_tables")},
+      rules_{lists_, catalog_, store::table_bindings_of(connection, "excluded_tables")},
       row_filters_{connection, catalog_}, masks_{connection, catalog_}, mask_key_{connection.mask_key} {
     for (const auto& [id, relation] : catalog_) {
         for (const Oid ancestor : relation.is_partition ? relation.ancestors : std::vector<Oid>{}) {

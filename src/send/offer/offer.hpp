@@ -8,7 +8,7 @@ namespace peersync::send {
 
 /// The tables that a sender connection serves at this moment: its rules, applied to the catalog and
 /// to the privileges of its `run_as` role.
-class Offer : pg::Pinned {
+class Offer : pg::NonCopyable {
 public:
     explicit Offer(const store::Connection& connection);
 

@@ -8,8 +8,8 @@
 namespace peersync::send {
 namespace {
 
-bool is_same(const Link& one, const Link& other) {
-    const auto facts = [](const Link& link) {
+bool is_same(const ForeignKeyEdge& one, const ForeignKeyEdge& other) {
+    const auto facts = [](const ForeignKeyEdge& link) {
         return std::tuple{link.child, link.parent == InvalidOid ? link.reference.parent.table : link.parent,
                           names_of(link.reference.child.columns), names_of(link.reference.parent.columns)};
     };
@@ -21,16 +21,17 @@ public:
     Explorer(const Offer& offer, std::vector<Oid> named) : offer_{offer}, tables_{std::move(named)} {}
 
     /// Both go on through the tables that they add.
-    std::vector<Link> go_down() {
-        return explore([&](const tables::Reference& reference, Oid table) -> std::optional<Link> {
+    std::vector<ForeignKeyEdge> go_down() {
+        return explore([&](const tables::Reference& reference, Oid table) -> std::optional<ForeignKeyEdge> {
             const Oid child = reference.parent.overlaps(table) ? reach(reference.child.table) : InvalidOid;
-            return child == InvalidOid ? std::nullopt : std::optional{Link{reference, child, table}};
+            return child == InvalidOid ? std::nullopt
+                                       : std::optional{ForeignKeyEdge{reference, child, table}};
         });
     }
-    std::vector<Link> go_up() {
-        return explore([&](const tables::Reference& reference, Oid table) -> std::optional<Link> {
+    std::vector<ForeignKeyEdge> go_up() {
+        return explore([&](const tables::Reference& reference, Oid table) -> std::optional<ForeignKeyEdge> {
             return reference.child.overlaps(table)
-                       ? std::optional{Link{reference, table, reach(reference.parent.table)}}
+                       ? std::optional{ForeignKeyEdge{reference, table, reach(reference.parent.table)}}
                        : std::nullopt;
         });
     }
@@ -39,15 +40,15 @@ public:
 
 private:
     template <class LinkFrom>
-    std::vector<Link> explore(LinkFrom link_from) {
-        std::vector<Link> links;
+    std::vector<ForeignKeyEdge> explore(LinkFrom link_from) {
+        std::vector<ForeignKeyEdge> links;
         std::size_t explored = 0;
         while (explored < tables_.size()) {
             const Oid table = tables_[explored++];
             for (const tables::Reference& reference : tables::references_around({table})) {
-                std::optional<Link> link = link_from(reference, table);
-                if (link &&
-                    std::ranges::none_of(links, [&](const Link& known) { return is_same(known, *link); })) {
+                std::optional<ForeignKeyEdge> link = link_from(reference, table);
+                if (link && std::ranges::none_of(
+                                links, [&](const ForeignKeyEdge& known) { return is_same(known, *link); })) {
                     links.push_back(std::move(*link));
                 }
             }

@@ -7,7 +7,7 @@
 namespace peersync::send {
 
 /// A foreign key between whole tables, whichever of their partitions declares it.
-struct Link {
+struct ForeignKeyEdge {
     tables::Reference reference;
     Oid child;
     /// InvalidOid if it is not on offer.
@@ -19,9 +19,9 @@ struct ReferenceGraph {
     std::set<Oid> tables;
     /// From the named tables to those that refer to them, and so on. A table that is not on offer is passed
     /// over.
-    std::vector<Link> downward;
+    std::vector<ForeignKeyEdge> downward;
     /// From all tables to those that they refer to.
-    std::vector<Link> upward;
+    std::vector<ForeignKeyEdge> upward;
 };
 
 ReferenceGraph reference_graph(const Offer& offer, const std::vector<Oid>& named, wire::Follow follow);

@@ -15,11 +15,12 @@ namespace peersync::send {
 
 RowFilters::RowFilters(const store::Connection& connection, const policy::Catalog& catalog)
     : catalog_{catalog} {
-    const policy::Pins pins =
-        connection.row_filters.empty() ? policy::Pins{} : store::pins_of(connection, "row_filters");
+    const policy::TableBindings bindings = connection.row_filters.empty()
+                                               ? policy::TableBindings{}
+                                               : store::table_bindings_of(connection, "row_filters");
     for (const auto& [entry, sql] : connection.row_filters) {
         const auto pattern = policy::TablePattern::parse(entry);
-        filters_.push_back({.pattern = pattern, .sql = sql, .tables = hidden_by(pattern, catalog, pins)});
+        filters_.push_back({.pattern = pattern, .sql = sql, .tables = hidden_by(pattern, catalog, bindings)});
     }
 }
 

@@ -65,9 +65,9 @@ const pg::RowStore* Slice::rows_of(Oid table) const {
     return tables_.at(table).is_whole ? nullptr : tables_.at(table).rows.get();
 }
 
-void Slice::go(Way way, const std::vector<Link>& links) {
+void Slice::go(Way way, const std::vector<ForeignKeyEdge>& links) {
     const auto step_from = [&](Oid table, const pg::RowStore* rows) {
-        for (const Link& link : links) {
+        for (const ForeignKeyEdge& link : links) {
             if ((way == Way::up ? link.child : link.parent) == table) {
                 step(way, link, rows);
             }
@@ -88,7 +88,7 @@ void Slice::go(Way way, const std::vector<Link>& links) {
     }
 }
 
-void Slice::step(Way way, const Link& link, const pg::RowStore* from) {
+void Slice::step(Way way, const ForeignKeyEdge& link, const pg::RowStore* from) {
     const pg::Memory memory;
     const pg::UsingMemory scope{memory};
     const tables::Reference& reference = link.reference;
@@ -153,7 +153,7 @@ void Slice::add_row(Table& table, const pg::RowView& address) {
     table.unvisited->add(address);
 }
 
-void Slice::note_gap(const Link& link) {
+void Slice::note_gap(const ForeignKeyEdge& link) {
     if (gap_) {
         return;
     }

@@ -14,7 +14,7 @@
 
 namespace peersync::send {
 
-class Slice : pg::Pinned {
+class Slice : pg::NonCopyable {
 public:
     /// Adds a table with no rows. Every table of the graph must be added.
     void add_table(const tables::Source& source);
@@ -39,11 +39,11 @@ private:
     };
     enum class Way { down, up };
 
-    void go(Way way, const std::vector<Link>& links);
+    void go(Way way, const std::vector<ForeignKeyEdge>& links);
     /// `from` is null for all rows of the table.
-    void step(Way way, const Link& link, const pg::RowStore* from);
+    void step(Way way, const ForeignKeyEdge& link, const pg::RowStore* from);
     void add_row(Table& table, const pg::RowView& address);
-    void note_gap(const Link& link);
+    void note_gap(const ForeignKeyEdge& link);
 
     std::map<Oid, Table> tables_;
     /// A row takes more than 24 bytes.

@@ -11,7 +11,7 @@
 namespace peersync::send {
 namespace {
 
-namespace kit = wire::kit;
+namespace phoenix = wire::phoenix;
 using wire::Json;
 
 std::string table_name_in(const Json& request) {
@@ -60,8 +60,8 @@ void serve_table_list(Exchange& exchange) {
     Json list = Json::array();
     for (std::size_t i = 0; i < tables.size(); ++i) {
         std::vector<std::string> parents;
-        std::ranges::transform(tables[i].depends_on, std::back_inserter(parents), kit::name_of);
-        list.push_back(Json::object({{"name", kit::name_of(tables[i].name)},
+        std::ranges::transform(tables[i].depends_on, std::back_inserter(parents), phoenix::name_of);
+        list.push_back(Json::object({{"name", phoenix::name_of(tables[i].name)},
                                      {"row_count", tables[i].row_count},
                                      {"size_bytes", tables[i].size_bytes},
                                      {"checksum", sums[i]},
@@ -80,14 +80,14 @@ void serve_table_schema(Exchange& exchange) {
 void serve_table_records(Exchange& exchange) {
     const Json& request = exchange.body;
     const std::string name = table_name_in(request);
-    exchange.gate.admit(exchange.credentials(), Payment::by_the_hour);
+    exchange.gate.admit(exchange.credentials(), DownloadCharge::by_the_hour);
     const wire::TableDescription table = described_table(exchange.gate, name);
     const std::int64_t most =
-        std::min<std::int64_t>(kit::max_preview_rows, exchange.gate.connection().batch_rows);
+        std::min<std::int64_t>(phoenix::max_preview_rows, exchange.gate.connection().batch_rows);
     const Records records = read_records(exchange.gate, table,
                                          {.page = {.limit = number_in(request, "limit", 10, 1, most),
                                                    .offset = number_in(request, "offset", 0, 0),
-                                                   .form = wire::RecordForm::kit_routes},
+                                                   .form = wire::RecordForm::phoenix_routes},
                                           .filter = key_filter(request, table)});
     exchange.responder.reply({}, with_records(Json::object({{"success", true}}), "records", records));
 }
@@ -97,7 +97,7 @@ void serve_pull_data(Exchange& exchange) {
     const std::string name = table_name_in(request);
     const std::optional<PageCursor> cursor = PageCursor::in(request);
     Gate& gate = exchange.gate;
-    gate.admit(exchange.credentials(), cursor ? Payment::made : Payment::due);
+    gate.admit(exchange.credentials(), cursor ? DownloadCharge::made : DownloadCharge::due);
 
     const wire::TableDescription table = described_table(gate, name);
     if (table.primary_key.empty()) {
@@ -106,13 +106,14 @@ void serve_pull_data(Exchange& exchange) {
                 "Read it with table-records, or with sync_pull(). A key under a mask in SQL counts as none.");
     }
     const std::optional<wire::Condition> filter = key_filter(request, table);
-    const Records records = read_after(
-        gate, table,
-        {.page = {.limit = {}, .piece = gate.connection().batch_rows, .form = wire::RecordForm::kit_routes},
-         .filter = filter,
-         .strategy = strategy_in(request),
-         .is_approved = cursor && cursor->is_approved},
-        cursor ? cursor->after : request["after"]);
+    const Records records = read_after(gate, table,
+                                       {.page = {.limit = {},
+                                                 .piece = gate.connection().batch_rows,
+                                                 .form = wire::RecordForm::phoenix_routes},
+                                        .filter = filter,
+                                        .strategy = strategy_in(request),
+                                        .is_approved = cursor && cursor->is_approved},
+                                       cursor ? cursor->after : request["after"]);
 
     Json answer = Json::object({{"success", true},
                                 {"table", name},

@@ -20,7 +20,7 @@ std::string signature(std::string_view content, const Json& request) {
                       {"peer", policy::verifier_of(request["auth_token_hash"].string())},
                       {"table", request["table_name"]},
                       {"filter", std::vector{request["ids"], request["id_start"], request["id_end"]}}});
-    return keeping_books([&] { return store::site_signature(scope.dump()); });
+    return in_own_tables_transaction([&] { return store::site_signature(scope.dump()); });
 }
 
 bool same_key(const Json& one, const Json& other) {

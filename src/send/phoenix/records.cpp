@@ -149,7 +149,8 @@ std::optional<Condition> key_filter(const Json& request, const wire::TableDescri
         return filter;
     }
     const std::vector<Json> values = ids.is_array() ? ids.elements() : std::vector<Json>{};
-    expect_filter(!values.empty() && values.size() <= wire::kit::max_ids, "ids is a list of 1 to 1000 keys");
+    expect_filter(!values.empty() && values.size() <= wire::phoenix::max_ids,
+                  "ids is a list of 1 to 1000 keys");
     filter = {.op = Operator::in, .column = key};
     for (const Json& value : values) {
         filter.values.push_back({.text = key_text(value, is_integer)});

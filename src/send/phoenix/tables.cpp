@@ -20,7 +20,7 @@ constexpr std::int64_t max_checksum_rows = 10'000;
 /// Reads with the connection's rights, and lets the result out only if the policy still holds afterwards.
 template <class Read>
 auto from_offer(Gate& gate, Read read) {
-    return reading_as(gate.connection(), [&] {
+    return in_export_snapshot(gate.connection(), [&] {
         auto result = read(Offer{gate.connection()});
         gate.recheck();
         return result;
@@ -63,7 +63,7 @@ std::vector<wire::TableDescription> offered_tables(Gate& gate) {
 
 wire::TableDescription described_table(Gate& gate, const std::string& name) {
     return from_offer(gate, [&](const Offer& offer) {
-        return offer.describe(offer.table_named(wire::kit::table_named(name)), wire::Depth::columns);
+        return offer.describe(offer.table_named(wire::phoenix::table_named(name)), wire::Depth::columns);
     });
 }
 
@@ -71,12 +71,12 @@ Json schema_json(const wire::TableDescription& table) {
     Json columns = Json::array();
     pg::in_transaction([&] {
         for (const wire::ColumnDescription& column : table.columns) {
-            columns.push_back(wire::kit::column_to_json(
+            columns.push_back(wire::phoenix::column_to_json(
                 column, base_type_of(column), std::ranges::count(table.primary_key, column.name) > 0));
         }
     });
-    return Json::object({{"table_name", wire::kit::name_of(table.name)},
-                         {"table", wire::kit::name_of(table.name)},
+    return Json::object({{"table_name", wire::phoenix::name_of(table.name)},
+                         {"table", wire::phoenix::name_of(table.name)},
                          {"schema", table.name.schema},
                          {"primary_key", table.primary_key},
                          {"columns", columns}});
@@ -84,7 +84,7 @@ Json schema_json(const wire::TableDescription& table) {
 
 std::int64_t exact_count(Gate& gate, const std::string& name) {
     return from_offer(gate, [&](const Offer& offer) {
-        return tables::count_rows(offer.source(offer.table_named(wire::kit::table_named(name))));
+        return tables::count_rows(offer.source(offer.table_named(wire::phoenix::table_named(name))));
     });
 }
 
@@ -97,13 +97,13 @@ std::vector<std::optional<std::string>> checksums(Gate& gate,
     for (const wire::TableDescription& table : tables) {
         request.tables.push_back({.name = table.name, .columns = {}});
     }
-    const auto needs_approval = [&] { return Reading{gate.connection(), request}.needs_approval(); };
+    const auto needs_approval = [&] { return LockedTables{gate.connection(), request}.needs_approval(); };
     store::PullEntry entry = entry_for(gate, request);
-    const bool is_approved = reading_as(gate.connection(), needs_approval);
+    const bool is_approved = in_export_snapshot(gate.connection(), needs_approval);
     if (is_approved) {
         entry.uuid = obtain_approval(gate, request);
     }
-    Ticket ticket{gate, std::move(entry), is_approved, 0, false};
+    QuotaReservation reservation{gate, std::move(entry), is_approved, 0, false};
     try {
         auto result = from_offer(gate, [&](const Offer& offer) {
             if (!is_approved && needs_approval()) {
@@ -114,10 +114,10 @@ std::vector<std::optional<std::string>> checksums(Gate& gate,
                                    [&](const auto& table) { return checksum_of(offer, table.name); });
             return sums;
         });
-        ticket.settle(std::nullopt);
+        reservation.settle(std::nullopt);
         return result;
     } catch (...) {
-        ticket.settle(current_error());
+        reservation.settle(current_error());
         throw;
     }
 }

@@ -14,16 +14,16 @@
 namespace peersync::send {
 namespace {
 
-namespace kit = wire::kit;
-using wire::ChannelFrame;
+namespace phoenix = wire::phoenix;
 using wire::Json;
 using wire::JsonText;
+using wire::PhoenixFrame;
 
 constexpr std::string_view topic_prefix = "transfer:";
 
 /// What is remembered of a socket between its messages.
-struct Memory {
-    static Memory parse(std::string_view text) {
+struct SessionState {
+    static SessionState parse(std::string_view text) {
         const Json json = Json::parse(text);
         return {.credentials = {json["credential"].string(), json["password"].optional_string()},
                 .subject = json["subject"].string(),
@@ -58,7 +58,7 @@ struct Memory {
     bool is_approved = false;
 };
 
-Memory let_in(std::string_view query, Gate& gate) {
+SessionState let_in(std::string_view query, Gate& gate) {
     if (const std::optional<std::string> code = wire::query_parameter(query, "code")) {
         const std::string credential = policy::credential_of(policy::new_token());
         redeem(*code, credential, gate.address());
@@ -69,14 +69,14 @@ Memory let_in(std::string_view query, Gate& gate) {
         throw Error{Reason::missing_fields, "the URL has no code and no token"};
     }
     const Credentials credentials{policy::credential_of(*token), wire::query_parameter(query, "password")};
-    gate.admit(credentials, Payment::by_the_hour);
+    gate.admit(credentials, DownloadCharge::by_the_hour);
     return {.credentials = credentials, .subject = "conn:" + gate.connection().uuid};
 }
 
 void open_socket(std::string_view query, Exchange& exchange) {
-    std::string memory;
+    std::string session_state;
     try {
-        memory = let_in(query, exchange.gate).text();
+        session_state = let_in(query, exchange.gate).text();
     } catch (const Error& error) {
         const Error refusal = exchange.account_for(error);
         exchange.responder.reply(
@@ -84,13 +84,13 @@ void open_socket(std::string_view query, Exchange& exchange) {
             fmt::format("{} ({})\n", printable(refusal.message), code_of(refusal.reason.value())));
         return;
     }
-    exchange.responder.reply({.status = net::switching_protocols, .memory = memory}, {});
+    exchange.responder.reply({.status = net::switching_protocols, .session_state = session_state}, {});
 }
 
-void close_socket(const Memory& memory) {
-    keeping_books([&] {
-        const auto connection = memory.came_with_code()
-                                    ? store::sender_with_credential(memory.credentials.credential)
+void close_socket(const SessionState& session_state) {
+    in_own_tables_transaction([&] {
+        const auto connection = session_state.came_with_code()
+                                    ? store::sender_with_credential(session_state.credentials.credential)
                                     : std::nullopt;
         if (connection) {
             store::delete_connection(store::locked_for_change(*connection), store::Actor::peer);
@@ -101,21 +101,22 @@ void close_socket(const Memory& memory) {
 /// Answers one message.
 class Turn {
 public:
-    Turn(Exchange& exchange, Memory& memory, ChannelFrame frame)
-        : exchange_{exchange}, gate_{exchange.gate}, memory_{memory}, frame_{std::move(frame)} {}
+    Turn(Exchange& exchange, SessionState& session_state, PhoenixFrame frame)
+        : exchange_{exchange}, gate_{exchange.gate}, session_state_{session_state}, frame_{std::move(frame)} {
+    }
 
     std::string answer() {
         if (frame_.topic == "phoenix" && frame_.event == "heartbeat") {
             return reply();
         }
-        if (!memory_.is_own_topic(frame_.topic)) {
+        if (!session_state_.is_own_topic(frame_.topic)) {
             return reply(frame_.event == "phx_join" ? "code_mismatch" : "unmatched topic");
         }
         if (frame_.event == "phx_join" || frame_.event == "phx_leave") {
-            memory_.has_joined = frame_.event == "phx_join";
+            session_state_.has_joined = frame_.event == "phx_join";
             return reply();
         }
-        return memory_.has_joined ? respond() : reply("unmatched topic");
+        return session_state_.has_joined ? respond() : reply("unmatched topic");
     }
 
 private:
@@ -124,11 +125,11 @@ private:
             Json::object({{"status", refusal ? "error" : "ok"},
                           {"response", refusal ? Json::object({{"reason", refusal}}) : Json::object()}})
                 .dump();
-        return ChannelFrame{frame_.join_ref, frame_.ref, frame_.topic, "phx_reply", JsonText{payload}}.text();
+        return PhoenixFrame{frame_.join_ref, frame_.ref, frame_.topic, "phx_reply", JsonText{payload}}.text();
     }
 
     [[nodiscard]] std::string push(const std::string& event, std::string_view payload) const {
-        return ChannelFrame{frame_.join_ref, {}, frame_.topic, event, JsonText{payload}}.text();
+        return PhoenixFrame{frame_.join_ref, {}, frame_.topic, event, JsonText{payload}}.text();
     }
 
     std::string respond() {
@@ -150,7 +151,7 @@ private:
         if (frame_.event == "request:records") {
             return records(request, response);
         }
-        gate_.admit(memory_.credentials, Payment::by_the_hour);
+        gate_.admit(session_state_.credentials, DownloadCharge::by_the_hour);
         if (frame_.event == "request:capabilities") {
             const std::vector<std::string> features{"list_tables", "get_schema", "fetch_records"};
             response.set("capabilities", Json::object({{"version", "1.0.0"}, {"features", features}}));
@@ -170,7 +171,7 @@ private:
         Json list = Json::array();
         for (const wire::TableDescription& table : offered_tables(gate_)) {
             list.push_back(
-                Json::object({{"name", kit::name_of(table.name)}, {"estimated_count", table.row_count}}));
+                Json::object({{"name", phoenix::name_of(table.name)}, {"estimated_count", table.row_count}}));
         }
         return list;
     }
@@ -179,20 +180,20 @@ private:
         const std::string name = table_in(request);
         const std::int64_t offset = number_in(request, "offset", 0, 0, INT64_MAX / 2);
         const auto page_at = [&](std::int64_t start) { return fmt::format("{} {}", start, name); };
-        const bool goes_on = memory_.next_page == page_at(offset);
-        gate_.admit(memory_.credentials, goes_on ? Payment::made : Payment::by_the_hour);
+        const bool goes_on = session_state_.next_page == page_at(offset);
+        gate_.admit(session_state_.credentials, goes_on ? DownloadCharge::made : DownloadCharge::by_the_hour);
 
         const std::int64_t most =
-            std::min<std::int64_t>(kit::max_channel_rows, gate_.connection().batch_rows);
+            std::min<std::int64_t>(phoenix::max_channel_rows, gate_.connection().batch_rows);
         const Records records = read_records(gate_, described_table(gate_, name),
                                              {.page = {.limit = {},
                                                        .offset = offset,
                                                        .piece = number_in(request, "limit", 100, 1, most),
-                                                       .form = wire::RecordForm::kit_channel},
-                                              .is_approved = goes_on && memory_.is_approved});
+                                                       .form = wire::RecordForm::phoenix_channel},
+                                              .is_approved = goes_on && session_state_.is_approved});
         // PhoenixKit's receiver reads on until a page is empty, whatever has_more says.
-        memory_.next_page = records.count > 0 ? page_at(offset + records.count) : "";
-        memory_.is_approved = records.was_approved;
+        session_state_.next_page = records.count > 0 ? page_at(offset + records.count) : "";
+        session_state_.is_approved = records.was_approved;
         return with_records(response.set("offset", offset).set("has_more", records.more_after.has_value()),
                             "records", records);
     }
@@ -204,8 +205,8 @@ private:
 
     Exchange& exchange_;
     Gate& gate_;
-    Memory& memory_;
-    ChannelFrame frame_;
+    SessionState& session_state_;
+    PhoenixFrame frame_;
 };
 
 } // namespace
@@ -217,16 +218,16 @@ void serve_channel(const net::Request& request, Exchange& exchange) {
     if (request.method != net::socket_message && request.method != net::socket_closes) {
         throw Error{Reason::protocol_violation, "this route takes a WebSocket handshake"};
     }
-    Memory memory = Memory::parse(request.memory);
+    SessionState session_state = SessionState::parse(request.session_state);
     std::string answer;
     if (request.method == net::socket_closes) {
-        close_socket(memory);
+        close_socket(session_state);
     } else {
         // Its refs go back as they came, so all of it must be well-formed.
         Json::parse(request.body);
-        answer = Turn{exchange, memory, ChannelFrame::parse(request.body)}.answer();
+        answer = Turn{exchange, session_state, PhoenixFrame::parse(request.body)}.answer();
     }
-    exchange.responder.reply({.memory = memory.text()}, answer);
+    exchange.responder.reply({.session_state = session_state.text()}, answer);
 }
 
 } // namespace peersync::send

@@ -23,9 +23,9 @@ Json success(std::string_view message) {
 }
 
 void check_registration_password(const std::optional<std::string>& password, const std::string& address) {
-    const Guesses guesses{"registration passwords", address};
+    const AuthThrottle guesses{"registration passwords", address};
     guesses.require_allowed();
-    if (!password || !keeping_books([&] { return store::is_incoming_password(*password); })) {
+    if (!password || !in_own_tables_transaction([&] { return store::is_incoming_password(*password); })) {
         guesses.count_wrong();
         throw Error{Reason::registration_password, "{} registration password", password ? "wrong" : "missing"}
             .with_hint("Ask the receiver's admin for it, and give it as remote_password.");
@@ -48,7 +48,7 @@ bool belongs_to(const Connection& connection, const std::string& claimed_url) {
 std::vector<Named> named_connections(const Exchange& exchange) {
     store::require_enabled();
     wire::require_fields(exchange.body, {"sender_url", "auth_token_hash"});
-    const Guesses guesses{"connections", exchange.gate.address()};
+    const AuthThrottle guesses{"connections", exchange.gate.address()};
     guesses.require_allowed();
 
     const std::string hash = exchange.body["auth_token_hash"].string();
@@ -101,7 +101,7 @@ void end_for_peer(const Connection& connection) {
 }
 
 void count_registration(const std::string& address) {
-    const Allowance registrations{"registrations", address, {.per_minute = 60}};
+    const AddressRateLimit registrations{"registrations", address, {.per_minute = 60}};
     if (const auto wait = registrations.wait()) {
         Error error{Reason::rate_limited, "too many registrations from address {}", address};
         error.retry_after = wait;
@@ -113,7 +113,7 @@ void count_registration(const std::string& address) {
 } // namespace
 
 void serve_registration(Exchange& exchange) {
-    const IncomingMode mode = keeping_books([] {
+    const IncomingMode mode = in_own_tables_transaction([] {
         store::require_enabled();
         return store::this_site().incoming_mode;
     });
@@ -126,7 +126,7 @@ void serve_registration(Exchange& exchange) {
     if (mode == IncomingMode::require_password) {
         check_registration_password(registration.password, exchange.gate.address());
     }
-    const Connection connection = keeping_books([&] {
+    const Connection connection = in_own_tables_transaction([&] {
         return store::accept_registration(registration, mode != IncomingMode::require_approval,
                                           exchange.gate.address());
     });
@@ -137,12 +137,12 @@ void serve_registration(Exchange& exchange) {
 }
 
 void serve_verification(Exchange& exchange) {
-    const bool exists = keeping_books([&] { return !named_connections(exchange).empty(); });
+    const bool exists = in_own_tables_transaction([&] { return !named_connections(exchange).empty(); });
     exchange.reply(Json::object({{"success", true}, {"exists", exists}}));
 }
 
 void serve_status_update(Exchange& exchange) {
-    keeping_books([&] {
+    in_own_tables_transaction([&] {
         const Status status = announced_status(exchange.body);
         std::vector<Named> named = named_connections(exchange);
         std::erase_if(named,
@@ -166,7 +166,7 @@ void serve_status_update(Exchange& exchange) {
 }
 
 void serve_deletion(Exchange& exchange) {
-    keeping_books([&] {
+    in_own_tables_transaction([&] {
         const std::vector<Named> named = named_connections(exchange);
         require_any(named);
         for (const Named& one : named) {
@@ -189,9 +189,9 @@ void serve_redemption(Exchange& exchange) {
 }
 
 Connection redeem(std::string_view typed_code, std::string_view credential, const std::string& address) {
-    return keeping_books([&] {
+    return in_own_tables_transaction([&] {
         store::require_enabled();
-        const Guesses guesses{"codes", address};
+        const AuthThrottle guesses{"codes", address};
         guesses.require_allowed();
         const std::optional<std::string> code = policy::read_code(typed_code);
         std::optional<Connection> connection =

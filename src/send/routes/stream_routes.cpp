@@ -13,7 +13,7 @@ namespace peersync::send {
 namespace {
 
 /// The answer begins with its first bytes, so that a failure before them can still have its HTTP status.
-class StreamSink : public RowSink, Counterpart {
+class StreamSink : public RowSink, DeltaReceiver {
 public:
     explicit StreamSink(Exchange& exchange)
         : exchange_{exchange}, stream_{[this](std::string_view bytes) { send(bytes); }} {}
@@ -23,7 +23,7 @@ public:
     void end_table() override { stream_.end_table(); }
     [[nodiscard]] std::int64_t bytes_written() const override { return stream_.bytes_written(); }
 
-    Counterpart* counterpart() override { return this; }
+    DeltaReceiver* counterpart() override { return this; }
 
     wire::SketchMessage ask(const wire::Summary& summary) override {
         const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
@@ -67,7 +67,7 @@ void serve_stream_tables(Exchange& exchange) {
     Gate& gate = exchange.gate;
     gate.admit(exchange.credentials());
     const auto request = wire::TablesRequest::from_json(exchange.body);
-    const wire::Json tables = reading_as(gate.connection(), [&] {
+    const wire::Json tables = in_export_snapshot(gate.connection(), [&] {
         const Offer offer{gate.connection()};
         wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}};
         const std::vector<Oid> named = offer.select(policy::parse_table_patterns(request.patterns));

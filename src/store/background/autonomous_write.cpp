@@ -6,13 +6,13 @@
 
 namespace peersync::store {
 
-void run_errand(const wire::Json& errand) {
-    if (const wire::Json answer = errand["notice_answer"]; !answer.is_null()) {
-        take_notice_answer(answer);
-        pg::request_chores_at_commit();
+void run_autonomous_write(const wire::Json& autonomous_write) {
+    if (const wire::Json answer = autonomous_write["notice_answer"]; !answer.is_null()) {
+        take_outbox_answer(answer);
+        pg::request_maintenance_at_commit();
     } else {
-        record_pull(errand["record_pull"]);
-        pg::request_chores_at_commit(pg::Haste::none);
+        record_pull(autonomous_write["record_pull"]);
+        pg::request_maintenance_at_commit(pg::Urgency::none);
     }
 }
 

@@ -56,7 +56,7 @@ std::optional<milliseconds> pause_after(const pg::Row& setback, const Error& err
     policy::RetryRules rules{.max_attempts = pg::settings::job_max_attempts(),
                              .first_pause = pg::settings::job_retry_delay()};
     if (const auto wait = setback.get<std::optional<pg::Duration>>("wait"); wait > pg::Duration::zero()) {
-        rules.approval_patience = ceil<milliseconds>(*wait);
+        rules.approval_timeout = ceil<milliseconds>(*wait);
     }
     return pause_before_retry(error,
                               {.failures = setback.get<std::int32_t>("failures"),
@@ -104,7 +104,7 @@ std::optional<std::string> start_next_job() {
         return std::nullopt;
     }
     // The next job may start beside this one.
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return started.front().get<std::string>();
 }
 
@@ -164,7 +164,7 @@ void complete_job(const std::string& uuid, const std::vector<Transfer>& transfer
     if (!owner_value<bool>("SELECT peersync.finish_job($1::uuid, 'completed', NULL, $2)", uuid, rows)) {
         throw called_off();
     }
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 bool retry_or_fail_job(const std::string& uuid, const Error& error) {
@@ -172,7 +172,7 @@ bool retry_or_fail_job(const std::string& uuid, const Error& error) {
     if (setback.empty()) {
         return false;
     }
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     const std::optional<milliseconds> pause = pause_after(setback.front(), error);
     if (!pause) {
         give_up(uuid, error, setback.front().get<std::int32_t>("attempts"));
@@ -185,7 +185,7 @@ bool retry_or_fail_job(const std::string& uuid, const Error& error) {
     return true;
 }
 
-JobOutlook tend_jobs() {
+JobOutlook maintain_jobs() {
     take_back_abandoned_jobs();
     // Asked before the jobs are read, so that one which commits in between is not missed.
     const bool has_prepared = owner_value<bool>("SELECT peersync.has_prepared_jobs()");

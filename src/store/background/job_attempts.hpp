@@ -40,12 +40,12 @@ bool retry_or_fail_job(const std::string& uuid, const Error& error);
 
 struct JobOutlook {
     bool can_start = false;
-    /// When tend_jobs() next has work, if ever.
+    /// When maintain_jobs() next has work, if ever.
     std::optional<pg::Timestamp> due;
 };
 
 /// The chores for jobs: takes back those whose worker has died, queues auto-sync, and deletes old ones. It
 /// writes nothing unless something is due.
-JobOutlook tend_jobs();
+JobOutlook maintain_jobs();
 
 } // namespace peersync::store

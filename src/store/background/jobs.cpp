@@ -108,7 +108,7 @@ std::string queue_job(JobKind kind, const Connection* connection, const pg::Argu
             texts.push_back(value.as<std::string>());
         }
     }
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return owner_value<std::string>("SELECT peersync.add_job($1, $2, $3, $4, $5, $6, $7, $8)",
                                     keyword_of(kind),
                                     connection != nullptr ? std::optional{connection->id} : std::nullopt,
@@ -146,7 +146,7 @@ bool cancel_job(const std::string& uuid) {
         kill(*worker, SIGINT);
     }
     audit({.action = "job_cancelled", .details = Json::object({{"job", uuid}})});
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return true;
 }
 

@@ -25,7 +25,7 @@ pg::Timestamp next_expiry(pg::Timestamp now) {
 
 } // namespace
 
-std::optional<pg::Timestamp> do_chores() {
+std::optional<pg::Timestamp> run_maintenance() {
     const std::optional<pg::Duration> retention = pg::settings::history_retention();
     owner_query("SELECT peersync.settle_history()");
     expire_due_connections(Actor::system);
@@ -39,7 +39,7 @@ std::optional<pg::Timestamp> do_chores() {
         owner_value<std::optional<pg::Timestamp>>("SELECT peersync.history_due_at($1)", retention);
     constexpr pg::Timestamp never = pg::Timestamp::max();
     const pg::Timestamp due = std::min({next_expiry(now), history_due.value_or(never),
-                                        code_end.value_or(never), next_notice_due().value_or(never)});
+                                        code_end.value_or(never), next_message_due().value_or(never)});
     if (due == never) {
         return std::nullopt;
     }

@@ -10,25 +10,25 @@ namespace {
 using namespace std::chrono_literals;
 
 // An errand that takes longer still runs, so these only bound how stale the history can be on return.
-constexpr std::chrono::milliseconds usual_patience = 2s;
-constexpr std::chrono::milliseconds patience_after_cancel = 500ms;
+constexpr std::chrono::milliseconds usual_timeout = 2s;
+constexpr std::chrono::milliseconds timeout_after_cancel = 500ms;
 
 } // namespace
 
-PullHistory::PullHistory(Clerk& clerk, const Connection& connection, policy::Strategy strategy,
-                         wire::Purpose purpose, std::string tables)
-    : clerk_{clerk}, entry_{connection} {
+PullHistory::PullHistory(AutonomousWriter& autonomous_writer, const Connection& connection,
+                         policy::Strategy strategy, wire::Purpose purpose, std::string tables)
+    : autonomous_writer_{autonomous_writer}, entry_{connection} {
     entry_.strategy = strategy;
     entry_.purpose = purpose;
     entry_.initiated_by = name_of(Actor::caller);
     entry_.transfers.emplace_back(std::move(tables));
     lock_pull_for_transaction(entry_.uuid);
-    tell_clerk(0ms);
+    write_autonomously(0ms);
 }
 
 void PullHistory::begin(std::vector<Transfer> transfers) {
     entry_.transfers = std::move(transfers);
-    tell_clerk(usual_patience);
+    write_autonomously(usual_timeout);
 }
 
 void PullHistory::complete(std::vector<Transfer> transfers) {
@@ -45,7 +45,7 @@ void PullHistory::complete(std::vector<Transfer> transfers) {
     } else {
         // Nothing was written that could be rolled back, and the transaction may be read-only.
         entry_ = std::move(completed);
-        tell_clerk(usual_patience);
+        write_autonomously(usual_timeout);
     }
 }
 
@@ -53,7 +53,7 @@ void PullHistory::fail(const Error& error) noexcept {
     try {
         entry_.status = error.is_cancel() ? TransferStatus::cancelled : TransferStatus::failed;
         entry_.error = error;
-        tell_clerk(error.is_cancel() ? patience_after_cancel : usual_patience);
+        write_autonomously(error.is_cancel() ? timeout_after_cancel : usual_timeout);
     } catch (...) { // The pull's own error matters more. Once its lock is gone, it reads as failed anyway.
     }
 }
@@ -62,8 +62,8 @@ void PullHistory::forget() const {
     owner_query("DELETE FROM peersync.pull WHERE uuid = $1::uuid", entry_.uuid);
 }
 
-void PullHistory::tell_clerk(std::chrono::milliseconds patience) {
-    clerk_.run(wire::Json::object({{"record_pull", entry_.to_json()}}), patience);
+void PullHistory::write_autonomously(std::chrono::milliseconds timeout) {
+    autonomous_writer_.run(wire::Json::object({{"record_pull", entry_.to_json()}}), timeout);
 }
 
 } // namespace peersync::store

@@ -12,8 +12,8 @@ namespace peersync::store {
 class PullHistory {
 public:
     /// `tables` are as typed. They stand for the pull until begin() knows better.
-    PullHistory(Clerk& clerk, const Connection& connection, policy::Strategy strategy, wire::Purpose purpose,
-                std::string tables);
+    PullHistory(AutonomousWriter& autonomous_writer, const Connection& connection, policy::Strategy strategy,
+                wire::Purpose purpose, std::string tables);
 
     [[nodiscard]] const PullEntry& entry() const { return entry_; }
 
@@ -31,9 +31,9 @@ public:
     void forget() const;
 
 private:
-    void tell_clerk(std::chrono::milliseconds patience);
+    void write_autonomously(std::chrono::milliseconds timeout);
 
-    Clerk& clerk_;
+    AutonomousWriter& autonomous_writer_;
     PullEntry entry_;
 };
 

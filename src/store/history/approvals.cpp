@@ -101,7 +101,7 @@ void open_request(const Connection& connection, const PullEntry& request) {
            .details = summary,
            .actor = Actor::system});
     owner_query("SELECT pg_notify('peersync_approval', $1::text)", summary);
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 bool use_approval(const PullEntry& pull) {

@@ -69,8 +69,9 @@ std::optional<std::string> RunningPull::table() const {
     return table_number ? std::optional<std::string>{table_name.data()} : std::nullopt;
 }
 
-policy::Pace RunningPull::pace() const {
-    return rows_done ? policy::pace_of(*rows_done, rows_expected, pg::now() - phase_began) : policy::Pace{};
+policy::ProgressEstimate RunningPull::pace() const {
+    return rows_done ? policy::pace_of(*rows_done, rows_expected, pg::now() - phase_began)
+                     : policy::ProgressEstimate{};
 }
 
 std::vector<RunningPull> running_pulls() {
@@ -168,7 +169,7 @@ void Progress::tell_client() {
                                      : "";
     pg::report(pg::Level::notice,
                fmt::format("{} {}{}: {}", keyword_of(state_.phase), state_.table_name.data(), position,
-                           describe_pace(state_.rows_done.value_or(0), state_.pace())));
+                           describe_estimate(state_.rows_done.value_or(0), state_.pace())));
 }
 
 } // namespace peersync::store

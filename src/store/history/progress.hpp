@@ -32,7 +32,7 @@ constexpr auto keywords(Phase /*unused*/) {
 /// The counts are those of one table in one phase.
 struct RunningPull {
     [[nodiscard]] std::optional<std::string> table() const;
-    [[nodiscard]] policy::Pace pace() const;
+    [[nodiscard]] policy::ProgressEstimate pace() const;
 
     /// Zero in a place that is free.
     std::int32_t pid = 0;
@@ -60,7 +60,7 @@ bool interrupt_pull(const std::string& uuid);
 
 /// Shows a pull for as long as it lives, and tells a client that waits for it every few seconds. The static
 /// functions report to the innermost one of the process, and do nothing if there is none.
-class Progress : pg::Pinned {
+class Progress : pg::NonCopyable {
 public:
     /// Tables go by their positions in the entry's transfers, which may be filled in later.
     explicit Progress(const PullEntry& entry);

@@ -12,7 +12,7 @@ namespace peersync::store {
 void lock_pull_for_transaction(const std::string& uuid);
 
 /// For a sender's pull and for a job, which span several transactions.
-class PullLock : pg::Pinned {
+class PullLock : pg::NonCopyable {
 public:
     explicit PullLock(std::string uuid);
     ~PullLock();

@@ -9,7 +9,7 @@ void add_rejected_rows(const std::string& transfer, Oid table, const std::string
                        const RejectedRows& rows) {
     owner_query("SELECT peersync.add_rejected_rows($1::uuid, $2, $3, $4, $5::jsonb[], $6)", transfer, table,
                 table_name, GetUserId(), rows.records, rows.errors);
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 } // namespace peersync::store

@@ -13,7 +13,7 @@ std::string issue_code(const Connection& connection, pg::Timestamp expires_at) {
     std::string code = policy::new_code();
     owner_query("INSERT INTO peersync.code VALUES ($1, $2, $3)", connection.id, policy::sha256_hex(code),
                 expires_at);
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return code;
 }
 

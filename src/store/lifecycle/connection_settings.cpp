@@ -301,7 +301,7 @@ ChangedConnection change_settings(const Connection& connection, const SettingCha
         changed.differences.set("pin", Json::object({{"from", connection.site_url->pin}, {"to", url->pin}}));
     }
     update_mask_privileges();
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
     return changed;
 }
 

@@ -119,7 +119,7 @@ void take_step(const Connection& connection, Step step, const std::optional<std:
     if (actor == Actor::caller && step != Step::approve) {
         announce_status(connection, status);
     }
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 void replace_token(const Connection& connection, std::string_view token) {
@@ -152,7 +152,7 @@ void delete_connection(const Connection& connection, Actor actor) {
     if (is_worth_noting) {
         audit({.action = "connection_deleted", .connection = &connection, .actor = actor});
     }
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 bool expire_if_due(const Connection& connection, Actor actor) {

@@ -38,7 +38,7 @@ void post(Kind kind, const Connection& connection, const std::string& own_url_fi
         .set("auth_token_hash", connection.credential.empty() ? connection.verifier : connection.credential);
     owner_query("INSERT INTO peersync.notice (kind, connection_id, site_url, body) VALUES ($1, $2, $3, $4)",
                 keyword_of(kind), connection.id, connection.site_url.value().text_with_pin(), body);
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 bool suspended_by_sender(const Connection& connection) {
@@ -118,9 +118,9 @@ void follow_sender(const Connection& connection, Status status) {
     }
 }
 
-std::vector<Notice> take_due_notices() {
-    std::vector<Notice> notices;
-    if (!next_notice_due()) {
+std::vector<OutboxMessage> take_due_messages() {
+    std::vector<OutboxMessage> notices;
+    if (!next_message_due()) {
         return notices;
     }
     for (const pg::Row& row : owner_query("SELECT * FROM peersync.take_due_notices() ORDER BY id")) {
@@ -137,19 +137,19 @@ std::vector<Notice> take_due_notices() {
     return notices;
 }
 
-std::optional<pg::Timestamp> next_notice_due() {
+std::optional<pg::Timestamp> next_message_due() {
     return this_site().enabled
                ? owner_value<std::optional<pg::Timestamp>>("SELECT min(due_at) FROM peersync.notice")
                : std::nullopt;
 }
 
-Json notice_answer_errand(std::int64_t id, int http_status, std::string_view body) {
+Json outbox_answer_write(std::int64_t id, int http_status, std::string_view body) {
     return Json::object(
         {{"notice_answer",
           Json::object({{"id", id}, {"http_status", http_status}, {"gist", gist_of(body)}})}});
 }
 
-void take_notice_answer(const Json& answer) {
+void take_outbox_answer(const Json& answer) {
     const std::int64_t id = answer["id"].integer();
     const std::int64_t http_status = answer["http_status"].integer();
     if (http_status == 429 || http_status >= 500) {

@@ -28,11 +28,11 @@ bool may_follow_sender(const Connection& connection, policy::Status status);
 void follow_sender(const Connection& connection, policy::Status status);
 
 /// None while sync is disabled.
-std::vector<Notice> take_due_notices();
-std::optional<pg::Timestamp> next_notice_due();
+std::vector<OutboxMessage> take_due_messages();
+std::optional<pg::Timestamp> next_message_due();
 
-/// The errand that hands a peer's answer to take_notice_answer().
-wire::Json notice_answer_errand(std::int64_t id, int http_status, std::string_view body);
-void take_notice_answer(const wire::Json& answer);
+/// The errand that hands a peer's answer to take_outbox_answer().
+wire::Json outbox_answer_write(std::int64_t id, int http_status, std::string_view body);
+void take_outbox_answer(const wire::Json& answer);
 
 } // namespace peersync::store

@@ -7,7 +7,7 @@
 namespace peersync::store {
 
 /// A row of peersync.notice, as the call that the network worker is to make.
-struct Notice {
+struct OutboxMessage {
     std::int64_t id = 0;
     net::Call call;
     /// A connection that is deleted takes along the WebSocket that its code may have opened.

@@ -23,10 +23,10 @@ void update_setting(const Connection& connection, std::string_view setting,
                 " AND (entry <> ALL ($3) OR NOT EXISTS (SELECT FROM pg_class WHERE oid = relation))"
                 " FOR UPDATE SKIP LOCKED))",
                 connection.id, setting, texts_of(entries));
-    const policy::Pins pins = pins_of(connection, setting);
+    const policy::TableBindings bindings = table_bindings_of(connection, setting);
     for (const TablePattern& entry : entries) {
         if (!entry.is_everything()) {
-            const std::set<Oid> meant = hidden_by(entry, catalog, pins);
+            const std::set<Oid> meant = hidden_by(entry, catalog, bindings);
             owner_query("INSERT INTO peersync.pin SELECT $1, $2, $3, unnest($4)::regclass"
                         " EXCEPT SELECT * FROM peersync.pin WHERE connection_id = $1",
                         connection.id, setting, entry.text, std::vector<Oid>{meant.begin(), meant.end()});
@@ -34,8 +34,8 @@ void update_setting(const Connection& connection, std::string_view setting,
     }
 }
 
-void store_column_pin(const Connection& connection, const std::string& entry, Oid table,
-                      const std::string& column) {
+void store_column_binding(const Connection& connection, const std::string& entry, Oid table,
+                          const std::string& column) {
     owner_query("INSERT INTO peersync.column_pin SELECT $1, $2, $3::regclass, $4::name"
                 " EXCEPT SELECT * FROM peersync.column_pin WHERE connection_id = $1",
                 connection.id, entry, table, column);
@@ -43,39 +43,40 @@ void store_column_pin(const Connection& connection, const std::string& entry, Oi
 
 } // namespace
 
-policy::Pins pins_of(const Connection& connection, std::string_view setting) {
-    policy::Pins pins;
+policy::TableBindings table_bindings_of(const Connection& connection, std::string_view setting) {
+    policy::TableBindings bindings;
     for (const pg::Row& row : owner_query_latest(
              "SELECT entry, relation FROM peersync.pin WHERE connection_id = $1 AND setting = $2",
              connection.id, setting)) {
-        pins[row.get<std::string>("entry")].insert(row.get<Oid>("relation"));
+        bindings[row.get<std::string>("entry")].insert(row.get<Oid>("relation"));
     }
-    return pins;
+    return bindings;
 }
 
-policy::ColumnPins column_pins_of(std::int64_t connection_id, const policy::Catalog& catalog) {
-    policy::ColumnPins pins;
+policy::ColumnBindings column_bindings_of(std::int64_t connection_id, const policy::Catalog& catalog) {
+    policy::ColumnBindings bindings;
     for (const pg::Row& row :
          owner_query_latest("SELECT * FROM peersync.column_pin WHERE connection_id = $1", connection_id)) {
         const auto table = row.get<Oid>("relation");
-        pins[{table, row.get<std::string>("column_name")}] = row.get<std::string>("entry");
+        bindings[{table, row.get<std::string>("column_name")}] = row.get<std::string>("entry");
         // Partitions and children that have come since have the column under its new name too.
         for (const Oid descendant : policy::with_descendants({table}, catalog)) {
-            pins.try_emplace({descendant, row.get<std::string>("column_name")},
-                             row.get<std::string>("entry"));
+            bindings.try_emplace({descendant, row.get<std::string>("column_name")},
+                                 row.get<std::string>("entry"));
         }
     }
-    return pins;
+    return bindings;
 }
 
 policy::MaskRules mask_rules_of(const Connection& connection, const policy::Catalog& catalog) {
     if (connection.masks.empty()) {
         return {};
     }
-    return {connection.masks, catalog, pins_of(connection, "masks"), column_pins_of(connection.id, catalog)};
+    return {connection.masks, catalog, table_bindings_of(connection, "masks"),
+            column_bindings_of(connection.id, catalog)};
 }
 
-void update_pins(const Connection& connection, const policy::Catalog& catalog) {
+void update_bindings(const Connection& connection, const policy::Catalog& catalog) {
     std::vector<TablePattern> filtered;
     for (const auto& [entry, sql] : connection.row_filters) {
         filtered.push_back(TablePattern::parse(entry));
@@ -91,12 +92,12 @@ void update_pins(const Connection& connection, const policy::Catalog& catalog) {
 
     owner_query("DELETE FROM peersync.column_pin WHERE connection_id = $1 AND entry <> ALL ($2)",
                 connection.id, texts_of(masked));
-    for (const auto& [column, entry] : column_pins_of(connection.id, catalog)) {
-        store_column_pin(connection, entry, column.first, column.second);
+    for (const auto& [column, entry] : column_bindings_of(connection.id, catalog)) {
+        store_column_binding(connection, entry, column.first, column.second);
     }
 }
 
-void pin_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename) {
+void bind_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename) {
     std::set<Oid> tables{rename.relation};
     for (const pg::Row& typed :
          owner_query("SELECT typed.oid FROM pg_class AS typed JOIN pg_type ON pg_type.oid = reloftype"
@@ -111,13 +112,13 @@ void pin_column(const Connection& connection, const policy::Catalog& catalog, co
             owner_query("DELETE FROM peersync.column_pin WHERE connection_id = $1 AND relation = $2 AND "
                         "column_name IN ($3, $4)",
                         connection.id, table, rename.from, rename.to);
-            store_column_pin(connection, rule->pattern.table.text, table, rename.to);
+            store_column_binding(connection, rule->pattern.table.text, table, rename.to);
         }
     }
 }
 
-void pin_uncovered_columns(const Connection& connection, const policy::Catalog& before,
-                           const policy::Catalog& after) {
+void bind_uncovered_columns(const Connection& connection, const policy::Catalog& before,
+                            const policy::Catalog& after) {
     const policy::MaskRules old_rules = mask_rules_of(connection, before);
     const policy::MaskRules new_rules = mask_rules_of(connection, after);
     std::vector<Oid> newly_covered;
@@ -132,7 +133,7 @@ void pin_uncovered_columns(const Connection& connection, const policy::Catalog& 
         const auto column = row.get<std::string>("attname");
         const policy::MaskRule* rule = old_rules.rule_for(table, column);
         if (hides(rule) && !hides(new_rules.rule_for(table, column))) {
-            store_column_pin(connection, rule->pattern.table.text, table, column);
+            store_column_binding(connection, rule->pattern.table.text, table, column);
         }
     }
 }

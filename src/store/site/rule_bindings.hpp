@@ -6,15 +6,15 @@
 
 namespace peersync::store {
 
-policy::Pins pins_of(const Connection& connection, std::string_view setting);
+policy::TableBindings table_bindings_of(const Connection& connection, std::string_view setting);
 
-policy::ColumnPins column_pins_of(std::int64_t connection_id, const policy::Catalog& catalog);
+policy::ColumnBindings column_bindings_of(std::int64_t connection_id, const policy::Catalog& catalog);
 
 /// The connection's masks, with all that they have followed.
 policy::MaskRules mask_rules_of(const Connection& connection, const policy::Catalog& catalog);
 
 /// Pins what the connection's rules mean in `catalog`, and forgets entries and tables that are gone.
-void update_pins(const Connection& connection, const policy::Catalog& catalog);
+void update_bindings(const Connection& connection, const policy::Catalog& catalog);
 
 struct ColumnRename {
     /// A table, or the composite type of typed tables.
@@ -24,10 +24,10 @@ struct ColumnRename {
 };
 
 /// Keeps a column that is about to be renamed under the mask that hides it.
-void pin_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename);
+void bind_column(const Connection& connection, const policy::Catalog& catalog, const ColumnRename& rename);
 
 /// The same for the columns of tables that are about to get a name which a "keep" entry covers.
-void pin_uncovered_columns(const Connection& connection, const policy::Catalog& before,
-                           const policy::Catalog& after);
+void bind_uncovered_columns(const Connection& connection, const policy::Catalog& before,
+                            const policy::Catalog& after);
 
 } // namespace peersync::store

@@ -98,7 +98,7 @@ void enable_site(const std::optional<std::string>& url, const std::optional<std:
     }
     // A dump may have been restored without its privileges.
     update_mask_privileges();
-    pg::request_chores_at_commit();
+    pg::request_maintenance_at_commit();
 }
 
 void disable_site() {

@@ -10,7 +10,7 @@ namespace peersync::tables {
 
 /// An entry with a digest for each row of a table, in a temporary file if they are many.
 template <class Entry>
-class DigestLog : pg::Pinned {
+class DigestLog : pg::NonCopyable {
 public:
     void add(const Entry& entry) {
         chunk_.push_back(entry);

@@ -8,7 +8,7 @@
 namespace peersync::tables {
 
 /// Digests rows so that two sites get the same for the same values, however each stores them.
-class RowHasher : pg::Pinned {
+class RowHasher : pg::NonCopyable {
 public:
     /// `columns` are this site's own for the requested ones.
     RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding);

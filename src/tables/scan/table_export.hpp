@@ -19,7 +19,7 @@ struct WantedRow {
 void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding);
 
 /// Reads the rows that a request asks for and encodes them for the stream, with the current user's rights.
-class TableExport : pg::Pinned {
+class TableExport : pg::NonCopyable {
 public:
     /// Throws `schema_changed` if the columns are not as they were described.
     TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding);

@@ -34,7 +34,7 @@ std::optional<std::string> default_text(const pg::OpenRelation& table, const Col
     }
     const pg::CanonicalText canonical;
     const pg::LocalSettings settings;
-    settings.pin_search_path();
+    settings.restrict_search_path();
     return pg::from_server(pg::call(deparse_expression, expression, NIL, false, false));
 }
 

@@ -74,7 +74,7 @@ std::string array(const pg::Value& value, RecordForm form) {
     std::vector<std::string> elements;
     ArrayIterator iterator = pg::call(array_create_iterator, whole, 0, nullptr);
     for (pg::Value next{element}; pg::call(array_iterate, iterator, &next.datum, &next.is_null);) {
-        elements.push_back(json_of(next, form == RecordForm::own ? form : RecordForm::kit_channel));
+        elements.push_back(json_of(next, form == RecordForm::own ? form : RecordForm::phoenix_channel));
     }
     return nested(elements, {ARR_DIMS(whole), count});
 }
@@ -99,15 +99,15 @@ std::string composite(const pg::Value& value, RecordForm form) {
 }
 
 /// Unset where PhoenixKit writes a value as we do.
-std::optional<std::string> kit_json_of(const pg::Value& value, RecordForm form) {
+std::optional<std::string> phoenix_json_of(const pg::Value& value, RecordForm form) {
     switch (value.type) {
     case NUMERICOID: return json_string(text_of(value));
     case JSONOID:
     case JSONBOID: return text_of(value);
-    case BYTEAOID: return wire::kit::binary_json(value.as<pg::Bytes>().data);
+    case BYTEAOID: return wire::phoenix::binary_json(value.as<pg::Bytes>().data);
     case UUIDOID:
-        return form == RecordForm::kit_routes
-                   ? std::optional{wire::kit::binary_json({DatumGetPointer(value.datum), UUID_LEN})}
+        return form == RecordForm::phoenix_routes
+                   ? std::optional{wire::phoenix::binary_json({DatumGetPointer(value.datum), UUID_LEN})}
                    : std::nullopt;
     case INTERVALOID: {
         const Interval* parts = DatumGetIntervalP(value.datum);
@@ -123,7 +123,8 @@ std::string json_of(const pg::Value& value, RecordForm form) {
         return "null";
     }
     const pg::Value base{base_of({value.type}).type, value.datum, false};
-    if (std::optional<std::string> json = form == RecordForm::own ? std::nullopt : kit_json_of(base, form)) {
+    if (std::optional<std::string> json =
+            form == RecordForm::own ? std::nullopt : phoenix_json_of(base, form)) {
         return std::move(*json);
     }
     switch (base.type) {

@@ -7,7 +7,7 @@ namespace peersync::wire {
 constexpr std::string_view channel_route = "websocket";
 
 /// A message of a Phoenix channel: `[join_ref, ref, topic, event, payload]`. It points into its text.
-struct ChannelFrame {
+struct PhoenixFrame {
     JsonText join_ref;
     JsonText ref;
     std::string topic;
@@ -15,7 +15,7 @@ struct ChannelFrame {
     JsonText payload;
 
     /// Throws `protocol_violation`.
-    static ChannelFrame parse(std::string_view text);
+    static PhoenixFrame parse(std::string_view text);
     [[nodiscard]] std::string text() const;
 };
 

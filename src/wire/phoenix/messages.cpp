@@ -3,7 +3,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 
-namespace peersync::wire::kit {
+namespace peersync::wire::phoenix {
 namespace {
 
 constexpr std::string_view user_defined = "USER-DEFINED";
@@ -128,4 +128,4 @@ std::string bare_type(std::string_view type) {
     return fmt::format("{}{}", type.substr(0, opening), type.substr(closing + 1));
 }
 
-} // namespace peersync::wire::kit
+} // namespace peersync::wire::phoenix

@@ -3,7 +3,7 @@
 
 #include "wire/common/table_description.hpp"
 
-namespace peersync::wire::kit {
+namespace peersync::wire::phoenix {
 
 constexpr std::string_view list_route = "api/list-tables";
 constexpr std::string_view schema_route = "api/table-schema";
@@ -31,4 +31,4 @@ bool is_unnamed(std::string_view type);
 /// Without its modifier: `character varying`, `timestamp with time zone[]`.
 std::string bare_type(std::string_view type);
 
-} // namespace peersync::wire::kit
+} // namespace peersync::wire::phoenix

@@ -5,7 +5,7 @@
 #include "wire/common/base64.hpp"
 #include "wire/common/element_text.hpp"
 
-namespace peersync::wire::kit {
+namespace peersync::wire::phoenix {
 namespace {
 
 constexpr std::string_view binary_key = "__phoenix_kit_binary__";
@@ -103,4 +103,4 @@ std::string plain_json(const JsonText& value, std::string_view type) {
     return is_plain ? std::string{value.raw()} : Json{input_text(value, type)}.dump();
 }
 
-} // namespace peersync::wire::kit
+} // namespace peersync::wire::phoenix

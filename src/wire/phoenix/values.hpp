@@ -3,7 +3,7 @@
 
 #include "wire/common/json_text.hpp"
 
-namespace peersync::wire::kit {
+namespace peersync::wire::phoenix {
 
 /// The JSON for bytes.
 std::string binary_json(std::string_view bytes);
@@ -15,4 +15,4 @@ std::optional<std::string> input_text(const JsonText& value, std::string_view ty
 /// The value as sync_export_records() shows it: bytes and wrapped values become their text.
 std::string plain_json(const JsonText& value, std::string_view type);
 
-} // namespace peersync::wire::kit
+} // namespace peersync::wire::phoenix

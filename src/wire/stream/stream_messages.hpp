@@ -66,7 +66,7 @@ struct ColumnRequest {
 };
 
 /// The two dialects of PhoenixKitSync differ in how they write a uuid.
-enum class RecordForm { own, kit_routes, kit_channel };
+enum class RecordForm { own, phoenix_routes, phoenix_channel };
 
 /// A part of a table in key order. Each row is then one text value: the record as JSON, in UTF-8.
 struct Page {

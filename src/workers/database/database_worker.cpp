@@ -35,9 +35,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto chores_retry_delay = 10s;
+constexpr auto maintenance_retry_delay = 10s;
 /// The delay is counted on a clock that a change of the date does not move.
-constexpr auto longest_chores_delay = 24h;
+constexpr auto longest_maintenance_delay = 24h;
 
 /// As the database has it for its sessions.
 std::string default_search_path;
@@ -90,9 +90,9 @@ std::optional<Error> obstacle_to_serving() {
     }
 }
 
-void serve(const net::Request& request, Channel& channel) {
+void serve(const net::Request& request, IpcClient& channel) {
     show_activity(fmt::format("serving {} for {}", printable(request.route, 100), request.client_address));
-    ChannelResponder responder{channel};
+    IpcResponder responder{channel};
     if (const std::optional<Error> refusal = obstacle_to_serving()) {
         const net::Failure failure{*refusal};
         responder.reply(failure.head, failure.body);
@@ -101,11 +101,12 @@ void serve(const net::Request& request, Channel& channel) {
     }
 }
 
-void run_errand(const Errand& errand) {
-    show_activity(fmt::format("running an errand for process {}", errand.backend_pid));
+void run_autonomous_write(const AutonomousWrite& autonomous_write) {
+    show_activity(fmt::format("running an errand for process {}", autonomous_write.backend_pid));
     try {
         if (extension_is_installed()) {
-            pg::in_transaction([&] { store::run_errand(wire::Json::parse(errand.json)); });
+            pg::in_transaction(
+                [&] { store::run_autonomous_write(wire::Json::parse(autonomous_write.json)); });
         }
     } catch (const Error& error) {
         log_failure("run an errand", error);
@@ -115,28 +116,28 @@ void run_errand(const Errand& errand) {
 std::chrono::milliseconds time_until(pg::Timestamp due) {
     const pg::Timestamp now = pg::now();
     return std::chrono::ceil<std::chrono::milliseconds>(
-        std::clamp<pg::Timestamp>(due, now, now + longest_chores_delay) - now);
+        std::clamp<pg::Timestamp>(due, now, now + longest_maintenance_delay) - now);
 }
 
-Done do_chores() {
+Done run_maintenance() {
     show_activity("doing chores");
     try {
         if (!extension_is_installed()) {
             return {};
         }
         return pg::in_transaction([]() -> Done {
-            std::vector<store::Notice> notices = store::take_due_notices();
+            std::vector<store::OutboxMessage> notices = store::take_due_messages();
             constexpr pg::Timestamp never = pg::Timestamp::max();
-            const pg::Timestamp chores_due = store::do_chores().value_or(never);
-            const store::JobOutlook jobs = store::tend_jobs();
-            const pg::Timestamp due = std::min(chores_due, jobs.due.value_or(never));
+            const pg::Timestamp maintenance_due = store::run_maintenance().value_or(never);
+            const store::JobOutlook jobs = store::maintain_jobs();
+            const pg::Timestamp due = std::min(maintenance_due, jobs.due.value_or(never));
             return {.again_in = due == never ? std::nullopt : std::optional{time_until(due)},
                     .notices = std::move(notices),
                     .has_job = jobs.can_start};
         });
     } catch (const Error& error) {
         log_failure("do its chores", error);
-        return {chores_retry_delay};
+        return {maintenance_retry_delay};
     }
 }
 
@@ -160,20 +161,20 @@ void limit_lock_waits(Kind task) {
     set(task == Kind::request || task == Kind::job ? pg::lock_timeout_of_pulls().c_str() : "5s");
 }
 
-Done perform(const Message& task, Channel& channel) {
+Done perform(const Message& task, IpcClient& channel) {
     const pg::Memory memory;
     const pg::UsingMemory scope{memory};
     limit_lock_waits(task.kind);
     switch (task.kind) {
     case Kind::request: serve(decode<net::Request>(task.payload), channel); return {};
-    case Kind::errand: run_errand(decode<Errand>(task.payload)); return {};
+    case Kind::autonomous_write: run_autonomous_write(decode<AutonomousWrite>(task.payload)); return {};
     case Kind::job: return run_job();
-    default: return do_chores();
+    default: return run_maintenance();
     }
 }
 
-void take_tasks(Channel& channel) {
-    channel.send(Kind::hello, encode(WorkerProcess::own_ticket()));
+void take_tasks(IpcClient& channel) {
+    channel.send(Kind::hello, encode(WorkerProcess::own_launch_id()));
     while (const std::optional<Message> task = channel.receive()) {
         if (ConfigReloadPending != 0) {
             ConfigReloadPending = 0;
@@ -188,7 +189,7 @@ void take_tasks(Channel& channel) {
 void run() {
     override_database_defaults();
     try {
-        if (std::optional<Channel> channel = Channel::try_open()) {
+        if (std::optional<IpcClient> channel = IpcClient::try_open()) {
             take_tasks(*channel);
         }
     } catch (const Error& error) {

@@ -22,10 +22,12 @@ namespace {
 
 /// A job owns its transactions, so it needs no other worker to write its history. Each of a pull's errands
 /// replaces the one before, and the last is run whenever there is a transaction that can keep it.
-class OwnClerk final : public store::Clerk {
+class OwnWriter final : public store::AutonomousWriter {
 public:
-    void run(const wire::Json& errand, std::chrono::milliseconds /*patience*/) override { latest_ = errand; }
-    void catch_up() const { store::run_errand(latest_); }
+    void run(const wire::Json& autonomous_write, std::chrono::milliseconds /*patience*/) override {
+        latest_ = autonomous_write;
+    }
+    void catch_up() const { store::run_autonomous_write(latest_); }
 
 private:
     wire::Json latest_;
@@ -35,8 +37,10 @@ private:
 struct JobPull {
     explicit JobPull(const store::Job& job)
         : connection{job.connection()}, arguments{receive::pull_arguments(job, connection.default_strategy)},
-          password{job.get<std::optional<std::string>>("password")},
-          history{receive::start_history(connection, arguments, clerk)}, lock{history.entry().uuid} {
+          password{job.get<std::optional<std::string>>("password")}, history{receive::start_history(
+                                                                         connection, arguments,
+                                                                         autonomous_writer)},
+          lock{history.entry().uuid} {
         // Between attempts the job waits for an approval without a worker.
         arguments.wait = {};
     }
@@ -44,12 +48,12 @@ struct JobPull {
     store::Connection connection;
     receive::PullArguments arguments;
     std::optional<std::string> password;
-    OwnClerk clerk;
+    OwnWriter autonomous_writer;
     store::PullHistory history;
     store::PullLock lock;
 };
 
-class Attempt : pg::Pinned {
+class Attempt : pg::NonCopyable {
 public:
     explicit Attempt(std::string uuid) : uuid_{std::move(uuid)}, lock_{uuid_} {}
 
@@ -82,7 +86,7 @@ private:
         case store::JobKind::pull: store::require_access(store::Access::pull, job.connection()); break;
         case store::JobKind::auto_sync: break;
         }
-        pull_.emplace(job).clerk.catch_up();
+        pull_.emplace(job).autonomous_writer.catch_up();
         store::link_job_to_pull(uuid_, pull_->history.entry().uuid);
     }
 
@@ -90,7 +94,7 @@ private:
         LocalClient client;
         const std::vector<store::Transfer> transfers =
             receive::pull(pull_->connection, pull_->password, pull_->arguments, client, pull_->history);
-        pull_->clerk.catch_up();
+        pull_->autonomous_writer.catch_up();
         store::complete_job(uuid_, transfers, pull_->arguments.options.dry_run);
     }
 
@@ -108,14 +112,14 @@ private:
             pull_->history.fail(error);
             // sync_cancel() may hold the job's row for long, and the history need not wait for that.
             if (!is_too_early) {
-                pg::in_transaction([&] { pull_->clerk.catch_up(); });
+                pg::in_transaction([&] { pull_->autonomous_writer.catch_up(); });
             }
         }
         pg::in_transaction([&] {
             const bool goes_on = store::retry_or_fail_job(uuid_, error);
             // Asking whether it is time yet is no failed transfer, and may happen hundreds of times.
             if (pull_ && is_too_early) {
-                goes_on ? pull_->history.forget() : pull_->clerk.catch_up();
+                goes_on ? pull_->history.forget() : pull_->autonomous_writer.catch_up();
             }
         });
     }

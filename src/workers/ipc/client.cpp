@@ -34,14 +34,14 @@ bool attach(const net::Descriptor& socket, int (*how)(int, const sockaddr*, sock
 
 } // namespace
 
-Channel Channel::open() {
+IpcClient IpcClient::open() {
     if (pg::call(RecoveryInProgress)) {
         throw Error{Reason::worker_unavailable, "pg_peersync does not run on a standby"}.with_hint(
             "Use the primary. Here it starts once the server is promoted.");
     }
     const pg::Deadline deadline = pg::Deadline::clock::now() + pg::network_worker_start_time;
     while (pg::Deadline::clock::now() < deadline) {
-        if (std::optional<Channel> channel = try_open()) {
+        if (std::optional<IpcClient> channel = try_open()) {
             return std::move(*channel);
         }
         pg::sleep(10ms);
@@ -50,21 +50,21 @@ Channel Channel::open() {
         "The server's log says why. It needs one of max_worker_processes.");
 }
 
-std::optional<Channel> Channel::try_open() {
+std::optional<IpcClient> IpcClient::try_open() {
     net::Descriptor socket = new_socket();
     if (!attach(socket, connect)) {
         return std::nullopt;
     }
     widen(socket);
-    return Channel{std::move(socket)};
+    return IpcClient{std::move(socket)};
 }
 
-void Channel::send(Kind kind, std::string_view payload) {
+void IpcClient::send(Kind kind, std::string_view payload) {
     send_bytes(Message{kind, payload}.header());
     send_bytes(payload);
 }
 
-std::optional<Message> Channel::receive() {
+std::optional<Message> IpcClient::receive() {
     static std::array<char, std::size_t{256} * 1024> buffer;
     pg::check_for_interrupts();
     for (;;) {
@@ -82,11 +82,11 @@ std::optional<Message> Channel::receive() {
     }
 }
 
-void Channel::wait_until(pg::Deadline deadline) const {
+void IpcClient::wait_until(pg::Deadline deadline) const {
     pg::wait_for_socket(descriptor(), pg::SocketEvent::readable, deadline);
 }
 
-void Channel::send_bytes(std::string_view bytes) const {
+void IpcClient::send_bytes(std::string_view bytes) const {
     while (!bytes.empty()) {
         const ssize_t count = ::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
         if (count >= 0) {

@@ -8,12 +8,12 @@ namespace peersync::workers {
 
 /// The end of the local channel that backends and database workers hold. Its calls block, and honour cancel
 /// and shutdown. They throw `connection_lost` once the network worker has hung up.
-class Channel {
+class IpcClient {
 public:
     /// Waits a moment for a network worker that is just starting. Throws `worker_unavailable`.
-    static Channel open();
+    static IpcClient open();
     /// Unset unless the network worker is there now.
-    static std::optional<Channel> try_open();
+    static std::optional<IpcClient> try_open();
 
     void send(Kind kind, std::string_view payload = {});
 
@@ -26,7 +26,7 @@ public:
     [[nodiscard]] int descriptor() const { return socket_.number(); }
 
 private:
-    explicit Channel(net::Descriptor socket) : socket_{std::move(socket)} {}
+    explicit IpcClient(net::Descriptor socket) : socket_{std::move(socket)} {}
 
     void send_bytes(std::string_view bytes) const;
 

@@ -2,15 +2,15 @@
 
 namespace peersync::workers {
 
-Link::Link(net::Loop& loop, net::Descriptor connection)
+IpcConnection::IpcConnection(net::Loop& loop, net::Descriptor connection)
     : socket_{std::move(connection)}, stream_{loop, socket_, *this} {}
 
-void Link::send(Kind kind, std::string_view payload) {
+void IpcConnection::send(Kind kind, std::string_view payload) {
     stream_.write(Message{kind, payload}.header());
     stream_.write(payload);
 }
 
-void Link::on_data(std::string_view bytes) {
+void IpcConnection::on_data(std::string_view bytes) {
     const std::shared_ptr<MessageBuffer> received = received_;
     const auto link_is_alive = [&] { return received.use_count() > 1; };
     received->add(bytes);
@@ -21,13 +21,13 @@ void Link::on_data(std::string_view bytes) {
     }
 }
 
-void Link::on_drained() {
+void IpcConnection::on_drained() {
     if (const auto callbacks = callbacks_; callbacks->on_drained) {
         callbacks->on_drained();
     }
 }
 
-void Link::on_closed() {
+void IpcConnection::on_closed() {
     if (const auto callbacks = callbacks_; callbacks->on_closed) {
         callbacks->on_closed();
     }

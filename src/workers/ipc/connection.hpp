@@ -6,7 +6,7 @@
 namespace peersync::workers {
 
 /// The network worker's end of one connection of the local channel.
-class Link final : private net::Stream::Owner {
+class IpcConnection final : private net::Stream::Owner {
 public:
     /// Called by the loop only, and free to destroy the link. Any of them may be left out.
     struct Callbacks {
@@ -15,7 +15,7 @@ public:
         net::Callback on_closed = nullptr;
     };
 
-    Link(net::Loop& loop, net::Descriptor connection);
+    IpcConnection(net::Loop& loop, net::Descriptor connection);
 
     void report_to(Callbacks callbacks) { callbacks_ = std::make_shared<Callbacks>(std::move(callbacks)); }
     void send(Kind kind, std::string_view payload = {});

@@ -8,7 +8,7 @@ namespace {
 
 class LocalReply final : public net::Reply {
 public:
-    explicit LocalReply(const net::Call& call) : channel_{Channel::open()} {
+    explicit LocalReply(const net::Call& call) : channel_{IpcClient::open()} {
         channel_.send(Kind::call, encode(call));
         head_ = decode<Head>(next_message().payload).reply;
     }
@@ -34,7 +34,7 @@ private:
         return *message;
     }
 
-    Channel channel_;
+    IpcClient channel_;
     net::ReplyHead head_;
     bool ended_ = false;
 };

@@ -19,19 +19,19 @@ auto members(net::Call& call) {
 
 auto members(net::Request& request) {
     return std::tie(request.method, request.route, request.query, request.body, request.client_address,
-                    request.memory);
+                    request.session_state);
 }
 
 auto members(Head& head) {
-    return std::tie(head.reply.status, head.reply.content_type, head.reply.retry_after, head.reply.memory,
-                    head.length);
+    return std::tie(head.reply.status, head.reply.content_type, head.reply.retry_after,
+                    head.reply.session_state, head.length);
 }
 
-auto members(Errand& errand) {
-    return std::tie(errand.database, errand.backend_pid, errand.json);
+auto members(AutonomousWrite& autonomous_write) {
+    return std::tie(autonomous_write.database, autonomous_write.backend_pid, autonomous_write.json);
 }
 
-auto members(store::Notice& notice) {
+auto members(store::OutboxMessage& notice) {
     return std::tie(notice.id, notice.call, notice.socket_to_close);
 }
 
@@ -183,7 +183,7 @@ T decode(std::string_view payload) {
 PEERSYNC_PAYLOAD(net::Call);
 PEERSYNC_PAYLOAD(net::Request);
 PEERSYNC_PAYLOAD(Head);
-PEERSYNC_PAYLOAD(Errand);
+PEERSYNC_PAYLOAD(AutonomousWrite);
 PEERSYNC_PAYLOAD(Done);
 PEERSYNC_PAYLOAD(Error);
 PEERSYNC_PAYLOAD(DatabaseId);

@@ -28,11 +28,11 @@ using DatabaseId = unsigned;
 
 enum class Kind : char {
     call,
-    errand,
+    autonomous_write,
     database_dropping,
     hello,
     request,
-    chores,
+    maintenance,
     job,
     head,
     data,
@@ -75,7 +75,7 @@ struct Head {
     std::optional<std::int64_t> length;
 };
 
-struct Errand {
+struct AutonomousWrite {
     DatabaseId database = 0;
     int backend_pid = 0;
     std::string json;
@@ -85,7 +85,7 @@ struct Done {
     /// After chores: when they are next due, what peers are to be told now, and whether a job can start.
     /// After a job: when to do the chores.
     std::optional<std::chrono::milliseconds> again_in;
-    std::vector<store::Notice> notices = {};
+    std::vector<store::OutboxMessage> notices = {};
     bool has_job = false;
 };
 

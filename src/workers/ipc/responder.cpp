@@ -42,7 +42,7 @@ TimeoutId look_timer() {
     return timer;
 }
 
-void start_watching(const Channel& channel) {
+void start_watching(const IpcClient& channel) {
     watched_socket = channel.descriptor();
     times_found_closed = 0;
     pg::call(enable_timeout_every, look_timer(),
@@ -58,40 +58,40 @@ void stop_watching() {
 
 } // namespace
 
-ChannelResponder::ChannelResponder(Channel& channel) : channel_{channel} {
+IpcResponder::IpcResponder(IpcClient& channel) : channel_{channel} {
     start_watching(channel);
 }
 
-ChannelResponder::~ChannelResponder() {
+IpcResponder::~IpcResponder() {
     stop_watching();
 }
 
-void ChannelResponder::reply(const net::ReplyHead& head, std::string_view body) {
+void IpcResponder::reply(const net::ReplyHead& head, std::string_view body) {
     send(Kind::head, encode(Head{.reply = head, .length = static_cast<std::int64_t>(body.size())}));
     write(body);
     end();
 }
 
-void ChannelResponder::begin(const net::ReplyHead& head) {
+void IpcResponder::begin(const net::ReplyHead& head) {
     send(Kind::head, encode(Head{.reply = head, .length = {}}));
 }
 
-void ChannelResponder::write(std::string_view bytes) {
+void IpcResponder::write(std::string_view bytes) {
     for (std::size_t sent = 0; sent < bytes.size(); sent += max_piece_bytes) {
         send(Kind::data, bytes.substr(sent, max_piece_bytes));
     }
 }
 
-void ChannelResponder::end() {
+void IpcResponder::end() {
     send(Kind::end, {});
     stop_watching();
 }
 
-void ChannelResponder::expect_follow_up(std::string_view route) {
+void IpcResponder::expect_follow_up(std::string_view route) {
     send(Kind::expect, route);
 }
 
-std::string ChannelResponder::follow_up() {
+std::string IpcResponder::follow_up() {
     const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
     const bool has_news = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
     if (const std::optional<Message> message = has_news ? channel_.receive() : std::nullopt) {
@@ -101,7 +101,7 @@ std::string ChannelResponder::follow_up() {
     throw Error{Reason::connection_lost, "the receiver hung up or did not answer"};
 }
 
-void ChannelResponder::send(Kind kind, std::string_view payload) {
+void IpcResponder::send(Kind kind, std::string_view payload) {
     try {
         channel_.send(kind, payload);
     } catch (const Error&) {

@@ -9,12 +9,12 @@ namespace peersync::workers {
 /// A worker that is writing notices that at once. One that is counting rows or waiting for a lock would not,
 /// so until the answer has ended a timer looks at the channel, and cancels the running query, once, if it is
 /// closed.
-class ChannelResponder final : public net::Responder {
+class IpcResponder final : public net::Responder {
 public:
-    explicit ChannelResponder(Channel& channel);
-    ChannelResponder(const ChannelResponder&) = delete;
-    ChannelResponder& operator=(const ChannelResponder&) = delete;
-    ~ChannelResponder() override;
+    explicit IpcResponder(IpcClient& channel);
+    IpcResponder(const IpcResponder&) = delete;
+    IpcResponder& operator=(const IpcResponder&) = delete;
+    ~IpcResponder() override;
 
     void reply(const net::ReplyHead& head, std::string_view body) override;
     void begin(const net::ReplyHead& head) override;
@@ -26,7 +26,7 @@ public:
 private:
     void send(Kind kind, std::string_view payload);
 
-    Channel& channel_;
+    IpcClient& channel_;
 };
 
 } // namespace peersync::workers

@@ -6,14 +6,15 @@
 
 namespace peersync::workers {
 
-LocalClerk::LocalClerk() {
+IpcWriter::IpcWriter() {
     pg::require_preloaded();
 }
 
-void LocalClerk::run(const wire::Json& errand, std::chrono::milliseconds patience) {
-    Channel channel = Channel::open();
-    channel.send(Kind::errand, encode(Errand{MyDatabaseId, MyProcPid, errand.dump()}));
-    channel.wait_until(pg::Deadline::clock::now() + patience);
+void IpcWriter::run(const wire::Json& autonomous_write, std::chrono::milliseconds timeout) {
+    IpcClient channel = IpcClient::open();
+    channel.send(Kind::autonomous_write,
+                 encode(AutonomousWrite{MyDatabaseId, MyProcPid, autonomous_write.dump()}));
+    channel.wait_until(pg::Deadline::clock::now() + timeout);
 }
 
 } // namespace peersync::workers

@@ -5,12 +5,12 @@
 namespace peersync::workers {
 
 /// Has errands run by a database worker of the current database.
-class LocalClerk final : public store::Clerk {
+class IpcWriter final : public store::AutonomousWriter {
 public:
     /// Throws `not_preloaded`.
-    LocalClerk();
+    IpcWriter();
 
-    void run(const wire::Json& errand, std::chrono::milliseconds patience) override;
+    void run(const wire::Json& autonomous_write, std::chrono::milliseconds timeout) override;
 };
 
 } // namespace peersync::workers

@@ -2,7 +2,8 @@
 
 namespace peersync::workers {
 
-CallRelay::CallRelay(std::unique_ptr<Link> backend, net::Callback on_hang_up) : backend_{std::move(backend)} {
+CallRelay::CallRelay(std::unique_ptr<IpcConnection> backend, net::Callback on_hang_up)
+    : backend_{std::move(backend)} {
     const auto resume = [this] {
         if (call_) {
             call_->resume();

@@ -9,7 +9,7 @@ namespace peersync::workers {
 class CallRelay final : private net::HttpCall::Observer {
 public:
     /// `on_hang_up` is to destroy the relay: the backend has read all, or has given up.
-    CallRelay(std::unique_ptr<Link> backend, net::Callback on_hang_up);
+    CallRelay(std::unique_ptr<IpcConnection> backend, net::Callback on_hang_up);
 
     void start(net::Loop& loop, net::CurlMulti& multi, const net::ClientOptions& options, net::Call call);
 
@@ -19,7 +19,7 @@ private:
     [[nodiscard]] bool is_congested() const override;
     void on_end(const std::optional<Error>& failure) override;
 
-    std::unique_ptr<Link> backend_;
+    std::unique_ptr<IpcConnection> backend_;
     std::optional<net::HttpCall> call_;
 };
 

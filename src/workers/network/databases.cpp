@@ -24,7 +24,7 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part
     }
     if (access == OAT_DROP && catalog == DatabaseRelationId && object != MyDatabaseId) {
         pg::boundary([&] {
-            if (std::optional<Channel> channel = Channel::try_open()) {
+            if (std::optional<IpcClient> channel = IpcClient::try_open()) {
                 channel->send(Kind::database_dropping, encode(DatabaseId{object}));
             }
         });

@@ -6,29 +6,30 @@
 
 namespace peersync::workers {
 
-Switchboard::Switchboard(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher)
+IpcServer::IpcServer(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets, Dispatcher& dispatcher)
     : loop_{loop}, curl_{curl}, sockets_{sockets},
       dispatcher_{dispatcher}, acceptor_{loop, listen_for_channels(), [this](net::Descriptor connection) {
                                              admit(std::move(connection));
                                          }} {}
 
-void Switchboard::admit(net::Descriptor connection) {
+void IpcServer::admit(net::Descriptor connection) {
     widen(connection);
     const auto place =
-        newcomers_.insert(newcomers_.end(), std::make_unique<Link>(loop_, std::move(connection)));
+        newcomers_.insert(newcomers_.end(), std::make_unique<IpcConnection>(loop_, std::move(connection)));
     const auto on_message = [this, place](const Message& first) {
-        std::unique_ptr<Link> link = std::move(*place);
+        std::unique_ptr<IpcConnection> link = std::move(*place);
         newcomers_.erase(place);
         put_through(std::move(link), first);
     };
     (*place)->report_to({.on_message = on_message, .on_closed = [this, place] { newcomers_.erase(place); }});
 }
 
-void Switchboard::put_through(std::unique_ptr<Link> link, const Message& first) {
+void IpcServer::put_through(std::unique_ptr<IpcConnection> link, const Message& first) {
     switch (first.kind) {
     case Kind::call: relay(std::move(link), decode<net::Call>(first.payload)); break;
-    case Kind::errand:
-        dispatcher_.submit(std::make_unique<ErrandTask>(decode<Errand>(first.payload), std::move(link)));
+    case Kind::autonomous_write:
+        dispatcher_.submit(
+            std::make_unique<AutonomousWriteTask>(decode<AutonomousWrite>(first.payload), std::move(link)));
         break;
     case Kind::hello: dispatcher_.welcome(decode<std::uint64_t>(first.payload), std::move(link)); break;
     case Kind::database_dropping: dispatcher_.clear_out(decode<DatabaseId>(first.payload)); break;
@@ -36,7 +37,7 @@ void Switchboard::put_through(std::unique_ptr<Link> link, const Message& first) 
     }
 }
 
-void Switchboard::relay(std::unique_ptr<Link> backend, net::Call call) {
+void IpcServer::relay(std::unique_ptr<IpcConnection> backend, net::Call call) {
     if (call.socket) {
         sockets_.relay(std::move(backend), call);
         return;

@@ -8,21 +8,21 @@
 namespace peersync::workers {
 
 /// Listens at the local channel, and hands each connection to whom its first message is for.
-class Switchboard {
+class IpcServer {
 public:
-    Switchboard(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher);
+    IpcServer(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets, Dispatcher& dispatcher);
 
 private:
     void admit(net::Descriptor connection);
-    void put_through(std::unique_ptr<Link> link, const Message& first);
-    void relay(std::unique_ptr<Link> backend, net::Call call);
+    void put_through(std::unique_ptr<IpcConnection> link, const Message& first);
+    void relay(std::unique_ptr<IpcConnection> backend, net::Call call);
 
     net::Loop& loop_;
     net::CurlMulti& curl_;
-    SocketKeeper& sockets_;
+    WebSocketPool& sockets_;
     Dispatcher& dispatcher_;
     net::Acceptor acceptor_;
-    std::list<std::unique_ptr<Link>> newcomers_;
+    std::list<std::unique_ptr<IpcConnection>> newcomers_;
     std::list<std::optional<CallRelay>> relays_;
 };
 

@@ -96,9 +96,9 @@ void Listener::load_identity() {
     if (!uses_tls() || configured_hosts().empty()) {
         identity_.reset();
     } else if (!certificate.empty()) {
-        identity_ = net::Identity::load(certificate, key.empty() ? certificate : key);
+        identity_ = net::TlsCertificate::load(certificate, key.empty() ? certificate : key);
     } else if (key.empty()) {
-        identity_ = net::Identity::self_signed(self_signed_file);
+        identity_ = net::TlsCertificate::self_signed(self_signed_file);
     } else {
         throw Error{Reason::invalid_argument,
                     "peersync.tls_key_file is set, but peersync.tls_cert_file is not"};

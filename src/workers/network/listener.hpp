@@ -22,7 +22,7 @@ private:
     net::Server& server_;
     net::Timer retry_;
     /// The last one that could be read, which serves on while its successor is unreadable.
-    std::optional<net::Identity> identity_;
+    std::optional<net::TlsCertificate> identity_;
     std::vector<std::string> logged_;
 };
 

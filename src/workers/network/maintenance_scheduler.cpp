@@ -16,24 +16,24 @@ constexpr auto later = 1s;
 constexpr auto retry_delay = 10s;
 constexpr auto job_retry_delay = 1s;
 /// No process has this pid, so no errands are in the series.
-constexpr int chores_series = 0;
+constexpr int maintenance_series = 0;
 
 } // namespace
 
-class ChoreSchedule::Visit final : public Task {
+class MaintenanceScheduler::MaintenanceTask final : public Task {
 public:
-    Visit(ChoreSchedule& schedule, DatabaseId database)
-        : Task{{.database = database, .since = net::Clock::now() + handicap, .series = chores_series}},
+    MaintenanceTask(MaintenanceScheduler& schedule, DatabaseId database)
+        : Task{{.database = database, .since = net::Clock::now() + handicap, .series = maintenance_series}},
           schedule_{schedule} {}
 
-    void start(Link& worker) override {
+    void start(IpcConnection& worker) override {
         leave_queue();
-        worker.send(Kind::chores);
+        worker.send(Kind::maintenance);
     }
 
     void finish(const Done& done) override {
-        for (const store::Notice& notice : done.notices) {
-            schedule_.courier_.deliver(claim().database, notice);
+        for (const store::OutboxMessage& notice : done.notices) {
+            schedule_.outbox_sender_.deliver(claim().database, notice);
         }
         schedule_.plan(claim().database, done.again_in);
         if (done.has_job) {
@@ -49,17 +49,17 @@ public:
 private:
     void leave_queue() { schedule_.queued_.erase(claim().database); }
 
-    ChoreSchedule& schedule_;
+    MaintenanceScheduler& schedule_;
 };
 
 /// A worker for whichever job of the database is due by then. The chores that follow find the next.
-class ChoreSchedule::JobTurn final : public Task {
+class MaintenanceScheduler::JobTask final : public Task {
 public:
-    JobTurn(ChoreSchedule& schedule, DatabaseId database)
+    JobTask(MaintenanceScheduler& schedule, DatabaseId database)
         : Task{{.database = database, .since = net::Clock::now() + handicap, .is_job = true}},
           schedule_{schedule} {}
 
-    void start(Link& worker) override {
+    void start(IpcConnection& worker) override {
         leave_queue();
         worker.send(Kind::job);
     }
@@ -74,31 +74,31 @@ public:
 private:
     void leave_queue() {
         if (std::exchange(is_queued_, false)) {
-            schedule_.with_job_turn_.erase(claim().database);
+            schedule_.with_job_queued_.erase(claim().database);
         }
     }
 
-    ChoreSchedule& schedule_;
+    MaintenanceScheduler& schedule_;
     bool is_queued_ = true;
 };
 
-void ChoreSchedule::visit(DatabaseId database) {
+void MaintenanceScheduler::schedule(DatabaseId database) {
     if (std::ranges::count(list_databases(), database, &Database::id) > 0) {
         enqueue(database);
     }
 }
 
-void ChoreSchedule::visit_later(DatabaseId database) {
+void MaintenanceScheduler::schedule_later(DatabaseId database) {
     const auto when_due = [this, database] {
         put_off_.erase(database);
-        visit(database);
+        schedule(database);
     };
     if (const auto [timer, is_new] = put_off_.try_emplace(database, loop_, when_due); is_new) {
         timer->second.start(later);
     }
 }
 
-void ChoreSchedule::visit_all() {
+void MaintenanceScheduler::schedule_all() {
     for (const Database& database : list_databases()) {
         if (!database.is_template) {
             enqueue(database.id);
@@ -106,24 +106,24 @@ void ChoreSchedule::visit_all() {
     }
 }
 
-void ChoreSchedule::enqueue(DatabaseId database) {
+void MaintenanceScheduler::enqueue(DatabaseId database) {
     if (queued_.insert(database).second) {
-        dispatcher_.submit(std::make_unique<Visit>(*this, database));
+        dispatcher_.submit(std::make_unique<MaintenanceTask>(*this, database));
     }
 }
 
-void ChoreSchedule::enqueue_job(DatabaseId database) {
-    if (with_job_turn_.insert(database).second) {
-        dispatcher_.submit(std::make_unique<JobTurn>(*this, database));
+void MaintenanceScheduler::enqueue_job(DatabaseId database) {
+    if (with_job_queued_.insert(database).second) {
+        dispatcher_.submit(std::make_unique<JobTask>(*this, database));
     }
 }
 
-void ChoreSchedule::plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay) {
+void MaintenanceScheduler::plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay) {
     planned_.erase(database);
     if (delay) {
         const auto when_due = [this, database] {
             planned_.erase(database);
-            visit(database);
+            schedule(database);
         };
         planned_.try_emplace(database, loop_, when_due).first->second.start(*delay);
     }

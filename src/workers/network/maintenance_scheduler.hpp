@@ -9,18 +9,18 @@ namespace peersync::workers {
 
 /// Has each database's chores done when asked, and again when they say that they are due. In between no
 /// process runs. When they find a job that can start, it asks for a worker for that.
-class ChoreSchedule {
+class MaintenanceScheduler {
 public:
-    ChoreSchedule(net::Loop& loop, Dispatcher& dispatcher, Courier& courier)
-        : loop_{loop}, dispatcher_{dispatcher}, courier_{courier} {}
+    MaintenanceScheduler(net::Loop& loop, Dispatcher& dispatcher, OutboxSender& outbox_sender)
+        : loop_{loop}, dispatcher_{dispatcher}, outbox_sender_{outbox_sender} {}
 
-    void visit(DatabaseId database);
-    void visit_later(DatabaseId database);
-    void visit_all();
+    void schedule(DatabaseId database);
+    void schedule_later(DatabaseId database);
+    void schedule_all();
 
 private:
-    class Visit;
-    class JobTurn;
+    class MaintenanceTask;
+    class JobTask;
 
     void enqueue(DatabaseId database);
     void enqueue_job(DatabaseId database);
@@ -28,13 +28,13 @@ private:
 
     net::Loop& loop_;
     Dispatcher& dispatcher_;
-    Courier& courier_;
+    OutboxSender& outbox_sender_;
     std::map<DatabaseId, net::Timer> planned_;
     std::map<DatabaseId, net::Timer> put_off_;
     /// A visit that has not begun will see whatever a second one would.
     std::set<DatabaseId> queued_;
     /// A database has one turn waiting however many jobs it has, so databases take turns.
-    std::set<DatabaseId> with_job_turn_;
+    std::set<DatabaseId> with_job_queued_;
 };
 
 } // namespace peersync::workers

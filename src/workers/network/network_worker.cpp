@@ -62,7 +62,7 @@ class NetworkWorker {
 public:
     void run() {
         listener_.apply_settings();
-        chores_.visit_all();
+        maintenance_.schedule_all();
         signals_.want(Ready::to_read);
         postmaster_death_.want(Ready::to_read);
         loop_.run();
@@ -98,7 +98,7 @@ private:
             reload();
         }
         dispatcher_.review();
-        take_chore_requests();
+        take_maintenance_requests();
     }
 
     void reload() {
@@ -107,17 +107,18 @@ private:
         pg::call(ProcessConfigFile, PGC_SIGHUP);
         listener_.apply_settings();
         if (pg::settings::history_retention() != retention) {
-            chores_.visit_all();
+            maintenance_.schedule_all();
         }
     }
 
-    void take_chore_requests() {
-        const pg::ChoreRequests requests = pg::take_chore_requests();
-        for (const auto& [database, haste] : requests.requests) {
-            haste == pg::Haste::at_once ? chores_.visit(database) : chores_.visit_later(database);
+    void take_maintenance_requests() {
+        const pg::MaintenanceRequests requests = pg::take_maintenance_requests();
+        for (const auto& [database, urgency] : requests.requests) {
+            urgency == pg::Urgency::at_once ? maintenance_.schedule(database)
+                                            : maintenance_.schedule_later(database);
         }
         if (requests.everywhere) {
-            chores_.visit_all();
+            maintenance_.schedule_all();
         }
     }
 
@@ -130,10 +131,10 @@ private:
     FollowUps follow_ups_;
     Dispatcher dispatcher_{loop_};
     net::CurlMulti curl_{loop_};
-    SocketKeeper sockets_{loop_, curl_};
-    Courier courier_{loop_, curl_, sockets_, dispatcher_};
-    ChoreSchedule chores_{loop_, dispatcher_, courier_};
-    Switchboard switchboard_{loop_, curl_, sockets_, dispatcher_};
+    WebSocketPool sockets_{loop_, curl_};
+    OutboxSender outbox_sender_{loop_, curl_, sockets_, dispatcher_};
+    MaintenanceScheduler maintenance_{loop_, dispatcher_, outbox_sender_};
+    IpcServer ipc_server_{loop_, curl_, sockets_, dispatcher_};
 };
 
 } // namespace

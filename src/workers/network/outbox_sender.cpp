@@ -19,12 +19,12 @@ void log_failure(const Error& error) {
 
 } // namespace
 
-class Courier::Delivery final : private net::HttpCall::Observer {
+class OutboxSender::Delivery final : private net::HttpCall::Observer {
 public:
-    Delivery(Courier& courier, Key key, const net::Call& call)
-        : courier_{courier}, key_{std::move(key)}, call_{courier.loop_, courier.curl_, configured_client(),
-                                                         call, *this},
-          deadline_{courier.loop_, [this] { leave(); }} {
+    Delivery(OutboxSender& outbox_sender, Key key, const net::Call& call)
+        : outbox_sender_{outbox_sender}, key_{std::move(key)}, call_{outbox_sender.loop_, outbox_sender.curl_,
+                                                                     configured_client(), call, *this},
+          deadline_{outbox_sender.loop_, [this] { leave(); }} {
         deadline_.start(max_delivery_time);
     }
 
@@ -39,17 +39,19 @@ private:
         if (failure) {
             log_failure(*failure);
         } else {
-            const Errand errand{.database = key_.first,
-                                .backend_pid = MyProcPid,
-                                .json = store::notice_answer_errand(key_.second, status_, body_).dump()};
-            courier_.dispatcher_.submit(std::make_unique<ErrandTask>(errand, nullptr));
+            const AutonomousWrite autonomous_write{
+                .database = key_.first,
+                .backend_pid = MyProcPid,
+                .json = store::outbox_answer_write(key_.second, status_, body_).dump()};
+            outbox_sender_.dispatcher_.submit(
+                std::make_unique<AutonomousWriteTask>(autonomous_write, nullptr));
         }
         leave();
     }
 
-    void leave() { courier_.under_way_.erase(Key{key_}); }
+    void leave() { outbox_sender_.under_way_.erase(Key{key_}); }
 
-    Courier& courier_;
+    OutboxSender& outbox_sender_;
     Key key_;
     int status_ = 0;
     std::string body_;
@@ -57,12 +59,13 @@ private:
     net::Timer deadline_;
 };
 
-Courier::Courier(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher)
+OutboxSender::OutboxSender(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets,
+                           Dispatcher& dispatcher)
     : loop_{loop}, curl_{curl}, sockets_{sockets}, dispatcher_{dispatcher} {}
 
-Courier::~Courier() = default;
+OutboxSender::~OutboxSender() = default;
 
-void Courier::deliver(DatabaseId database, const store::Notice& notice) {
+void OutboxSender::deliver(DatabaseId database, const store::OutboxMessage& notice) {
     if (notice.socket_to_close) {
         sockets_.close(*notice.socket_to_close);
     }

@@ -10,12 +10,12 @@ namespace peersync::workers {
 
 /// Delivers databases' notices to their peers, and hands each answer back as an errand. A notice that gets
 /// none is simply dropped: its database will send it again.
-class Courier {
+class OutboxSender {
 public:
-    Courier(net::Loop& loop, net::CurlMulti& curl, SocketKeeper& sockets, Dispatcher& dispatcher);
-    ~Courier();
+    OutboxSender(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets, Dispatcher& dispatcher);
+    ~OutboxSender();
 
-    void deliver(DatabaseId database, const store::Notice& notice);
+    void deliver(DatabaseId database, const store::OutboxMessage& notice);
 
 private:
     class Delivery;
@@ -23,7 +23,7 @@ private:
 
     net::Loop& loop_;
     net::CurlMulti& curl_;
-    SocketKeeper& sockets_;
+    WebSocketPool& sockets_;
     Dispatcher& dispatcher_;
     std::map<Key, std::unique_ptr<Delivery>> under_way_;
 };

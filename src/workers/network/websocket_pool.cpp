@@ -6,7 +6,7 @@
 namespace peersync::workers {
 namespace {
 
-void answer(Link& backend, int status, std::string_view body) {
+void answer(IpcConnection& backend, int status, std::string_view body) {
     backend.send(Kind::head, encode(Head{.reply = {.status = status}, .length = {}}));
     if (!body.empty()) {
         backend.send(Kind::data, body);
@@ -16,17 +16,17 @@ void answer(Link& backend, int status, std::string_view body) {
 
 } // namespace
 
-class SocketKeeper::KeptSocket final : private net::PhoenixChannel::Observer {
+class WebSocketPool::KeptSocket final : private net::PhoenixChannel::Observer {
 public:
-    KeptSocket(SocketKeeper& keeper, const net::Call& call)
-        : keeper_{keeper}, name_{call.socket.value()}, channel_{keeper.loop_, keeper.curl_,
-                                                                configured_client(), call, *this} {}
+    KeptSocket(WebSocketPool& websockets, const net::Call& call)
+        : websockets_{websockets}, name_{call.socket.value()}, channel_{websockets.loop_, websockets.curl_,
+                                                                        configured_client(), call, *this} {}
 
     net::PhoenixChannel& channel() { return channel_; }
 
 private:
     void on_answer(std::int64_t ref, std::string_view frame) override {
-        for (Caller& caller : keeper_.callers_) {
+        for (Caller& caller : websockets_.callers_) {
             if (caller.socket == this && caller.ref == ref) {
                 caller.socket = nullptr;
                 answer(*caller.link, 200, frame);
@@ -34,18 +34,18 @@ private:
         }
     }
 
-    void on_end(const Error& why) override { keeper_.end(std::string{name_}, why); }
+    void on_end(const Error& why) override { websockets_.end(std::string{name_}, why); }
 
-    SocketKeeper& keeper_;
+    WebSocketPool& websockets_;
     std::string name_;
     net::PhoenixChannel channel_;
 };
 
-SocketKeeper::SocketKeeper(net::Loop& loop, net::CurlMulti& curl) : loop_{loop}, curl_{curl} {}
+WebSocketPool::WebSocketPool(net::Loop& loop, net::CurlMulti& curl) : loop_{loop}, curl_{curl} {}
 
-SocketKeeper::~SocketKeeper() = default;
+WebSocketPool::~WebSocketPool() = default;
 
-void SocketKeeper::relay(std::unique_ptr<Link> backend, const net::Call& call) {
+void WebSocketPool::relay(std::unique_ptr<IpcConnection> backend, const net::Call& call) {
     const auto caller = callers_.insert(callers_.end(), {.link = std::move(backend)});
     caller->link->report_to({.on_closed = [this, caller] { callers_.erase(caller); }});
     try {
@@ -55,11 +55,11 @@ void SocketKeeper::relay(std::unique_ptr<Link> backend, const net::Call& call) {
     }
 }
 
-void SocketKeeper::close(const std::string& name) {
+void WebSocketPool::close(const std::string& name) {
     end(name, Error{Reason::connection_lost, "the connection has been removed"});
 }
 
-void SocketKeeper::start(Caller& caller, const net::Call& call) {
+void WebSocketPool::start(Caller& caller, const net::Call& call) {
     const std::string& name = call.socket.value();
     if (!call.body) {
         close(name);
@@ -75,7 +75,7 @@ void SocketKeeper::start(Caller& caller, const net::Call& call) {
     }
 }
 
-void SocketKeeper::end(const std::string& name, const Error& why) {
+void WebSocketPool::end(const std::string& name, const Error& why) {
     const auto socket = sockets_.extract(name);
     for (Caller& caller : callers_) {
         if (socket && caller.socket == socket.mapped().get()) {

@@ -10,19 +10,19 @@ namespace peersync::workers {
 
 /// Keeps the WebSockets that codes have opened to PhoenixKit senders, and makes backends' calls over them;
 /// see net::Call::socket.
-class SocketKeeper {
+class WebSocketPool {
 public:
-    SocketKeeper(net::Loop& loop, net::CurlMulti& curl);
-    ~SocketKeeper();
+    WebSocketPool(net::Loop& loop, net::CurlMulti& curl);
+    ~WebSocketPool();
 
-    void relay(std::unique_ptr<Link> backend, const net::Call& call);
+    void relay(std::unique_ptr<IpcConnection> backend, const net::Call& call);
     /// If it is open.
     void close(const std::string& name);
 
 private:
     class KeptSocket;
     struct Caller {
-        std::unique_ptr<Link> link;
+        std::unique_ptr<IpcConnection> link;
         /// Whose answer it waits for; null once it has had it.
         const KeptSocket* socket = nullptr;
         std::int64_t ref = 0;

@@ -10,23 +10,24 @@ constexpr std::chrono::seconds head_start{60};
 
 } // namespace
 
-ErrandTask::ErrandTask(Errand errand, std::unique_ptr<Link> backend)
-    : Task{{.database = errand.database,
+AutonomousWriteTask::AutonomousWriteTask(AutonomousWrite autonomous_write,
+                                         std::unique_ptr<IpcConnection> backend)
+    : Task{{.database = autonomous_write.database,
             .since = net::Clock::now() - head_start,
-            .series = errand.backend_pid}},
-      errand_{std::move(errand)}, backend_{std::move(backend)} {
+            .series = autonomous_write.backend_pid}},
+      autonomous_write_{std::move(autonomous_write)}, backend_{std::move(backend)} {
     if (backend_) {
         backend_->report_to({.on_closed = [this] { backend_.reset(); }});
     }
 }
 
-void ErrandTask::start(Link& worker) {
-    worker.send(Kind::errand, encode(errand_));
+void AutonomousWriteTask::start(IpcConnection& worker) {
+    worker.send(Kind::autonomous_write, encode(autonomous_write_));
 }
 
-void ErrandTask::fail(const Error& error) {
+void AutonomousWriteTask::fail(const Error& error) {
     pg::report(pg::Level::log, fmt::format("pg_peersync could not run an errand for process {}: {}",
-                                           errand_.backend_pid, error.message));
+                                           autonomous_write_.backend_pid, error.message));
 }
 
 } // namespace peersync::workers

@@ -5,18 +5,18 @@
 namespace peersync::workers {
 
 /// Has a backend's errand run, whether or not the backend goes on waiting.
-class ErrandTask final : public Task {
+class AutonomousWriteTask final : public Task {
 public:
     /// `backend` is null for an errand of the network worker's own.
-    ErrandTask(Errand errand, std::unique_ptr<Link> backend);
+    AutonomousWriteTask(AutonomousWrite autonomous_write, std::unique_ptr<IpcConnection> backend);
 
-    void start(Link& worker) override;
+    void start(IpcConnection& worker) override;
     void fail(const Error& error) override;
 
 private:
-    Errand errand_;
+    AutonomousWrite autonomous_write_;
     /// Closing it tells the backend that the errand is over.
-    std::unique_ptr<Link> backend_;
+    std::unique_ptr<IpcConnection> backend_;
 };
 
 } // namespace peersync::workers

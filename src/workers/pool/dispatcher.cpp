@@ -17,9 +17,9 @@ void Dispatcher::submit(std::unique_ptr<Task> task) {
     dispatch();
 }
 
-void Dispatcher::welcome(std::uint64_t ticket, std::unique_ptr<Link> link) {
+void Dispatcher::welcome(std::uint64_t launch_id, std::unique_ptr<IpcConnection> link) {
     const auto worker = std::ranges::find(
-        workers_, ticket, [](const Worker& candidate) { return candidate.process().ticket(); });
+        workers_, launch_id, [](const Worker& candidate) { return candidate.process().launch_id(); });
     if (worker != workers_.end()) {
         worker->attach(std::move(link));
     }
@@ -74,19 +74,19 @@ void Dispatcher::dispatch() {
 }
 
 std::optional<std::size_t> Dispatcher::next_task() const {
-    std::vector<Claim> waiting;
+    std::vector<QueueEntry> waiting;
     std::ranges::transform(waiting_, std::back_inserter(waiting), &Task::claim);
-    std::vector<Claim> running;
+    std::vector<QueueEntry> running;
     for (const Worker& worker : workers_) {
         if (worker.task() != nullptr) {
             running.push_back(worker.task()->claim());
         }
     }
-    return policy::next_turn(waiting, running, pg::settings::max_workers());
+    return policy::next_task(waiting, running, pg::settings::max_workers());
 }
 
 /// Null if the task has to wait. An idle worker then makes room, and we try again when it has stopped.
-Worker* Dispatcher::worker_for(const Claim& claim) {
+Worker* Dispatcher::worker_for(const QueueEntry& claim) {
     const bool with_job = claim.is_job || std::ranges::any_of(workers_, &Worker::has_job);
     const auto limit = static_cast<std::size_t>(std::max(pg::settings::max_workers(), with_job ? 2 : 1));
     const auto ready = std::ranges::find_if(workers_, [&](const Worker& worker) {

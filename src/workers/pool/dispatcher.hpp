@@ -14,7 +14,7 @@ public:
     explicit Dispatcher(net::Loop& loop);
 
     void submit(std::unique_ptr<Task> task);
-    void welcome(std::uint64_t ticket, std::unique_ptr<Link> link);
+    void welcome(std::uint64_t launch_id, std::unique_ptr<IpcConnection> link);
     /// To be called when a process may have stopped, or the limit have changed.
     void review();
     /// Fails the database's tasks and ends its workers.
@@ -23,7 +23,7 @@ public:
 private:
     void dispatch();
     [[nodiscard]] std::optional<std::size_t> next_task() const;
-    Worker* worker_for(const Claim& claim);
+    Worker* worker_for(const QueueEntry& claim);
     Worker* launch(DatabaseId database);
     void withdraw(const Task* task);
 

@@ -14,7 +14,7 @@ RequestTask::RequestTask(DatabaseId database, net::Request request, std::unique_
     answer_->on_peer_gone = [this] { abandon(); };
 }
 
-void RequestTask::start(Link& worker) {
+void RequestTask::start(IpcConnection& worker) {
     worker_ = &worker;
     worker.send(Kind::request, encode(std::exchange(request_, {})));
     answer_->on_drained = [&worker] { worker.stream().resume_reading(); };

@@ -14,7 +14,7 @@ public:
     RequestTask& operator=(const RequestTask&) = delete;
     ~RequestTask() override { follow_ups_.forget(expected_route_); }
 
-    void start(Link& worker) override;
+    void start(IpcConnection& worker) override;
     void take(const Message& message) override;
     void fail(const Error& error) override;
 
@@ -25,7 +25,7 @@ private:
     std::string expected_route_;
     /// Of an answer whose length is known.
     std::optional<std::int64_t> bytes_to_come_;
-    Link* worker_ = nullptr;
+    IpcConnection* worker_ = nullptr;
 };
 
 /// The same words whether the database or the extension is missing, so that strangers learn no names.

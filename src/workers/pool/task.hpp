@@ -5,21 +5,21 @@
 
 namespace peersync::workers {
 
-using policy::Claim;
+using policy::QueueEntry;
 
 /// Work for a database worker, as the network worker sees it. It ends in either finish() or fail(), unless it
 /// is abandoned first.
 class Task {
 public:
-    explicit Task(Claim claim) : claim_{std::move(claim)} {}
+    explicit Task(QueueEntry claim) : claim_{std::move(claim)} {}
     Task(const Task&) = delete;
     Task& operator=(const Task&) = delete;
     virtual ~Task() = default;
 
-    [[nodiscard]] const Claim& claim() const { return claim_; }
+    [[nodiscard]] const QueueEntry& claim() const { return claim_; }
 
     /// The link stays valid for as long as the task lives.
-    virtual void start(Link& worker) = 0;
+    virtual void start(IpcConnection& worker) = 0;
     /// What the worker says before it is done.
     virtual void take(const Message& /*message*/) {}
     virtual void finish(const Done& /*done*/) {}
@@ -29,7 +29,7 @@ public:
     net::Callback abandon;
 
 private:
-    Claim claim_;
+    QueueEntry claim_;
 };
 
 } // namespace peersync::workers

@@ -21,7 +21,7 @@ void Worker::assign(std::unique_ptr<Task> task) {
     }
 }
 
-void Worker::attach(std::unique_ptr<Link> link) {
+void Worker::attach(std::unique_ptr<IpcConnection> link) {
     if (task_) {
         link_ = std::move(link);
         link_->report_to({.on_message = [this](const Message& message) { take(message); },

@@ -23,7 +23,7 @@ public:
 
     void assign(std::unique_ptr<Task> task);
     /// The process has called.
-    void attach(std::unique_ptr<Link> link);
+    void attach(std::unique_ptr<IpcConnection> link);
     /// Fails its task, if it has one.
     void retire(const Error& why);
     /// Drops its task, if it has one.
@@ -36,7 +36,7 @@ private:
     WorkerProcess process_;
     net::Callback on_idle_;
     net::Timer timer_;
-    std::unique_ptr<Link> link_;
+    std::unique_ptr<IpcConnection> link_;
     std::unique_ptr<Task> task_;
 };
 

@@ -24,36 +24,36 @@ BackgroundWorker description(const char* name, const char* entry_point, int rest
 }
 
 /// Also differs from the tickets of earlier network workers, whose workers may still be starting.
-std::uint64_t new_ticket() {
+std::uint64_t new_launch_id() {
     static std::uint32_t launched = 0;
     return static_cast<std::uint64_t>(MyProcPid) << 32U | ++launched;
 }
 
 } // namespace
 
-WorkerProcess::WorkerProcess(DatabaseId database, std::uint64_t ticket, BackgroundWorkerHandle* handle)
-    : database_{database}, ticket_{ticket}, handle_{handle, pfree} {}
+WorkerProcess::WorkerProcess(DatabaseId database, std::uint64_t launch_id, BackgroundWorkerHandle* handle)
+    : database_{database}, launch_id_{launch_id}, handle_{handle, pfree} {}
 
 std::optional<WorkerProcess> WorkerProcess::launch(DatabaseId database) {
     BackgroundWorker worker =
         description("pg_peersync database worker", "peersync_database_worker", BGW_NEVER_RESTART);
-    const std::uint64_t ticket = new_ticket();
+    const std::uint64_t launch_id = new_launch_id();
     worker.bgw_main_arg = ObjectIdGetDatum(database);
     worker.bgw_notify_pid = MyProcPid;
-    memcpy(worker.bgw_extra, &ticket, sizeof ticket);
+    memcpy(worker.bgw_extra, &launch_id, sizeof launch_id);
 
     const pg::UsingMemory lasting{TopMemoryContext};
     BackgroundWorkerHandle* handle = nullptr;
     if (!pg::call(RegisterDynamicBackgroundWorker, &worker, &handle)) {
         return std::nullopt;
     }
-    return WorkerProcess{database, ticket, handle};
+    return WorkerProcess{database, launch_id, handle};
 }
 
-std::uint64_t WorkerProcess::own_ticket() {
-    std::uint64_t ticket = 0;
-    memcpy(&ticket, MyBgworkerEntry->bgw_extra, sizeof ticket);
-    return ticket;
+std::uint64_t WorkerProcess::own_launch_id() {
+    std::uint64_t launch_id = 0;
+    memcpy(&launch_id, MyBgworkerEntry->bgw_extra, sizeof launch_id);
+    return launch_id;
 }
 
 bool WorkerProcess::has_stopped() const {

@@ -13,20 +13,20 @@ public:
     static std::optional<WorkerProcess> launch(DatabaseId database);
 
     /// In a database worker: the ticket that it was launched with.
-    static std::uint64_t own_ticket();
+    static std::uint64_t own_launch_id();
 
     [[nodiscard]] DatabaseId database() const { return database_; }
     /// The worker names itself by this. It may call before the postmaster has told us its pid.
-    [[nodiscard]] std::uint64_t ticket() const { return ticket_; }
+    [[nodiscard]] std::uint64_t launch_id() const { return launch_id_; }
 
     [[nodiscard]] bool has_stopped() const;
     void terminate() const;
 
 private:
-    WorkerProcess(DatabaseId database, std::uint64_t ticket, BackgroundWorkerHandle* handle);
+    WorkerProcess(DatabaseId database, std::uint64_t launch_id, BackgroundWorkerHandle* handle);
 
     DatabaseId database_;
-    std::uint64_t ticket_;
+    std::uint64_t launch_id_;
     std::unique_ptr<BackgroundWorkerHandle, void (*)(void*)> handle_;
 };
 
