@@ -58,6 +58,7 @@ CREATE TABLE peersync.transfer (
     deleted bigint,
     failed bigint,
     triggers_skipped boolean,
+    write_path text,
     PRIMARY KEY (pull_id, position)
 );
 CREATE INDEX transfer_uuid ON peersync.transfer (uuid);
@@ -87,7 +88,7 @@ BEGIN ATOMIC
     INSERT INTO peersync.transfer
     SELECT added.id, t.position, t.uuid, t.table_name, t.filter, t.columns, t.records_requested,
            t.records_transferred, t.bytes_transferred, t.created, t.updated, t.skipped, t.deleted, t.failed,
-           t.triggers_skipped
+           t.triggers_skipped, t.write_path
     FROM added, jsonb_populate_recordset(NULL::peersync.transfer, entry -> 'tables') AS t;
 END;
 

@@ -4,7 +4,7 @@ COMMENT ON FUNCTION sync_grant IS 'set what a role may do: admin, pull, monitor 
 
 CREATE VIEW peersync.member AS
 SELECT o.type, o.schema, o.identity, coalesce(p.proname, c.relname) AS name, coalesce(p.proacl, c.relacl, n.nspacl) AS acl,
-       CASE o.type WHEN 'view' THEN 'table' ELSE o.type END AS grant_kind
+       CASE o.type WHEN 'view' THEN 'table' ELSE o.type END AS grant_kind, d.objid
 FROM pg_depend AS d
 JOIN pg_extension AS e ON e.oid = d.refobjid AND e.extname = 'pg_peersync'
 CROSS JOIN pg_identify_object(d.classid, d.objid, 0) AS o
@@ -49,28 +49,3 @@ END;
 -- Privileges do not stop a member of pg_write_all_data, who could otherwise set run_as or edit the audit trail.
 CREATE FUNCTION peersync.refuse_direct_write() RETURNS trigger
 LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_refuse_direct_write';
-
--- Last of all: nobody but the owner has any privilege, whatever the database's default privileges give.
-DO $$
-DECLARE
-    statement text;
-BEGIN
-    FOR statement IN
-        SELECT format('CREATE TRIGGER refuse_direct_write BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON %s '
-                      'EXECUTE FUNCTION peersync.refuse_direct_write()', identity)
-        FROM peersync.member WHERE type = 'table'
-        UNION ALL
-        SELECT format('COMMENT ON %s %s IS ''internal to pg_peersync; may change in any release''', type, identity)
-        FROM peersync.member WHERE schema = 'peersync' AND type IN ('function', 'view')
-        UNION ALL
-        SELECT format('REVOKE ALL ON %s %s FROM PUBLIC', grant_kind, identity)
-        FROM peersync.member
-        UNION ALL
-        SELECT format('REVOKE ALL ON %s %s FROM %I', grant_kind, identity, pg_get_userbyid(grantee))
-        FROM peersync.member, aclexplode(acl)
-        WHERE grantee NOT IN (0, grantor)
-    LOOP
-        EXECUTE statement;
-    END LOOP;
-END
-$$;

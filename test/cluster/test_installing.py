@@ -122,3 +122,19 @@ def test_a_library_that_is_newer_than_the_sql_says_so(pair):
 
     pair.sender.run(set_version, current)
     assert counts(pair.pull("note")) == {"note": (1, 0, 0, 0)}
+
+
+def test_it_can_be_managed_where_all_tables_are_published(pair):
+    pair.set_up("CREATE TABLE note (id int PRIMARY KEY, body text); CREATE TABLE secret (id int PRIMARY KEY);"
+                "CREATE PUBLICATION everything FOR ALL TABLES")
+    pair.sender.run("""
+        CREATE ROLE clerk; SELECT sync_grant('clerk', 'pull'), sync_grant('clerk', 'none');
+        SELECT sync_update_connection('dst', excluded_tables => '{secret}', masks => '{"note.body": "null"}');
+        ALTER TABLE secret RENAME TO plain; ALTER TABLE note RENAME body TO text""")
+    pair.receiver.run("ALTER TABLE note RENAME body TO text")
+    assert counts(pair.pull()) == {"note": (0, 0, 0, 0)}
+    pair.sender.run("SELECT sync_delete_connection('dst')")
+
+    # PostgreSQL checks the replica identity before it looks at any row.
+    for table in pair.sender.column("SELECT tablename FROM pg_tables WHERE schemaname = 'peersync'"):
+        pair.sender.run(f"DELETE FROM peersync.{table} WHERE false")

@@ -73,6 +73,14 @@ def test_an_import_reads_its_records_as_the_caller_would(receiver):
     assert receiver.rows("SELECT FROM peersync.job AS j WHERE j::text LIKE '%Zoë%'") == []
 
 
+def test_a_job_has_its_callers_write_path(own_notes):
+    own_notes.receiver.run("ALTER TABLE note ADD path text DEFAULT current_setting('peersync.write_path')")
+    for row, path in enumerate(["SQL", "auto"], start=1):
+        own_notes.receiver.run(f"SET peersync.write_path = '{path}'")
+        assert result_of(own_notes.receiver, queue(own_notes, filter=f"id = {row}")) == {"note": (1, 0, 0, 0)}
+    assert own_notes.receiver.column("SELECT path FROM note ORDER BY id") == ["sql", "auto"]
+
+
 def test_a_job_starts_only_after_its_commit(notes):
     other = notes.receiver.session()
     notes.receiver.run("BEGIN")

@@ -9,7 +9,7 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
-constexpr std::string_view library_version = "0.1.0";
+constexpr std::string_view library_version = "0.2.0";
 
 } // namespace
 

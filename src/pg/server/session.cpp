@@ -22,7 +22,7 @@ SessionOf::~SessionOf() {
 wire::Json session_settings() {
     wire::Json settings = wire::Json::object();
     for (const char* name : {"search_path", "TimeZone", "DateStyle", "IntervalStyle", "lc_monetary",
-                             "work_mem", "maintenance_work_mem", "peersync.actor"}) {
+                             "work_mem", "maintenance_work_mem", "peersync.actor", "peersync.write_path"}) {
         settings.set(name, from_server(call(GetConfigOption, name, false, false)));
     }
     return settings;

@@ -30,6 +30,11 @@ constexpr std::array<config_enum_entry, 10> tls_modes{{{"auto", tls_auto, false}
                                                        {"0", tls_off, true},
                                                        {nullptr, 0, false}}};
 
+constexpr std::array<config_enum_entry, 3> write_path_modes{
+    {{"auto", static_cast<int>(WritePathMode::automatic), false},
+     {"sql", static_cast<int>(WritePathMode::sql), false},
+     {nullptr, 0, false}}};
+
 /// The server writes these.
 struct {
     char* listen_addresses;
@@ -48,6 +53,8 @@ struct {
     int max_workers;
     int job_max_attempts;
     int job_retry_delay;
+    int write_path;
+    char* passive_libraries;
     char* actor;
     int history_retention;
 } values;
@@ -112,6 +119,17 @@ void define_calls() {
                   values.max_pause, 3'600'000, timeout);
 }
 
+void define_writing() {
+    call(DefineCustomEnumVariable, "peersync.write_path", "How pulls write; sql never writes below SQL.",
+         nullptr, &values.write_path, static_cast<int>(WritePathMode::automatic), write_path_modes.data(),
+         PGC_USERSET, 0, nullptr, nullptr, nullptr);
+    call(DefineCustomStringVariable, "peersync.passive_libraries",
+         "Libraries whose hooks only watch statements.", nullptr, &values.passive_libraries,
+         "auto_explain, pg_stat_statements, pg_cron, postgis, postgis_raster, postgis_topology, "
+         "postgis_sfcgal",
+         PGC_SUSET, GUC_LIST_INPUT, nullptr, nullptr, nullptr);
+}
+
 void define_work() {
     define_number("peersync.lock_timeout", "Longest time that a pull waits for a lock; 0 is no limit.",
                   values.lock_timeout, 60'000, {.least = 0, .unit = GUC_UNIT_MS}, PGC_USERSET);
@@ -133,6 +151,7 @@ void define_work() {
 void define() {
     define_listener();
     define_calls();
+    define_writing();
     define_work();
     call(MarkGUCPrefixReserved, "peersync");
 }
@@ -199,6 +218,14 @@ int job_max_attempts() {
 
 milliseconds job_retry_delay() {
     return milliseconds{values.job_retry_delay};
+}
+
+WritePathMode write_path() {
+    return static_cast<WritePathMode>(values.write_path);
+}
+
+std::vector<std::string> passive_libraries() {
+    return split(values.passive_libraries, ',');
 }
 
 std::optional<std::string> actor() {

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace peersync::pg::settings {
 
@@ -32,6 +33,17 @@ std::chrono::milliseconds lock_timeout();
 int max_workers();
 int job_max_attempts();
 std::chrono::milliseconds job_retry_delay();
+
+enum class WritePathMode {
+    /// Tables that are known to be plain are written directly, and all others through SQL.
+    automatic,
+    /// Every table is written through SQL.
+    sql,
+};
+
+WritePathMode write_path();
+/// The names of the libraries whose hooks only watch statements, as a superuser has spelt them.
+std::vector<std::string> passive_libraries();
 
 /// The application's user, if the session has named one.
 std::optional<std::string> actor();

@@ -33,6 +33,9 @@ Json transfers_to_json(const std::vector<Transfer>& transfers) {
                 .set("failed", counts->failed)
                 .set("triggers_skipped", counts->triggers_skipped);
         }
+        if (transfer.write_path) {
+            json.set("write_path", keyword_of(*transfer.write_path));
+        }
         list.push_back(json);
     }
     return list;

@@ -29,6 +29,13 @@ constexpr auto keywords(TransferStatus /*unused*/) {
                       "completed", "failed",           "cancelled", "expired"};
 }
 
+/// Whether a receiver writes a table below SQL or through ordinary statements.
+enum class WritePath { direct, sql };
+
+constexpr auto keywords(WritePath /*unused*/) {
+    return std::array{"direct", "sql"};
+}
+
 /// What a receiver did with a table's rows.
 struct RowCounts {
     std::int64_t created = 0;
@@ -53,6 +60,8 @@ struct Transfer {
     std::int64_t records = 0;
     std::int64_t bytes = 0;
     std::optional<RowCounts> counts;
+    /// Only a receiver sets it. A pull that fails keeps the path that it gave to PullHistory::begin().
+    std::optional<WritePath> write_path;
 };
 
 struct PullEntry {
