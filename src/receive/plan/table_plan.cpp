@@ -39,16 +39,6 @@ Error missing_column(const TablePlan& plan, const std::string& column, const std
                    pg::quoted(plan.source_name.name), pg::quoted(printable(column)));
 }
 
-std::optional<tables::Key> usable_key(const pg::OpenRelation& table, const std::vector<std::string>& sent) {
-    for (tables::Key& key : tables::keys_of(table)) {
-        if (std::ranges::all_of(key.columns,
-                                [&](const tables::Column& column) { return contains(sent, column.name); })) {
-            return std::move(key);
-        }
-    }
-    return std::nullopt;
-}
-
 std::vector<std::string> chosen_columns(const TablePlan& plan, const PlanOptions& wishes,
                                         const std::vector<std::string>& sent) {
     std::vector<std::string> chosen;
@@ -136,7 +126,7 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
             sent.push_back(column.name);
         }
     }
-    const std::optional<tables::Key> key = usable_key(table, sent);
+    const std::optional<tables::Key> key = tables::first_key_among(table, sent);
     const std::vector<std::string> chosen = chosen_columns(plan, wishes, sent);
     const std::vector<tables::Column> columns = tables::columns_of(table);
     for (const wire::ColumnDescription& column : source.columns) {

@@ -13,25 +13,17 @@ namespace {
 /// A piece is held in memory on both sides.
 constexpr std::size_t max_piece_bytes = std::size_t{16} * 1024 * 1024;
 
-/// The first key that is among the columns; none if there is no such key.
-std::vector<Column> ordering_key(const Source& source, const pg::OpenRelation& table,
-                                 const std::vector<Column>& columns) {
-    for (Key& key : keys_of(table)) {
-        if (is_key_to_reader(source, key.columns) &&
-            std::ranges::all_of(key.columns, [&](const Column& part) {
-                return find_column(columns, part.name) != nullptr;
-            })) {
-            return std::move(key.columns);
-        }
-    }
-    return {};
-}
-
 } // namespace
 
 RecordPage::RecordPage(const wire::Page& page, const Source& source, const pg::OpenRelation& table,
                        std::vector<Column> columns)
-    : page_{page}, columns_{std::move(columns)}, key_{ordering_key(source, table, columns_)} {}
+    : page_{page}, columns_{std::move(columns)} {
+    std::vector<Column> distinct = columns_;
+    std::erase_if(distinct, [&](const Column& column) { return !is_key_to_reader(source, {column}); });
+    if (std::optional<Key> key = first_key_among(table, names_of(distinct))) {
+        key_ = std::move(key->columns);
+    }
+}
 
 std::string RecordPage::clauses_sql() const {
     std::vector<std::string> order;

@@ -42,6 +42,16 @@ std::vector<Key> keys_of(const pg::OpenRelation& table) {
     return keys;
 }
 
+std::optional<Key> first_key_among(const pg::OpenRelation& table, const std::vector<std::string>& columns) {
+    const auto is_among = [&](const Column& column) { return std::ranges::count(columns, column.name) > 0; };
+    for (Key& key : keys_of(table)) {
+        if (std::ranges::all_of(key.columns, is_among)) {
+            return std::move(key);
+        }
+    }
+    return std::nullopt;
+}
+
 std::vector<std::string> names_of(const std::vector<Column>& columns) {
     std::vector<std::string> names(columns.size());
     std::ranges::transform(columns, names.begin(), &Column::name);
