@@ -1,7 +1,6 @@
 #include "pg/catalog/relation.hpp"
 
 #include "pg/catalog/lock_wait.hpp"
-#include "pg/catalog/names.hpp"
 
 extern "C" {
 #include <access/relation.h>
@@ -49,11 +48,6 @@ std::vector<Oid> with_partitions(Oid table, LOCKMODE lock) {
 std::vector<Oid> partition_ancestors(Oid table) {
     return call(get_rel_relispartition, table) ? oids_in(call(get_partition_ancestors, table))
                                                : std::vector<Oid>{};
-}
-
-std::string own_rows_sql(Oid table) {
-    const bool partitioned = call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE;
-    return (partitioned ? "" : "ONLY ") + quoted(table_name(table));
 }
 
 std::vector<Oid> oids_in(const List* list) {

@@ -41,9 +41,6 @@ std::vector<Oid> with_partitions(Oid table, LOCKMODE lock);
 /// The tables that a partition is part of, nearest first.
 std::vector<Oid> partition_ancestors(Oid table);
 
-/// The table as the FROM clause of a query for its own rows: with its partitions, but without children.
-std::string own_rows_sql(Oid table);
-
 std::vector<Oid> oids_in(const List* list);
 
 } // namespace peersync::pg

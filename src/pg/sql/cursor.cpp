@@ -3,12 +3,18 @@
 #include "pg/catalog/relation.hpp"
 #include "pg/catalog/role_scope.hpp"
 #include "pg/core/encoding.hpp"
+#include "pg/core/tree.hpp"
+
+#include <algorithm>
+#include <limits>
 
 extern "C" {
 #include <access/xact.h>
 #include <executor/executor.h>
 #include <optimizer/optimizer.h>
+#include <parser/parsetree.h>
 #include <tcop/tcopprot.h>
+#include <utils/datum.h>
 #include <utils/lsyscache.h>
 #include <utils/queryenvironment.h>
 #include <utils/snapmgr.h>
@@ -16,6 +22,10 @@ extern "C" {
 
 namespace peersync::pg {
 namespace {
+
+/// How far next() reads ahead. One row more than these bytes is held, however wide it is.
+constexpr std::size_t max_rows_ahead = 1024;
+constexpr std::size_t max_bytes_ahead = std::size_t{128} * 1024;
 
 QueryEnvironment* environment_with(const std::vector<NamedRows>& stores) {
     QueryEnvironment* environment = call(create_queryEnv);
@@ -97,6 +107,90 @@ PlannedStmt* planned(Query* query, const char* sql, ParamListInfo parameters) {
     return call(pg_plan_query, query, sql, 0, parameters);
 }
 
+/// Hands the executor's rows to a visitor. An exception must not cross the executor's frames, so it waits
+/// here while an ereport unwinds them, which also lets hooks clean up as they do after any error.
+struct RowReceiver : DestReceiver {
+    explicit RowReceiver(const Cursor::Visitor* visitor) : DestReceiver{*None_Receiver}, visit{visitor} {
+        receiveSlot = receive;
+    }
+
+    static bool receive(TupleTableSlot* slot, DestReceiver* destination) {
+        auto& self = *static_cast<RowReceiver*>(destination);
+        CHECK_FOR_INTERRUPTS();
+        ++self.rows;
+        if (self.visit != nullptr) {
+            slot_getallattrs(slot);
+            self.show(RowView::of(slot));
+        }
+        if (self.failure) {
+            elog(ERROR, "could not process a row");
+        }
+        return self.wants_more;
+    }
+
+    void show(const RowView& row) noexcept {
+        try {
+            const UsingMemory scope{callers_memory};
+            wants_more = (*visit)(row);
+        } catch (...) {
+            failure = std::current_exception();
+        }
+    }
+
+    const Cursor::Visitor* visit;
+    MemoryContext callers_memory = CurrentMemoryContext;
+    std::uint64_t rows = 0;
+    bool wants_more = true;
+    std::exception_ptr failure;
+};
+
+void run_executor(QueryDesc* query, std::uint64_t max_rows) {
+    PushActiveSnapshot(query->snapshot);
+#if PG_VERSION_NUM >= 180000
+    ExecutorRun(query, ForwardScanDirection, max_rows);
+#else
+    ExecutorRun(query, ForwardScanDirection, max_rows, false);
+#endif
+    PopActiveSnapshot();
+}
+
+/// Copies value by value, since a row may be too wide for one tuple.
+RowView copy_of_values(const RowView& row, TupleDesc shape) {
+    return call([&] {
+        auto* values = static_cast<Datum*>(palloc(shape->natts * (sizeof(Datum) + sizeof(bool))));
+        const RowView copy{values, reinterpret_cast<bool*>(values + shape->natts)};
+        for (int i = 0; i < shape->natts; ++i) {
+            const auto* column = TupleDescAttr(shape, i);
+            const bool is_in_place = row.nulls[i] || column->attbyval;
+            copy.set(i, is_in_place ? row.values[i] : datumCopy(row.values[i], false, column->attlen),
+                     row.nulls[i]);
+        }
+        return copy;
+    });
+}
+
+bool plan_scans_only(const Plan* plan, const List* range_table, const std::vector<Oid>& sorted_tables) {
+    const auto holds_for = [&](const Plan* input) {
+        return plan_scans_only(input, range_table, sorted_tables);
+    };
+    switch (nodeTag(plan)) {
+    case T_Result: return plan->lefttree == nullptr || holds_for(plan->lefttree);
+    case T_Append:
+        return std::ranges::all_of(pointers_in<Plan>(reinterpret_cast<const Append*>(plan)->appendplans),
+                                   holds_for);
+    case T_SeqScan:
+    case T_IndexScan:
+    case T_IndexOnlyScan:
+    case T_BitmapHeapScan:
+    case T_ForeignScan: {
+        const auto scanned = static_cast<int>(reinterpret_cast<const Scan*>(plan)->scanrelid);
+        return scanned > 0 &&
+               std::ranges::binary_search(sorted_tables, rt_fetch(scanned, range_table)->relid);
+    }
+    default: return false;
+    }
+}
+
 } // namespace
 
 Cursor::Cursor(const Select& select) {
@@ -121,59 +215,96 @@ void Cursor::start(Query* query, const char* sql, ParamListInfo parameters, Quer
         PushCopiedSnapshot(sees == Sees::latest ? GetLatestSnapshot() : GetTransactionSnapshot());
     });
     PlannedStmt* plan = planned(query, sql, parameters);
+    const bool writes = plan->commandType != CMD_SELECT || plan->hasModifyingCTE;
     query_ = call([&] {
         QueryDesc* started = CreateQueryDesc(plan, sql, GetActiveSnapshot(), InvalidSnapshot, None_Receiver,
                                              parameters, environment, 0);
-        ExecutorStart(started, EXEC_FLAG_SKIP_TRIGGERS);
-        started->estate->es_direction = ForwardScanDirection;
-        PopActiveSnapshot();
+        ExecutorStart(started, writes ? 0 : EXEC_FLAG_SKIP_TRIGGERS);
         return started;
     });
+    if (writes) {
+        read_ahead(0, std::numeric_limits<std::size_t>::max());
+        call(ExecutorFinish, query_);
+    }
+    call(PopActiveSnapshot);
 }
 
 Cursor::~Cursor() {
     release([&] {
-        ExecutorFinish(query_);
+        if (!query_->estate->es_finished) {
+            ExecutorFinish(query_);
+        }
         ExecutorEnd(query_);
         FreeQueryDesc(query_);
     });
 }
 
-inline TupleTableSlot* Cursor::next_slot() {
-    CHECK_FOR_INTERRUPTS();
-    ResetPerTupleExprContext(query_->estate);
-    TupleTableSlot* slot = ExecProcNode(query_->planstate);
-    return TupIsNull(slot) ? nullptr : slot;
+void Cursor::run(const Visitor* visit, std::uint64_t max_rows) {
+    if (is_at_end_) {
+        return;
+    }
+    RowReceiver receiver{visit};
+    query_->dest = &receiver;
+    try {
+        call(run_executor, query_, max_rows);
+    } catch (const Error&) {
+        std::rethrow_exception(receiver.failure ? receiver.failure : std::current_exception());
+    }
+    query_->dest = None_Receiver;
+    is_at_end_ = receiver.wants_more && (max_rows == 0 || receiver.rows < max_rows);
+}
+
+void Cursor::read_ahead(std::uint64_t max_rows, std::size_t max_bytes) {
+    ahead_.clear();
+    next_ahead_ = 0;
+    ahead_memory_.reset();
+    const UsingMemory scope{ahead_memory_};
+    const Visitor keep = [&](const RowView& row) {
+        ahead_.push_back(copy_of_values(row, shape()));
+        return ahead_memory_.bytes() < max_bytes;
+    };
+    run(&keep, max_rows);
 }
 
 std::optional<RowView> Cursor::next() {
-    const UsingMemory scope{query_->estate->es_query_cxt};
-    TupleTableSlot* row = call([&] {
-        TupleTableSlot* slot = next_slot();
-        if (slot != nullptr) {
-            slot_getallattrs(slot);
+    if (next_ahead_ == ahead_.size()) {
+        // Many callers want just one row, so the batches start small.
+        read_ahead(std::clamp<std::size_t>(2 * ahead_.size(), 1, max_rows_ahead), max_bytes_ahead);
+    }
+    check_for_interrupts();
+    return ahead_.empty() ? std::nullopt : std::optional{ahead_[next_ahead_++]};
+}
+
+void Cursor::for_each(const Visitor& visit) {
+    while (next_ahead_ < ahead_.size()) {
+        if (!visit(ahead_[next_ahead_++])) {
+            return;
         }
-        return slot;
-    });
-    return row == nullptr ? std::nullopt : std::optional{RowView::of(row)};
+    }
+    run(&visit, 0);
 }
 
 void Cursor::skip(std::int64_t rows) {
-    const UsingMemory scope{query_->estate->es_query_cxt};
-    call([&] {
-        while (rows-- > 0 && next_slot() != nullptr) {
-        }
-    });
+    for (; rows > 0 && next_ahead_ < ahead_.size(); --rows) {
+        ++next_ahead_;
+    }
+    if (rows > 0) {
+        run(nullptr, rows);
+    }
 }
 
 void Cursor::rewind() {
     call(ExecutorRewind, query_);
+    is_at_end_ = false;
+    ahead_.clear();
+    next_ahead_ = 0;
 }
 
 void Cursor::drain_into(RowStore& store) {
-    while (const auto row = next()) {
-        store.add(*row);
-    }
+    for_each([&](const RowView& row) {
+        store.add(row);
+        return true;
+    });
 }
 
 TupleDesc Cursor::shape() const {
@@ -182,6 +313,11 @@ TupleDesc Cursor::shape() const {
 
 std::int64_t Cursor::estimated_rows() const {
     return static_cast<std::int64_t>(std::min(query_->plannedstmt->planTree->plan_rows, 1e18));
+}
+
+bool Cursor::scans_only(std::vector<Oid> tables) const {
+    std::ranges::sort(tables);
+    return plan_scans_only(query_->plannedstmt->planTree, query_->plannedstmt->rtable, tables);
 }
 
 } // namespace peersync::pg

@@ -1,7 +1,12 @@
+// Runs generated statements the way a portal does, through ExecutorStart, ExecutorRun and ExecutorEnd. Every
+// extension's hooks therefore see them, and a cursor reads what the same SQL would read in a session.
 #pragma once
 
 #include "pg/sql/query.hpp"
 #include "pg/sql/row_store.hpp"
+#include "pg/sql/storage.hpp"
+
+#include <functional>
 
 struct ParamListInfoData;
 struct Query;
@@ -27,35 +32,54 @@ struct Select {
     std::string barrier = {};
 };
 
-/// A SELECT whose rows are pulled one by one, so that a result of any size needs no memory and no copy.
+/// A query whose rows are read a few at a time, so that a result of any size needs little memory. A statement
+/// that writes is run to its end by the constructor instead, and the rows that it returns wait in memory.
 ///
 /// Unqualified names in the SQL mean PostgreSQL's own objects, while functions that the query runs, in views
 /// and policies, see the ordinary search path.
 class Cursor : NonCopyable {
 public:
+    /// Takes a row, which is valid during the call, and returns whether it wants another.
+    using Visitor = std::function<bool(const RowView&)>;
+
     explicit Cursor(const Select& select);
     /// For a user's own SQL, as parsed from `text`. Its names mean what they would in the user's session.
     Cursor(RawStmt* statement, const char* text);
     ~Cursor();
 
-    /// The row stays valid until the next call.
+    /// Returns a row that stays valid until the cursor is used again. This reads ahead and copies the rows.
     std::optional<RowView> next();
+    /// Shows further rows to `visit` without copying them, until it has enough or the rows end. The visitor
+    /// may throw and may run other queries, but must not use this cursor.
+    void for_each(const Visitor& visit);
     /// Passes over rows, for much less than it costs to read them.
     void skip(std::int64_t rows);
-    /// Runs the query again, over what its stores hold now.
+    /// Runs the query again, over what its stores hold now. No hook learns of this, so a query on a table
+    /// that is not plain needs a new cursor instead.
     void rewind();
     /// Adds all further rows to `store`.
     void drain_into(RowStore& store);
+
     [[nodiscard]] TupleDesc shape() const;
     [[nodiscard]] std::int64_t estimated_rows() const;
+    /// Whether the plan takes its rows straight from these tables, through PostgreSQL's own kinds of scan.
+    [[nodiscard]] bool scans_only(std::vector<Oid> tables) const;
 
 private:
     void start(Query* query, const char* sql, ParamListInfoData* parameters, QueryEnvironment* environment,
                Sees sees);
-    TupleTableSlot* next_slot();
+    /// A null `visit` discards the rows, and zero `max_rows` is no limit.
+    void run(const Visitor* visit, std::uint64_t max_rows);
+    void read_ahead(std::uint64_t max_rows, std::size_t max_bytes);
 
     Memory memory_;
     QueryDesc* query_ = nullptr;
+    /// The executor must not be asked for rows once it has given the last.
+    bool is_at_end_ = false;
+
+    Memory ahead_memory_;
+    std::vector<RowView> ahead_;
+    std::size_t next_ahead_ = 0;
 };
 
 } // namespace peersync::pg

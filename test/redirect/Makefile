@@ -1,0 +1,9 @@
+MODULES = redirect
+EXTENSION = redirect
+DATA = redirect--1.sql
+PG_CFLAGS = -Werror -O0
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
