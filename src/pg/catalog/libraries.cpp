@@ -1,20 +1,14 @@
 #include "pg/catalog/libraries.hpp"
 
-#include "base/text.hpp"
-#include "pg/core/guard.hpp"
+#include "pg/server/settings.hpp"
 
 #include <dlfcn.h>
 #include <link.h>
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 #include <set>
 #include <span>
-
-extern "C" {
-#include <utils/guc.h>
-}
 
 namespace peersync::pg {
 namespace {
@@ -106,11 +100,8 @@ std::vector<std::string> active_libraries() {
         loads_seen = loads;
     }
     std::vector<std::string> active{with_hooks.begin(), with_hooks.end()};
-    if (!active.empty()) {
-        const char* passive = call(GetConfigOption, "peersync.passive_libraries", true, false);
-        for (const std::string& name : split(passive == nullptr ? "" : passive, ',')) {
-            std::erase(active, library_name(name));
-        }
+    for (const std::string& name : settings::passive_libraries()) {
+        std::erase(active, library_name(name));
     }
     return active;
 }
