@@ -4,6 +4,48 @@
 SELECT set_config('pg_peersync.old_members', array_agg(objid)::text, true) FROM pg_depend
 WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'pg_peersync');
 
+-- Declaring arguments and connection settings.
+
+CREATE FUNCTION peersync.add_arguments(function_names name[], arguments text) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    function oid;
+BEGIN
+    FOR function IN
+        SELECT p.oid
+        FROM pg_proc AS p
+        JOIN pg_depend AS d ON (d.classid, d.objid, d.deptype) = (p.tableoid, p.oid, 'e')
+        JOIN pg_extension AS e ON e.oid = d.refobjid AND e.extname = 'pg_peersync'
+        WHERE p.proname = ANY (function_names)
+    LOOP
+        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s, %s) RETURNS %s LANGUAGE plpgsql AS ''BEGIN END''',
+                       pg_get_function_arguments(function), arguments, pg_get_function_result(function));
+        UPDATE pg_proc
+        SET (pronargs, pronargdefaults, proargtypes, proallargtypes, proargmodes, proargnames, proargdefaults) = (
+            SELECT pronargs, pronargdefaults, proargtypes, proallargtypes, proargmodes, proargnames, proargdefaults
+            FROM pg_proc WHERE oid = to_regproc('peersync.new_signature'))
+        WHERE oid = function;
+        DROP FUNCTION peersync.new_signature;
+    END LOOP;
+END
+$$;
+
+CREATE FUNCTION peersync.add_connection_setting(setting name, type regtype, default_value text DEFAULT NULL)
+RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    connections regclass := (SELECT format('%s.sync_connections', extnamespace::regnamespace)
+                             FROM pg_extension WHERE extname = 'pg_peersync');
+BEGIN
+    EXECUTE format('ALTER TABLE peersync.connection ADD COLUMN %I %s %s', setting, type,
+                   'NOT NULL DEFAULT ' || quote_literal(default_value));
+    EXECUTE format('CREATE OR REPLACE VIEW %s WITH (security_barrier) AS %s', connections,
+                   regexp_replace(pg_get_viewdef(connections), '\n {3}FROM ', format(', c.%I FROM ', setting)));
+    PERFORM peersync.add_arguments('{sync_create_connection, sync_update_connection}',
+                                   format('%I %s DEFAULT NULL', setting, type));
+END
+$$;
+
 -- The history says how each table was written.
 
 ALTER TABLE peersync.transfer ADD COLUMN write_path text;

@@ -1,5 +1,6 @@
 -- Values are checked in src/store/lifecycle/connection_settings.cpp. A constraint's error would print the row, secrets
 -- included, and could give no hint.
+-- peersync.add_connection_setting() adds the columns of further settings.
 CREATE TABLE peersync.connection (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     uuid uuid NOT NULL UNIQUE DEFAULT gen_random_uuid(),

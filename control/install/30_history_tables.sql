@@ -121,7 +121,7 @@ LANGUAGE c ROWS 1 AS 'MODULE_PATHNAME', 'peersync_abandoned_among';
 CREATE VIEW peersync.abandoned_pull AS
 SELECT uuid FROM peersync.abandoned_among(ARRAY(SELECT uuid FROM peersync.running_pull)) AS uuid;
 
--- Pulls as they stand now, whether or not the chores have caught up.
+-- Pulls as they stand now, whether or not maintenance has caught up.
 CREATE VIEW peersync.current_pull AS
 SELECT p.*,
        coalesce(overdue.status, p.status) AS current_status,

@@ -119,3 +119,6 @@ COMMENT ON FUNCTION sync_connect IS 'check a peer and make an active receiver co
 CREATE FUNCTION sync_disconnect(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_disconnect IS 'remove a receiver connection';
+
+-- The arguments above have their places for good. A new setting is one line here, at the end:
+--     SELECT peersync.add_connection_setting('name', 'type', 'default');

@@ -29,12 +29,12 @@ CREATE FUNCTION sync_create_code(
 ) LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_create_code IS 'make a short code with which one peer can connect, once';
 
--- What peers are still to be told or asked. It is not dumped: a restored copy has nothing to tell them.
+-- The outbox: what peers are still to be told or asked. It is not dumped: a restored copy has nothing to tell them.
 CREATE TABLE peersync.notice (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     kind text NOT NULL,
     connection_id bigint NOT NULL,
-    -- With the pin.
+    -- The URL includes the pin of the peer's certificate.
     site_url text NOT NULL,
     body jsonb NOT NULL,
     -- Set once the URL as given has turned out to lead to no sync site.
@@ -43,8 +43,8 @@ CREATE TABLE peersync.notice (
     due_at timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 
--- Returns some of the notices that are due, and sets their next attempt, which an answer will call off.
--- The pause grows with a notice's age, and after a week it is given up.
+-- Returns some of the messages that are due, and sets their next attempt, which an answer will call off.
+-- The pause grows with a message's age, and after a week the message is given up.
 CREATE FUNCTION peersync.take_due_notices() RETURNS SETOF peersync.notice
 LANGUAGE sql
 BEGIN ATOMIC

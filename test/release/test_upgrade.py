@@ -6,6 +6,7 @@ import pytest
 
 from harness import PROJECT, Installation, Pair, Server, counts, refused
 from harness.catalog import extension_catalog
+from harness.installation import make
 from harness.jobs import job_row, job_when, queue
 from harness.release import COMMITS, install_release
 from harness.state import assert_in_working_order, fill_with_state, visible_state
@@ -170,3 +171,63 @@ def test_pulls_work_with_a_peer_that_has_not_upgraded(old_site, sender, directio
     assert counts(pair.receiver.call("sync_wait", job)) == {"person": (0, 0, 2, 0)}
     with refused("table_not_found", "nothing"):
         pair.pull("nothing")
+
+
+# What a later change might add to the install script and to the upgrade script, by the recipe in CONTRIBUTING.md.
+ADDITIONS = """
+    SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$ extra text DEFAULT 'by default' $$);
+    SELECT peersync.add_connection_setting('colour', 'text', 'blue');
+    CREATE TABLE peersync.extra (connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE);
+    CREATE FUNCTION sync_extra() RETURNS integer RETURN 7;
+"""
+
+USERS_OBJECTS = """
+    CREATE VIEW by_name AS SELECT table_name, skipped FROM sync_pull('src', 'note', filter => 'id < 3');
+    CREATE VIEW by_position AS
+    SELECT table_name, skipped FROM sync_pull('src', ARRAY['note'], 'skip', 'id < 3', false, false, 'stop', NULL,
+                                              NULL, NULL, 'none', NULL, 50, 'auto', NULL, '0');
+    CREATE FUNCTION nightly() RETURNS uuid
+    BEGIN ATOMIC SELECT sync_pull_async('src', 'note', 'skip', 'id < 3'); END;
+    CREATE FUNCTION slow_down() RETURNS integer
+    BEGIN ATOMIC SELECT max_records_per_request FROM sync_update_connection('out', max_records_per_request => 5); END;
+    CREATE VIEW history AS SELECT * FROM sync_list_transfers();
+    GRANT SELECT ON by_name, by_position, history TO clerk"""
+
+
+@pytest.fixture(scope="module")
+def with_additions():
+    def install(root):
+        make("install", f"DESTDIR={root}")
+        for script in root.rglob("pg_peersync--*.sql"):
+            body, last_step, rest = script.read_text().rpartition("SELECT peersync.finish_script(")
+            script.write_text(body + ADDITIONS + last_step + rest)
+
+    with Installation.create_with(install) as made:
+        yield made
+
+
+def test_additions_give_the_catalog_of_a_fresh_install(old_site, with_additions):
+    assert_same_catalog_as_a_fresh_install(old_site, with_additions, "public")
+
+
+def test_users_views_and_functions_survive_new_arguments_and_a_dump(old_site, with_additions, sender):
+    fill_with_state(old_site, sender)
+    old_site.run(f"{USERS_OBJECTS}; CREATE ROLE chief LOGIN; SELECT sync_grant('chief', 'admin')")
+    upgraded = restarted_with(with_additions, old_site)
+    upgraded.run(UPDATE)
+
+    for site in (upgraded, restored(upgraded.dump(), upgraded.server)):
+        clerk = site.session("clerk")
+        assert clerk.rows("TABLE by_name") == clerk.rows("TABLE by_position") == [("public.note", 2)]
+        assert clerk.rows("TABLE history")
+        for call, extra in [("nightly()", "by default"),
+                            ("sync_pull_async('src', 'note', filter => 'id < 3', extra => 'given')", "given")]:
+            job = clerk.value(f"SELECT {call}")
+            assert job_row(clerk, job).arguments["extra"] == extra
+            assert counts(clerk.call("sync_wait", job)) == {"note": (0, 0, 2, 0)}
+
+        assert site.value("SELECT slow_down()") == 5
+        assert site.value("SELECT colour FROM sync_update_connection('out', colour => NULL)") == "blue"
+        assert site.session("chief").value("SELECT sync_extra()") == 7
+        with refused(None, "permission denied for function sync_extra"):
+            clerk.run("SELECT sync_extra()")

@@ -1,4 +1,4 @@
--- Chores wait for no lock on a pull: a row that somebody holds is left for the next round.
+-- Maintenance of the history. It waits for no lock on a pull: a row that somebody holds is left for the next round.
 
 -- Writes down what peersync.current_pull already shows, and drops the provisional rows that are hidden.
 CREATE FUNCTION peersync.settle_history() RETURNS void
