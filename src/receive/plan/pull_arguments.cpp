@@ -1,5 +1,9 @@
 #include "receive/plan/pull_arguments.hpp"
 
+#include "policy/table_name.hpp"
+
+#include <cmath>
+
 extern "C" {
 #include <catalog/pg_type.h>
 }
@@ -9,29 +13,46 @@ namespace {
 
 using OptionalText = std::optional<std::string>;
 
-template <Keyword Enum>
-Enum keyword_argument(const pg::Arguments& call, std::string_view name, Enum if_null) {
-    const auto text = call.get<OptionalText>(name);
-    return text ? parse_keyword<Enum>(*text, name) : if_null;
-}
-
-ImportOptions import_options(const pg::Arguments& call, policy::Strategy default_strategy) {
-    return {.strategy = keyword_argument(call, "strategy", default_strategy),
-            .on_error = keyword_argument(call, "on_error", OnError::stop),
-            .fire_triggers = call.get<std::optional<bool>>("fire_triggers")};
-}
-
-double delete_percent(const pg::Arguments& call) {
-    const double percent =
-        call.get<std::optional<double>>("max_delete_percent").value_or(ImportOptions{}.max_delete_percent);
-    if (percent >= 0 && percent <= 100) {
-        return percent;
+/// Leaves `member` at its default if the argument is NULL.
+template <class T>
+void read_argument(const pg::Arguments& call, std::string_view name, T& member) {
+    const pg::Value given = call.value(name);
+    if (given.is_null) {
+        return;
     }
-    throw Error{Reason::invalid_argument, "max_delete_percent must be between 0 and 100, not {}", percent}
-        .with_hint("100 lets mirror delete every row.");
+    if constexpr (Keyword<T>) {
+        member = parse_keyword<T>(given.as<std::string>(), name);
+    } else {
+        member = given.as<T>();
+    }
 }
 
-/// A list of columns in any spelling, or what sync_pull would take for this one table.
+std::vector<std::string> tables_argument(const pg::Arguments& call) {
+    return call.value("tables").type == TEXTARRAYOID ? call.get<std::vector<std::string>>("tables")
+                                                     : std::vector{call.get<std::string>("tables")};
+}
+
+ImportOptions import_options(const pg::Arguments& call, Strategy default_strategy) {
+    ImportOptions options{.strategy = default_strategy};
+    read_argument(call, "strategy", options.strategy);
+    read_argument(call, "on_error", options.on_error);
+    read_argument(call, "fire_triggers", options.fire_triggers);
+    return options;
+}
+
+void check_arguments(const PullArguments& arguments) {
+    if (const double percent = arguments.options.max_delete_percent;
+        std::isnan(percent) || percent < 0 || percent > 100) {
+        throw Error{Reason::invalid_argument, "max_delete_percent must be between 0 and 100, not {}", percent}
+            .with_hint("100 lets mirror delete every row.");
+    }
+    if (policy::parse_table_patterns(arguments.tables).empty()) {
+        throw Error{Reason::invalid_argument, "no table is named"}.with_hint(
+            "Name the tables to pull, or '*' for all.");
+    }
+}
+
+/// An import's match_on is a list of columns in any spelling, or what sync_pull would take for its one table.
 std::vector<std::string> match_columns(const pg::Arguments& call) {
     const std::string text{trimmed(call.get<OptionalText>("match_on").value_or(""))};
     const bool is_json = call.value("match_on").type == JSONBOID || text.starts_with('[') ||
@@ -52,26 +73,20 @@ std::vector<std::string> match_columns(const pg::Arguments& call) {
 } // namespace
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy) {
-    const bool tables_are_array = call.value("tables").type == TEXTARRAYOID;
-    PullArguments arguments{.tables = tables_are_array ? call.get<std::vector<std::string>>("tables")
-                                                       : std::vector{call.get<std::string>("tables")},
-                            .options = import_options(call, default_strategy),
-                            .filter = call.get<OptionalText>("filter"),
-                            .create_missing = call.get<std::optional<bool>>("create_missing").value_or(false),
-                            .target = call.value("target").as<wire::Json>(),
-                            .omit_columns = call.get<std::optional<std::vector<std::string>>>("omit_columns")
-                                                .value_or(std::vector<std::string>{}),
-                            .match_on = call.value("match_on").as<wire::Json>(),
-                            .follow = keyword_argument(call, "follow", wire::Follow::none),
-                            .wait = call.get<std::optional<pg::Duration>>("wait").value_or(pg::Duration{}),
-                            .method = keyword_argument(call, "method", Method::automatic)};
-    // NULL is no answer to whether to write.
+    PullArguments arguments{.tables = tables_argument(call),
+                            .options = import_options(call, default_strategy)};
+    read_argument(call, "filter", arguments.filter);
+    read_argument(call, "create_missing", arguments.create_missing);
+    read_argument(call, "target", arguments.target);
+    read_argument(call, "omit_columns", arguments.omit_columns);
+    read_argument(call, "match_on", arguments.match_on);
+    read_argument(call, "follow", arguments.follow);
+    read_argument(call, "wait", arguments.wait);
+    read_argument(call, "method", arguments.method);
+    read_argument(call, "max_delete_percent", arguments.options.max_delete_percent);
+    // A NULL dry_run is an error, since it does not say whether to write.
     arguments.options.dry_run = call.get<bool>("dry_run");
-    arguments.options.max_delete_percent = delete_percent(call);
-    if (policy::parse_table_patterns(arguments.tables).empty()) {
-        throw Error{Reason::invalid_argument, "no table is named"}.with_hint(
-            "Name the tables to pull, or '*' for all.");
-    }
+    check_arguments(arguments);
     return arguments;
 }
 
@@ -80,6 +95,10 @@ ImportArguments import_arguments(const pg::Arguments& call) {
             .records = call.get<pg::Value>("records"),
             .options = import_options(call, Strategy::skip),
             .match_on = match_columns(call)};
+}
+
+std::vector<std::string> match_columns_in(const wire::Json& value) {
+    return value.is_string() ? policy::split_name_list(value.string()) : value.strings();
 }
 
 } // namespace peersync::receive

@@ -1,21 +1,42 @@
-// What the SQL arguments of a pull or an import mean, whether they are a call's or were stored with a job.
+// This unit reads the SQL arguments of a pull or an import, whether a call gives them or a job has stored
+// them. NULL stands for the default, since auto-sync and the jobs of older versions do not store every
+// argument.
 #pragma once
 
 #include "pg/sql/arguments.hpp"
-#include "receive/plan/table_selection.hpp"
+#include "receive/plan/options.hpp"
+#include "wire/stream/stream_messages.hpp"
 
 namespace peersync::receive {
+
+/// A new argument is a member here, with its default, and one line in pull_arguments().
+struct PullArguments {
+    std::vector<std::string> tables;
+    ImportOptions options = {};
+    /// One condition, or a JSON object with a condition for each table.
+    std::optional<std::string> filter = {};
+    bool create_missing = false;
+    wire::Json target = {};
+    std::vector<std::string> omit_columns = {};
+    wire::Json match_on = {};
+    wire::Follow follow = wire::Follow::none;
+    pg::Duration wait = {};
+    Method method = Method::automatic;
+};
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy);
 
 struct ImportArguments {
     std::string table;
-    /// A jsonb.
+    /// The records stay a jsonb, since their numbers may be wider than a wire::Json's.
     pg::Value records;
     ImportOptions options;
     std::vector<std::string> match_on;
 };
 
 ImportArguments import_arguments(const pg::Arguments& call);
+
+/// Returns the column names in a JSON array, or in a string that lists them.
+std::vector<std::string> match_columns_in(const wire::Json& value);
 
 } // namespace peersync::receive

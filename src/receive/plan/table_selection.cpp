@@ -215,8 +215,4 @@ std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
     return tables;
 }
 
-std::vector<std::string> match_columns_in(const wire::Json& value) {
-    return value.is_string() ? policy::split_name_list(value.string()) : value.strings();
-}
-
 } // namespace peersync::receive

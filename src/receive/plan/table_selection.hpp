@@ -1,26 +1,10 @@
-// The arguments of a pull, and what they say about each of the sender's tables.
+// This unit applies a pull's arguments to the tables that the sender offers. A table is chosen only if the
+// caller asked for it, or if this database's own foreign keys tie it to a table that the caller asked for.
 #pragma once
 
-#include "receive/plan/options.hpp"
-#include "wire/stream/stream_messages.hpp"
-
-#include <chrono>
+#include "receive/plan/pull_arguments.hpp"
 
 namespace peersync::receive {
-
-struct PullArguments {
-    std::vector<std::string> tables;
-    ImportOptions options = {};
-    /// A condition, or a JSON object of them by table.
-    std::optional<std::string> filter = {};
-    bool create_missing = false;
-    wire::Json target = {};
-    std::vector<std::string> omit_columns = {};
-    wire::Json match_on = {};
-    wire::Follow follow = wire::Follow::none;
-    std::chrono::microseconds wait = {};
-    Method method = Method::automatic;
-};
 
 struct ChosenTable {
     wire::TableDescription source;
@@ -35,8 +19,5 @@ struct ChosenTable {
 std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
                                        const std::vector<policy::TablePattern>& patterns,
                                        std::vector<wire::TableDescription> offered);
-
-/// Column names in a JSON array, or in a string that lists them.
-std::vector<std::string> match_columns_in(const wire::Json& value);
 
 } // namespace peersync::receive

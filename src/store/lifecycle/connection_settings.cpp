@@ -145,32 +145,9 @@ struct Setting {
     pg::Value (*accept)(const Given&);
 };
 
-constexpr std::array settings{
-    Setting{"name", For::both, connection_name},
-    Setting{"site_url", For::both, site_url},
-    Setting{"approval_mode", For::senders, keyword<policy::ApprovalMode>},
-    Setting{"allowed_tables", For::senders, table_list},
-    Setting{"excluded_tables", For::senders, table_list},
-    Setting{"auto_approve_tables", For::senders, table_list},
-    Setting{"max_downloads", For::senders, number<0>},
-    Setting{"max_records_total", For::senders, number<0>},
-    Setting{"max_records_per_request", For::senders, number<1>},
-    Setting{"rate_limit_requests_per_minute", For::senders, number<1>},
-    Setting{"download_password", For::both, password},
-    Setting{"ip_whitelist", For::senders, list},
-    Setting{"allowed_hours_start", For::senders, number<0, 23>},
-    Setting{"allowed_hours_end", For::senders, number<0, 24>},
-    Setting{"time_zone", For::senders, time_zone},
-    Setting{"expires_at", For::both, expiry},
-    Setting{"run_as", For::both, role},
-    Setting{"row_filters", For::senders, row_filters},
-    Setting{"masks", For::senders, masks},
-    Setting{"default_conflict_strategy", For::both, keyword<policy::Strategy>},
-    Setting{"auto_sync_enabled", For::both, as_given},
-    Setting{"auto_sync_tables", For::both, table_list},
-    Setting{"auto_sync_interval_minutes", For::both, number<1>},
-    Setting{"metadata", For::both, object},
-};
+#define PEERSYNC_SETTING(name, member, directions, ...) Setting{#name, For::directions, __VA_ARGS__},
+constexpr std::array settings{PEERSYNC_CONNECTION_SETTINGS(PEERSYNC_SETTING)};
+#undef PEERSYNC_SETTING
 
 pg::Value accepted(const Given& given) {
     const Setting& setting = *std::ranges::find(settings, given.name, &Setting::name);

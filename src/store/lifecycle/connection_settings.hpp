@@ -1,6 +1,5 @@
-// A connection's settings. To add one, give it a column in peersync.connection and in sync_connections, an
-// argument in sync_create_connection() and sync_update_connection(), and a line in the table of the .cpp
-// file.
+// This unit checks and stores the changes that users make to a connection's settings. A value is stored only
+// after its check in PEERSYNC_CONNECTION_SETTINGS has accepted it.
 #pragma once
 
 #include "store/site/connections.hpp"

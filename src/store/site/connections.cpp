@@ -5,6 +5,8 @@
 #include "store/site/slice_settings.hpp"
 #include "wire/common/invite.hpp"
 
+#include <tuple>
+
 extern "C" {
 #include <pgtime.h>
 }
@@ -14,7 +16,6 @@ namespace {
 
 using Text = std::optional<std::string>;
 using Texts = std::vector<std::string>;
-using Limit = std::optional<std::int64_t>;
 
 std::string select_where(std::string_view condition) {
     return fmt::format(
@@ -24,26 +25,43 @@ std::string select_where(std::string_view condition) {
         condition);
 }
 
-policy::Policy policy_in(const pg::Row& row) {
-    policy::Policy policy{.connection_name = row.get<std::string>("name"),
-                          .status = keyword_in<policy::Status>(row, "status"),
-                          .expired_for = reason_with_code(row.get<Text>("expired_reason").value_or("")),
-                          .expires_at = row.get<std::optional<pg::Timestamp>>("expires_at"),
-                          .downloads = {.limit = row.get<Limit>("max_downloads"),
-                                        .used = row.get<std::int64_t>("downloads_used")},
-                          .records = {.limit = row.get<Limit>("max_records_total"),
-                                      .used = row.get<std::int64_t>("records_downloaded")},
-                          .addresses = {},
-                          .hours = {},
-                          .time_zone = row.get<std::string>("time_zone")};
-    for (const std::string& range : row.get<Texts>("ip_whitelist")) {
-        policy.addresses.push_back(policy::AddressRange::parse(range).value());
+void read_setting(const pg::Value& /*stored*/, decltype(std::ignore)& /*member*/) {}
+
+template <class T>
+void read_setting(const pg::Value& stored, T& member) {
+    if constexpr (Keyword<T>) {
+        member = parse_keyword<T>(stored.as<std::string>(), "setting");
+    } else {
+        member = stored.as<T>();
     }
-    if (!row.value("allowed_hours_start").is_null) {
-        policy.hours = {.start = row.get<std::int32_t>("allowed_hours_start"),
-                        .end = row.get<std::int32_t>("allowed_hours_end")};
+}
+
+void read_setting(const pg::Value& stored, std::vector<policy::AddressRange>& ranges) {
+    for (const std::string& range : stored.as<Texts>()) {
+        ranges.push_back(policy::AddressRange::parse(range).value());
     }
-    return policy;
+}
+
+void read_setting(const pg::Value& stored, decltype(Connection::row_filters)& filters) {
+    filters = row_filters_in(stored.as<wire::Json>());
+}
+
+void read_setting(const pg::Value& stored, decltype(Connection::masks)& masks) {
+    masks = masks_in(stored.as<wire::Json>());
+}
+
+void read_settings(const pg::Row& row, Connection& c) {
+#define PEERSYNC_READ(name, member, ...) read_setting(row.value(#name), member);
+    PEERSYNC_CONNECTION_SETTINGS(PEERSYNC_READ)
+#undef PEERSYNC_READ
+}
+
+std::optional<policy::Hours> hours_in(const pg::Row& row) {
+    if (row.value("allowed_hours_start").is_null) {
+        return std::nullopt;
+    }
+    return policy::Hours{.start = row.get<std::int32_t>("allowed_hours_start"),
+                         .end = row.get<std::int32_t>("allowed_hours_end")};
 }
 
 std::optional<wire::SiteUrl> site_url_in(const pg::Row& row) {
@@ -57,31 +75,30 @@ std::optional<wire::SiteUrl> site_url_in(const pg::Row& row) {
 }
 
 Connection connection_in(const pg::Row& row) {
-    return {.id = row.get<std::int64_t>("id"),
-            .uuid = row.get<std::string>("uuid"),
-            .revision = row.get<std::string>("revision"),
-            .name = row.get<std::string>("name"),
-            .direction = keyword_in<policy::Direction>(row, "direction"),
-            .site_url = site_url_in(row),
-            .verifier = row.get<std::string>("verifier"),
-            .credential = row.get<Text>("credential").value_or(""),
-            .download_password = row.get<Text>("download_password"),
-            .policy = policy_in(row),
-            .tables = {.allowed = row.get<Texts>("allowed_tables"),
-                       .excluded = row.get<Texts>("excluded_tables"),
-                       .approval_mode = keyword_in<policy::ApprovalMode>(row, "approval_mode"),
-                       .auto_approved = row.get<Texts>("auto_approve_tables")},
-            .row_filters = row_filters_in(row.get<wire::Json>("row_filters")),
-            .masks = masks_in(row.get<wire::Json>("masks")),
-            .mask_key = row.get<std::string>("mask_key"),
-            .rate = {.per_minute = row.get<std::int32_t>("rate_limit_requests_per_minute")},
-            .batch_rows = row.get<std::int32_t>("max_records_per_request"),
-            .default_strategy = keyword_in<policy::Strategy>(row, "default_conflict_strategy"),
-            .run_as_name = row.get<Text>("run_as_name"),
-            .run_as = row.get<std::optional<Oid>>("run_as_id"),
-            .requests_paid_until = row.get<pg::Timestamp>("requests_paid_until"),
-            .previews_paid_until = row.get<pg::Timestamp>("previews_paid_until"),
-            .last_address = row.get<Text>("last_address")};
+    Connection connection;
+    read_settings(row, connection);
+    connection.id = row.get<std::int64_t>("id");
+    connection.uuid = row.get<std::string>("uuid");
+    connection.revision = row.get<std::string>("revision");
+    connection.direction = keyword_in<policy::Direction>(row, "direction");
+    connection.site_url = site_url_in(row);
+    connection.verifier = row.get<std::string>("verifier");
+    connection.credential = row.get<Text>("credential").value_or("");
+    connection.mask_key = row.get<std::string>("mask_key");
+    connection.run_as_name = row.get<Text>("run_as_name");
+    connection.run_as = row.get<std::optional<Oid>>("run_as_id");
+    connection.requests_paid_until = row.get<pg::Timestamp>("requests_paid_until");
+    connection.previews_paid_until = row.get<pg::Timestamp>("previews_paid_until");
+    connection.last_address = row.get<Text>("last_address");
+
+    policy::Policy& policy = connection.policy;
+    policy.connection_name = connection.name;
+    policy.status = keyword_in<policy::Status>(row, "status");
+    policy.expired_for = reason_with_code(row.get<Text>("expired_reason").value_or(""));
+    policy.downloads.used = row.get<std::int64_t>("downloads_used");
+    policy.records.used = row.get<std::int64_t>("records_downloaded");
+    policy.hours = hours_in(row);
+    return connection;
 }
 
 std::optional<Connection> first_of(const pg::Rows& rows) {

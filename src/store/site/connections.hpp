@@ -1,4 +1,5 @@
-// Reading connections. Nothing here checks the caller's access; store/site/access.hpp does.
+// This unit reads connections from peersync.connection, and lists the settings that a connection has. Nothing
+// here checks the caller's access; store/site/access.hpp does.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -49,6 +50,38 @@ struct Connection {
     policy::Time previews_paid_until;
     std::optional<std::string> last_address;
 };
+
+/// The one list of a connection's settings. Each line has the setting's name in SQL, the member of a
+/// Connection `c` that takes its value, the connections that it applies to, and the function of
+/// store/lifecycle/connection_settings.cpp that checks a new value. With std::ignore, only SQL reads the
+/// setting, or connection_in() reads it together with other columns.
+// clang-format off
+#define PEERSYNC_CONNECTION_SETTINGS(X)                                                                  \
+    X(name,                           c.name,                   both,    connection_name)                \
+    X(site_url,                       std::ignore,              both,    site_url)                       \
+    X(approval_mode,                  c.tables.approval_mode,   senders, keyword<policy::ApprovalMode>)  \
+    X(allowed_tables,                 c.tables.allowed,         senders, table_list)                     \
+    X(excluded_tables,                c.tables.excluded,        senders, table_list)                     \
+    X(auto_approve_tables,            c.tables.auto_approved,   senders, table_list)                     \
+    X(max_downloads,                  c.policy.downloads.limit, senders, number<0>)                      \
+    X(max_records_total,              c.policy.records.limit,   senders, number<0>)                      \
+    X(max_records_per_request,        c.batch_rows,             senders, number<1>)                      \
+    X(rate_limit_requests_per_minute, c.rate.per_minute,        senders, number<1>)                      \
+    X(download_password,              c.download_password,      both,    password)                       \
+    X(ip_whitelist,                   c.policy.addresses,       senders, list)                           \
+    X(allowed_hours_start,            std::ignore,              senders, number<0, 23>)                  \
+    X(allowed_hours_end,              std::ignore,              senders, number<0, 24>)                  \
+    X(time_zone,                      c.policy.time_zone,       senders, time_zone)                      \
+    X(expires_at,                     c.policy.expires_at,      both,    expiry)                         \
+    X(run_as,                         std::ignore,              both,    role)                           \
+    X(row_filters,                    c.row_filters,            senders, row_filters)                    \
+    X(masks,                          c.masks,                  senders, masks)                          \
+    X(default_conflict_strategy,      c.default_strategy,       both,    keyword<policy::Strategy>)      \
+    X(auto_sync_enabled,              std::ignore,              both,    as_given)                       \
+    X(auto_sync_tables,               std::ignore,              both,    table_list)                     \
+    X(auto_sync_interval_minutes,     std::ignore,              both,    number<1>)                      \
+    X(metadata,                       std::ignore,              both,    object)
+// clang-format on
 
 /// By name in any letter case, by uuid or by id.
 std::optional<Connection> find_connection(std::string_view text);
