@@ -1,4 +1,4 @@
-// The receiver's end of pairing.
+// sync_connect() and sync_disconnect(), the receiver's end of pairing.
 #include "api/view_rows.hpp"
 #include "pg/core/report.hpp"
 #include "policy/code.hpp"
@@ -65,7 +65,7 @@ bool is_same_site(const wire::SiteUrl& before, const wire::SiteUrl& now) {
            (!before.tls && now.tls && before.host == now.host && before.path == now.path);
 }
 
-/// A connection that has the name already, if it may take a new credential.
+/// Returns the connection that has the name already, if that connection may take a new credential.
 std::optional<Connection> connection_to_renew(const std::string& name, const wire::SiteUrl& url) {
     const std::optional<Connection> existing = store::find_connection(name);
     if (existing && existing->direction == Direction::receiver &&
@@ -76,7 +76,7 @@ std::optional<Connection> connection_to_renew(const std::string& name, const wir
     return std::nullopt;
 }
 
-/// One of our senders binds the code's connection to the token that we have made up. A PhoenixKit sender
+/// A pg_peersync sender binds the code's connection to the token that we have made up. A PhoenixKit sender
 /// knows only the WebSocket that the code opens, which we keep under that token.
 void redeem(const receive::PeerAccess& access, const std::string& code) {
     workers::LocalClient client;

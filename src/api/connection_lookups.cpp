@@ -25,7 +25,7 @@ std::string site_url_in(const pg::Call& call) {
     return wire::SiteUrl::parse(call.get<std::string>("site_url")).text();
 }
 
-/// Only for admins, since it tells whether a guess is right.
+/// Only admins may search by a secret, since the result tells whether a guess is right.
 void return_with_credential(pg::Call& call, std::string_view credential, const Text& direction,
                             const Text& site_url) {
     store::require_access(Access::admin);

@@ -1,16 +1,18 @@
 // Making and changing connections.
-#include "api/registration.hpp"
 #include "api/review/rule_review.hpp"
 #include "api/view_rows.hpp"
 #include "pg/core/report.hpp"
 #include "pg/server/shared_state.hpp"
 #include "policy/secret.hpp"
+#include "receive/peer/peer_client.hpp"
 #include "store/lifecycle/codes.hpp"
 #include "store/lifecycle/lifecycle.hpp"
+#include "store/lifecycle/registrations.hpp"
 #include "store/site/access.hpp"
 #include "store/site/site.hpp"
 #include "store/site/usage.hpp"
 #include "wire/common/invite.hpp"
+#include "workers/ipc/local_client.hpp"
 
 namespace peersync::api {
 namespace {
@@ -107,6 +109,54 @@ Text invite_for(const Connection& connection, const std::string& secret,
                    "Run SELECT sync_enable().");
     }
     return wire::Invite{.url = *url, .kind = kind, .secret = secret}.text();
+}
+
+wire::Registration registration_for(const store::Connection& connection, const std::string& token,
+                                    const Text& password) {
+    store::require_enabled();
+    const store::Site site = store::this_site();
+    const std::optional<wire::SiteUrl> own_url = url_of(site);
+    if (!own_url) {
+        throw Error{Reason::invalid_argument, "this site has no URL"}.with_hint(
+            "Set peersync.listen_addresses.");
+    }
+    return {.sender_url = *own_url,
+            .name = site.name,
+            .token = token,
+            .password = password,
+            .sender_key = store::sender_key_for(connection.site_url.value()),
+            .replaces = !store::has_twin(connection)};
+}
+
+policy::Status deliver_registration(const store::Connection& connection, const std::string& token,
+                                    const Text& password) {
+    workers::LocalClient client;
+    const wire::SiteUrl& url = connection.site_url.value();
+    receive::PeerClient peer{client, {.name = url.text(), .url = url, .credential = {}}};
+    const wire::Json answer =
+        peer.post(wire::register_route, registration_for(connection, token, password).to_json());
+    return parse_keyword<policy::Status>(answer["connection_status"].string(),
+                                         "status of the peer's connection");
+}
+
+constexpr std::string_view registration_failed = "failed: ";
+
+/// Asks the peer at a new sender connection's site_url to make the matching receiver connection, and returns
+/// that connection's status. A failure is a warning, and the result is then "failed: " and the cause.
+std::string register_with_peer(const store::Connection& connection, const std::string& token,
+                               const Text& password) {
+    try {
+        return keyword_of(deliver_registration(connection, token, password));
+    } catch (const Error& error) {
+        // An error that PostgreSQL raised, such as a cancel, leaves the transaction unusable.
+        if (!error.reason) {
+            throw;
+        }
+        pg::report(pg::Level::warning, "the connection was not registered: " + error.message,
+                   error.full_detail(),
+                   fmt::format("The invite still works with sync_connect() there. {}", error.hint));
+        return std::string{registration_failed} + store::storable(error.message);
+    }
 }
 
 pg::Duration validity_of_code(const pg::Call& call) {

@@ -30,7 +30,12 @@ void warn_unless_serving() {
 
 PEERSYNC_FUNCTION(sync_enable) {
     store::require_access(store::Access::admin);
-    store::enable_site(call.get<Text>("site_url"), call.get<Text>("site_name"));
+    const auto url = call.get<Text>("site_url");
+    if (url && store::changes_site_url(*url)) {
+        // Whoever sets the URL decides where the next invite sends its token.
+        store::require_control_of_all_senders();
+    }
+    store::enable_site(url, call.get<Text>("site_name"));
     warn_unless_serving();
     call.set_result(text_of(url_of(store::this_site())));
 }

@@ -1,5 +1,5 @@
-// Functions that return rows of a `sync_*` view. They read it as the caller, who so gets what the view shows
-// them.
+// This unit serves the SQL functions that return rows of a `sync_*` view. They read the view with the
+// caller's rights, so a function never shows more than its view would.
 #pragma once
 
 #include "pg/catalog/role_scope.hpp"
@@ -28,17 +28,17 @@ void return_view_rows(pg::Call& call, std::string_view view, std::string_view cl
 
 void return_connection(pg::Call& call, const store::Connection& connection);
 
-/// An argument that narrows a list, in its stored spelling. Unset if it is NULL.
+/// Returns a keyword argument in its stored spelling, or nothing if the argument is NULL.
 template <Keyword Enum>
 std::optional<std::string> keyword_argument(const pg::Call& call, std::string_view name) {
     const auto typed = call.get<std::optional<std::string>>(name);
     return typed ? std::optional{keyword_of(parse_keyword<Enum>(*typed, name))} : std::nullopt;
 }
 
-/// Throws if it is negative or NULL.
+/// Throws if the argument is NULL, negative or too large to add up.
 std::int64_t amount_argument(const pg::Call& call, std::string_view name);
 
-/// `LIMIT` and `OFFSET` for the arguments `row_limit` and `row_offset`.
+/// Returns the `LIMIT` and `OFFSET` clauses for the arguments `row_limit` and `row_offset`.
 std::string page_clauses(const pg::Call& call);
 
 } // namespace peersync::api

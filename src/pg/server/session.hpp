@@ -1,4 +1,5 @@
-// A worker's session, made to stand in for a user's.
+// This unit lets a job's worker stand in for the session that queued the job. The worker takes that session's
+// role and settings, and the SQL that it runs cannot get the worker's own rights back.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -20,10 +21,11 @@ private:
     Oid previous_role_ = GetSessionUserId();
 };
 
-/// The settings that decide what a user's names and values mean, and how much memory their work may take.
+/// Returns the settings that decide what a user's names and values mean, how rows are written, and how much
+/// memory the work may take.
 wire::Json session_settings();
 
-/// For the rest of the session, if the transaction commits.
+/// Applies the settings for the rest of the session, provided that the transaction commits.
 void adopt_settings(const wire::Json& settings);
 
 } // namespace peersync::pg

@@ -35,7 +35,7 @@ constexpr std::array<config_enum_entry, 3> write_path_modes{
      {"sql", static_cast<int>(WritePathMode::sql), false},
      {nullptr, 0, false}}};
 
-/// The server writes these.
+/// The server writes each setting's current value into this struct.
 struct {
     char* listen_addresses;
     int port;

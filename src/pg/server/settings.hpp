@@ -1,4 +1,5 @@
-// The server settings `peersync.*`. None of them needs a restart.
+// This unit declares the server settings `peersync.*`. None of them needs a restart, so code reads a setting
+// when it needs the value and does not keep it.
 #pragma once
 
 #include <chrono>
@@ -12,23 +13,23 @@ namespace peersync::pg::settings {
 /// Makes the settings known to the server. Called once, when the library is loaded.
 void define();
 
-/// Names and addresses, separated by commas.
+/// Returns names and addresses, separated by commas.
 std::string listen_addresses();
 std::uint16_t port();
 /// The database that answers a URL which names none.
 std::string database();
-/// Unset for `auto`.
+/// Returns nothing for `auto`.
 std::optional<bool> tls();
 std::string tls_cert_file();
 std::string tls_key_file();
 std::string ca_file();
 bool allow_plain_http();
-/// Addresses and CIDR ranges, separated by commas.
+/// Returns addresses and CIDR ranges, separated by commas.
 std::string trusted_proxies();
 std::chrono::milliseconds connect_timeout();
 std::chrono::milliseconds stall_timeout();
 std::chrono::milliseconds max_pause();
-/// Zero is no limit.
+/// A timeout of zero means no limit.
 std::chrono::milliseconds lock_timeout();
 int max_workers();
 int job_max_attempts();
@@ -47,7 +48,7 @@ std::vector<std::string> passive_libraries();
 
 /// The application's user, if the session has named one.
 std::optional<std::string> actor();
-/// Unset if history is kept for ever.
+/// Returns nothing if history is kept for ever.
 std::optional<std::chrono::seconds> history_retention();
 
 } // namespace peersync::pg::settings

@@ -1,3 +1,5 @@
+// This unit puts C++ objects into PostgreSQL's shared memory. Each object has a lock of its own, and code can
+// reach the object only while it holds that lock.
 #pragma once
 
 #include <cstddef>

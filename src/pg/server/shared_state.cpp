@@ -23,7 +23,7 @@ using namespace std::chrono_literals;
 using Text = std::array<char, 1024>;
 
 struct NetworkWorker {
-    /// Zero while there is none, and then the rest is stale.
+    /// It is zero while no network worker runs, and the other members are then stale.
     pid_t pid;
     Text url;
     Text problem;

@@ -1,4 +1,6 @@
-// What backends and the network worker tell each other through shared memory.
+// Through this unit the network worker tells backends the listener's state, and backends ask it for
+// maintenance. A request is made only after its transaction has committed, so the worker that serves it sees
+// the change.
 #pragma once
 
 #include "pg/server/shared_memory.hpp"
@@ -22,22 +24,23 @@ struct ListenerState {
     std::optional<std::string> problem;
 };
 
-/// Works without shared_preload_libraries too, which is then the problem. Just after the server has started
-/// it waits a moment for the network worker.
+/// If the library is not preloaded, the state names that as its problem. Just after the server has started,
+/// this function waits a moment for the network worker.
 ListenerState listener_state();
 
 enum class Urgency {
-    /// Only housekeeping is due, which should not take the processor from the pull that asks for it.
+    /// Nobody waits for the work, so it should not take the processor from the pull that asks for it.
     none,
     at_once,
 };
 
-/// Has this database's chores done after the current transaction commits. Does nothing unless preloaded.
+/// Asks for maintenance of this database after the current transaction commits. Does nothing unless the
+/// library is preloaded.
 void request_maintenance_at_commit(Urgency urgency = Urgency::at_once);
 
-// The network worker's side.
+// Only the network worker uses what follows.
 
-/// Also makes this process the one that requests for chores wake, with SIGUSR1, until it exits.
+/// From this call until the process exits, each request for maintenance wakes the process with SIGUSR1.
 void publish_listener_state(const ListenerState& state);
 
 struct MaintenanceRequest {

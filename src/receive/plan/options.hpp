@@ -1,3 +1,5 @@
+// This unit declares the options that say how rows are applied. They mean the same for a pull and for an
+// import.
 #pragma once
 
 #include "policy/strategy.hpp"
@@ -19,12 +21,11 @@ constexpr auto keywords(Method /*unused*/) {
     return std::array{"auto", "full", "delta"};
 }
 
-/// How rows are applied, wherever they come from.
 struct ImportOptions {
     Strategy strategy = Strategy::skip;
     OnError on_error = OnError::stop;
     bool dry_run = false;
-    /// Unset: false for the tables whose owner's rights the caller has.
+    /// If this is unset, triggers are left out on the tables whose owner's rights the caller has.
     std::optional<bool> fire_triggers = {};
     double max_delete_percent = 50;
 

@@ -1,5 +1,5 @@
-// Requests that wait for the sender's admin. A request is a pull in the history, found again by its
-// fingerprint.
+// This unit keeps the requests that wait for the sender's admin. A request is a pull in the history, which
+// the peer finds again by its fingerprint, and an approval lets that pull run once.
 #pragma once
 
 #include "store/history/history.hpp"
@@ -8,7 +8,7 @@ namespace peersync::store {
 
 struct OpenRequest {
     std::string pull_uuid;
-    /// The first of its transfers. The admin can name any of them.
+    /// The request's first transfer. The admin can decide by naming any of its transfers.
     std::string transfer_uuid;
     /// `pending_approval`, `approved`, or `denied` while the peer has not been told.
     TransferStatus status = TransferStatus::pending_approval;
@@ -16,21 +16,21 @@ struct OpenRequest {
     std::optional<std::string> denial_reason;
 };
 
-// The peer's side. All but the first need the connection's usage to be locked.
+// A peer's request calls the next four functions. All but find_open_request() need with_usage_locked().
 
 std::optional<OpenRequest> find_open_request(const Connection& connection, const std::string& fingerprint);
 
 /// Records `request` and notifies the admin. Throws `too_many_pending`.
 void open_request(const Connection& connection, const PullEntry& request);
 
-/// Turns the approved request that has this pull's uuid into the running pull. False if it is not approved
-/// any more.
+/// Turns the approved request that has this pull's uuid into the running pull. Returns false if the request
+/// is not approved any more.
 bool use_approval(const PullEntry& pull);
 
-/// After this, asking again makes a new request.
+/// Once a denied request is closed, asking again makes a new request.
 void close_denied_request(const std::string& pull_uuid);
 
-// The admin's side.
+// An admin's statement calls the remaining functions.
 
 /// Approves or denies the whole request that `uuid` names or is a transfer of. Returns the pull's uuid.
 std::string decide_request(const std::string& uuid, TransferStatus decision,

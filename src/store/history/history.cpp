@@ -8,7 +8,7 @@ namespace {
 
 using wire::Json;
 
-/// Never cut short, since an admin approves what it says.
+/// A filter is never cut short, since an admin approves what it says.
 Json whole_filter(const std::optional<std::string>& text) {
     return text ? Json(storable(*text, std::string::npos)) : Json();
 }

@@ -1,4 +1,5 @@
-// The history of pulls, on both sides. control/install/30_history_tables.sql says how it stays true.
+// This unit records pulls and their transfers, on the sender and on the receiver. A receiver's pull shows as
+// completed only if its rows have committed; control/install/30_history_tables.sql explains how.
 #pragma once
 
 #include "store/site/connections.hpp"
@@ -54,7 +55,7 @@ struct Transfer {
     std::string uuid;
     std::string table_name;
     std::optional<std::string> filter;
-    /// Those that a sender was asked for.
+    /// The columns that a sender was asked for.
     std::optional<std::vector<std::string>> columns;
     std::optional<std::int64_t> records_requested;
     std::int64_t records = 0;
@@ -67,7 +68,7 @@ struct Transfer {
 struct PullEntry {
     explicit PullEntry(const Connection& connection);
 
-    /// The argument of record_pull(), which can travel as an errand.
+    /// Returns the argument of record_pull(), which can be sent to a worker as an autonomous write.
     [[nodiscard]] wire::Json to_json() const;
 
     std::string uuid;
@@ -84,12 +85,12 @@ struct PullEntry {
     std::optional<Error> error;
     std::vector<Transfer> transfers;
 
-    /// Of a request for approval.
+    /// Only a request for approval has a fingerprint and filters.
     std::optional<std::string> fingerprint;
     wire::Json filters;
 };
 
-/// Adds a pull. A provisional one replaces what was provisional under its uuid.
+/// Adds a pull. A provisional entry replaces any provisional entry with the same uuid.
 void record_pull(const wire::Json& entry);
 
 /// Writes the outcome into a provisional pull that was recorded before, which makes it final.

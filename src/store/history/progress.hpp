@@ -1,5 +1,6 @@
-// How far the running pulls are, on either side. It is kept in shared memory, since no other session could
-// see what a pull's own transaction writes.
+// This unit shows how far the running pulls are, on either side. The figures are in shared memory, since no
+// other session could see what a pull's own transaction writes, and a pull's figures disappear however it
+// ends.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -34,7 +35,7 @@ struct RunningPull {
     [[nodiscard]] std::optional<std::string> table() const;
     [[nodiscard]] policy::ProgressEstimate pace() const;
 
-    /// Zero in a place that is free.
+    /// The pid is zero in a slot that is free.
     std::int32_t pid = 0;
     Oid database = InvalidOid;
     Oid role = InvalidOid;
@@ -52,28 +53,28 @@ struct RunningPull {
     std::optional<std::int64_t> rows_expected;
 };
 
-/// Those of this database.
+/// Returns the running pulls of this database.
 std::vector<RunningPull> running_pulls();
 
-/// Cancels the statement that runs the pull. False if it is not running.
+/// Cancels the statement that runs the pull. Returns false if the pull is not running.
 bool interrupt_pull(const std::string& uuid);
 
-/// Shows a pull for as long as it lives, and tells a client that waits for it every few seconds. The static
-/// functions report to the innermost one of the process, and do nothing if there is none.
+/// While this object lives, sync_progress shows its pull, and a waiting client gets a NOTICE every few
+/// seconds. The static functions report to the process's innermost Progress, and do nothing without one.
 class Progress : pg::NonCopyable {
 public:
     /// Tables go by their positions in the entry's transfers, which may be filled in later.
     explicit Progress(const PullEntry& entry);
     ~Progress();
 
-    /// A guess at how many of a table's rows will come.
+    /// Notes an estimate of how many of a table's rows will come.
     static void expect(std::size_t table, std::optional<std::int64_t> rows);
     static void turn_to(std::size_t table, Phase phase);
-    /// With the same table, if the phase is one of a table.
+    /// Begins another phase. A phase that concerns a table keeps the current table.
     static void enter(Phase phase);
-    /// So many rows of the table have been through the phase.
+    /// Notes that `rows` rows of the table have been through the phase.
     static void reach(std::int64_t rows);
-    /// The same, but cheap enough to call for each row.
+    /// Like reach(), but cheap enough to call for each row.
     static void pass(std::int64_t rows) {
         if (rows % 1000 == 0) {
             reach(rows);
@@ -88,7 +89,7 @@ private:
     const PullEntry& entry_;
     Progress* outer_;
     RunningPull state_;
-    /// Unset if all were taken.
+    /// The pull's slot in shared memory. It is unset if every slot was taken.
     std::optional<std::size_t> place_;
     std::optional<std::size_t> table_;
     std::map<std::size_t, std::optional<std::int64_t>> expected_;

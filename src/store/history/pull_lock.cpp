@@ -15,7 +15,7 @@ namespace {
 /// The advisory locks that SQL can take have 1 or 2 here, so no user can hold or free one of ours.
 constexpr std::uint16_t lock_class = 0x7073;
 
-/// The random digits at both ends of a uuid.
+/// The lock's key is made of the random digits at both ends of the uuid.
 std::pair<Oid, Oid> lock_key(const std::string& uuid) {
     const auto number_at = [&](std::size_t start) {
         return static_cast<Oid>(std::stoul(uuid.substr(start, 8), nullptr, 16));
@@ -77,7 +77,8 @@ std::vector<std::string> abandoned_among(std::vector<std::string> running) {
     std::erase_if(running, [&](const std::string& uuid) { return held.contains(lock_key(uuid)); });
 
     // A pull is locked before it is recorded, and settled before it is unlocked. So one that has no lock and
-    // is still not settled has been abandoned. The chores may have written that down since the caller looked.
+    // is still not settled has been abandoned. Maintenance may have written that down since the caller
+    // looked.
     std::vector<std::string> abandoned;
     for (const pg::Row& pull : owner_query_latest(
              "SELECT uuid FROM peersync.pull WHERE uuid = ANY ($1::uuid[]) GROUP BY uuid"

@@ -1,3 +1,5 @@
+// This unit stores the rows that `on_error => 'skip'` sets aside. It writes in the pull's own transaction, so
+// the rejected rows are stored exactly if the good rows are.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -5,12 +7,11 @@
 namespace peersync::store {
 
 struct RejectedRows {
-    /// JSON texts.
+    /// Each record is a JSON text, and its error has the same index.
     std::vector<std::string> records;
     std::vector<std::string> errors;
 };
 
-/// In the caller's transaction, so that they are there exactly if the good rows are.
 void add_rejected_rows(const std::string& transfer, Oid table, const std::string& table_name,
                        const RejectedRows& rows);
 

@@ -98,7 +98,7 @@ pg::Value password(const Given& given) {
     return pg::to_value(given.connection.direction == Direction::sender ? policy::hash_password(text) : text);
 }
 
-/// Only the names of real zones: PostgreSQL would take a misspelt one with a digit in it for a POSIX rule.
+/// Accepts only real zones' names, since PostgreSQL takes a misspelt name with a digit for a POSIX rule.
 pg::Value time_zone(const Given& given) {
     const auto typed = given.value.as<std::string>();
     const pg::Rows found = owner_query(
@@ -215,7 +215,7 @@ void require_whole_hours(const Connection& connection) {
     }
 }
 
-/// A connection that its sender registered has no role until one turns auto-sync on.
+/// A connection that its sender registered has no run_as until a role turns auto-sync on.
 void prepare_auto_sync(const Connection& connection) {
     const pg::Row state = owner_query("SELECT auto_sync_enabled, auto_sync_tables = '{}' AS lacks_tables"
                                       " FROM peersync.connection WHERE id = $1",

@@ -7,13 +7,13 @@
 namespace peersync::store {
 
 struct SettingChanges {
-    /// By name, as the user gave them. None is NULL.
+    /// The new values by setting, as the user gave them. No value is NULL.
     std::map<std::string, pg::Value> values;
-    /// Those that go back to their default.
+    /// The settings that go back to their default.
     std::vector<std::string> reset;
 };
 
-/// `name` and `site_url` are among them.
+/// `name` and `site_url` count as settings too.
 bool is_setting(std::string_view name);
 
 struct ChangedConnection {

@@ -4,7 +4,7 @@
 #include "policy/secret.hpp"
 #include "store/history/approvals.hpp"
 #include "store/history/history.hpp"
-#include "store/lifecycle/outbox.hpp"
+#include "store/lifecycle/outbox_message.hpp"
 #include "store/site/own_tables.hpp"
 #include "store/site/slice_settings.hpp"
 
@@ -55,6 +55,20 @@ std::optional<Reason> due_expiry(const Connection& connection) {
         return std::nullopt;
     }
     return cause->reason;
+}
+
+void announce_status(const Connection& connection, policy::Status status) {
+    if (connection.direction == policy::Direction::sender && connection.site_url) {
+        post_message(MessageKind::tell_status, connection,
+                     wire::Json::object({{"status", keyword_of(status)}}));
+    }
+}
+
+void announce_deletion(const Connection& connection) {
+    if (connection.site_url &&
+        (connection.direction == policy::Direction::sender || was_approved(connection))) {
+        post_message(MessageKind::tell_deletion, connection);
+    }
 }
 
 } // namespace
@@ -144,7 +158,7 @@ void delete_connection(const Connection& connection, Actor actor) {
     if (actor == Actor::caller) {
         announce_deletion(connection);
     }
-    // Else a stranger could fill the audit trail by registering and withdrawing.
+    // A stranger must not be able to fill the audit trail by registering and withdrawing.
     const bool is_worth_noting = actor != Actor::peer || was_approved(connection);
     cancel_open_requests(connection, "the connection was deleted");
     owner_query("DELETE FROM peersync.connection WHERE id = $1", connection.id);

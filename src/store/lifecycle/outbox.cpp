@@ -1,6 +1,5 @@
 #include "store/lifecycle/outbox.hpp"
 
-#include "pg/server/shared_state.hpp"
 #include "store/lifecycle/lifecycle.hpp"
 #include "store/site/own_tables.hpp"
 #include "store/site/site.hpp"
@@ -13,32 +12,12 @@ using policy::Status;
 using policy::Step;
 using wire::Json;
 
-enum class Kind { tell_status, tell_deletion, confirm_status, confirm_deletion };
-
-constexpr auto keywords(Kind /*unused*/) {
-    return std::array{"tell_status", "tell_deletion", "confirm_status", "confirm_deletion"};
-}
-
-std::string_view route_for(Kind kind) {
+std::string_view route_for(MessageKind kind) {
     switch (kind) {
-    case Kind::tell_status: return wire::update_status_route;
-    case Kind::tell_deletion: return wire::delete_route;
+    case MessageKind::tell_status: return wire::update_status_route;
+    case MessageKind::tell_deletion: return wire::delete_route;
     default: return wire::connection_status_route;
     }
-}
-
-/// The protocol calls our own URL `sender_url` when we tell, and `receiver_url` when we ask.
-void post(Kind kind, const Connection& connection, const std::string& own_url_field,
-          Json body = Json::object()) {
-    // A restored copy is disabled, and what is done to it must never reach the peers of the original.
-    if (!this_site().enabled) {
-        return;
-    }
-    body.set(own_url_field, own_url_text())
-        .set("auth_token_hash", connection.credential.empty() ? connection.verifier : connection.credential);
-    owner_query("INSERT INTO peersync.notice (kind, connection_id, site_url, body) VALUES ($1, $2, $3, $4)",
-                keyword_of(kind), connection.id, connection.site_url.value().text_with_pin(), body);
-    pg::request_maintenance_at_commit();
 }
 
 bool suspended_by_sender(const Connection& connection) {
@@ -47,11 +26,11 @@ bool suspended_by_sender(const Connection& connection) {
            name_of(Actor::peer);
 }
 
-void take_confirmation(const pg::Row& notice, const Json& answer) {
-    const auto id = notice.get<std::int64_t>("connection_id");
+void take_confirmation(const pg::Row& message, const Json& answer) {
+    const auto id = message.get<std::int64_t>("connection_id");
     owner_query("SELECT FROM peersync.connection WHERE id = $1 FOR UPDATE", id);
     const std::optional<Connection> connection = latest_connection(id);
-    if (!connection || connection->credential != notice.get<Json>("body")["auth_token_hash"].string()) {
+    if (!connection || connection->credential != message.get<Json>("body")["auth_token_hash"].string()) {
         return;
     }
     if (const std::optional<std::string> word = answer["status"].optional_string()) {
@@ -60,12 +39,12 @@ void take_confirmation(const pg::Row& notice, const Json& answer) {
             follow_sender(*connection, status);
         }
     } else if (answer["error_code"].optional_string() == code_of(Reason::invalid_token) &&
-               keyword_in<Kind>(notice, "kind") == Kind::confirm_deletion) {
+               keyword_in<MessageKind>(message, "kind") == MessageKind::confirm_deletion) {
         delete_connection(*connection, Actor::peer);
     }
 }
 
-/// What we need of an answer, or null if it is not a sync site's.
+/// Returns the fields of an answer that matter here, or null if no sync site gave the answer.
 Json gist_of(std::string_view body) {
     try {
         const Json answer = Json::parse(body);
@@ -81,25 +60,12 @@ Json gist_of(std::string_view body) {
 
 } // namespace
 
-void announce_status(const Connection& connection, Status status) {
-    if (connection.direction == policy::Direction::sender && connection.site_url) {
-        post(Kind::tell_status, connection, "sender_url", Json::object({{"status", keyword_of(status)}}));
-    }
-}
-
-void announce_deletion(const Connection& connection) {
-    if (connection.site_url &&
-        (connection.direction == policy::Direction::sender || was_approved(connection))) {
-        post(Kind::tell_deletion, connection, "sender_url");
-    }
-}
-
 void confirm_with_sender(const Connection& connection, bool may_be_deleted) {
-    const Kind kind = may_be_deleted ? Kind::confirm_deletion : Kind::confirm_status;
+    const MessageKind kind = may_be_deleted ? MessageKind::confirm_deletion : MessageKind::confirm_status;
     // The answer to an earlier question may be older than this news.
     owner_query("DELETE FROM peersync.notice WHERE connection_id = $1 AND kind = $2", connection.id,
                 keyword_of(kind));
-    post(kind, connection, "receiver_url");
+    post_message(kind, connection);
 }
 
 bool may_follow_sender(const Connection& connection, Status status) {
@@ -119,22 +85,22 @@ void follow_sender(const Connection& connection, Status status) {
 }
 
 std::vector<OutboxMessage> take_due_messages() {
-    std::vector<OutboxMessage> notices;
+    std::vector<OutboxMessage> messages;
     if (!next_message_due()) {
-        return notices;
+        return messages;
     }
     for (const pg::Row& row : owner_query("SELECT * FROM peersync.take_due_notices() ORDER BY id")) {
         const auto url = wire::SiteUrl::parse(row.get<std::string>("site_url"));
-        const auto kind = keyword_in<Kind>(row, "kind");
+        const auto kind = keyword_in<MessageKind>(row, "kind");
         const auto body = row.get<Json>("body");
         const std::string_view prefix = row.get<bool>("with_prefix") ? wire::phoenix_kit_prefix : "";
-        notices.push_back(
+        messages.push_back(
             {.id = row.get<std::int64_t>("id"),
              .call = {.url = url.route(route_for(kind), prefix), .body = body.dump(), .pin = url.pin},
-             .socket_to_close =
-                 kind == Kind::tell_deletion ? body["auth_token_hash"].optional_string() : std::nullopt});
+             .socket_to_close = kind == MessageKind::tell_deletion ? body["auth_token_hash"].optional_string()
+                                                                   : std::nullopt});
     }
-    return notices;
+    return messages;
 }
 
 std::optional<pg::Timestamp> next_message_due() {
@@ -162,10 +128,10 @@ void take_outbox_answer(const Json& answer) {
              .empty()) {
         return;
     }
-    for (const pg::Row& notice : owner_query("DELETE FROM peersync.notice WHERE id = $1 RETURNING *", id)) {
-        if (route_for(keyword_in<Kind>(notice, "kind")) == wire::connection_status_route &&
+    for (const pg::Row& message : owner_query("DELETE FROM peersync.notice WHERE id = $1 RETURNING *", id)) {
+        if (route_for(keyword_in<MessageKind>(message, "kind")) == wire::connection_status_route &&
             !answer["gist"].is_null()) {
-            take_confirmation(notice, answer["gist"]);
+            take_confirmation(message, answer["gist"]);
         }
     }
 }

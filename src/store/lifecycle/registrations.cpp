@@ -23,7 +23,7 @@ Error rival_exists(const wire::Registration& registration) {
                    "invite to sync_connect().");
 }
 
-/// Another's pending connection is not in the way: it may be a stranger's, who has claimed the URL first.
+/// Another sender's pending connection is no obstacle, since a stranger may have claimed the URL first.
 void make_way_for(const wire::Registration& registration) {
     for (const pg::Row& row :
          owner_query("SELECT id, coalesce(sender_key_hash = $2, false) AS is_its_own FROM peersync.connection"
@@ -89,7 +89,7 @@ bool has_twin(const Connection& connection) {
 
 Connection accept_registration(const wire::Registration& registration, bool approve,
                                const std::string& address) {
-    // One at a time, so that the checks still hold at the insert.
+    // Registrations run one at a time, so that the checks still hold at the insert.
     owner_query("SELECT FROM peersync.activation FOR NO KEY UPDATE");
     make_way_for(registration);
     if (!approve) {

@@ -1,9 +1,9 @@
-// Receiver connections that senders make here, by registering.
+// This unit makes the receiver connections that senders ask for by registering. Anyone can claim any URL, so
+// a URL alone never lets a registration replace a connection.
 //
-// Anyone can claim any URL, so a registration never replaces a connection on the strength of that. But a
-// sender whose transaction was rolled back has lost the token that it registered, and must be able to try
-// again. So our senders also show a key, the same each time for the same peer, which the first registration
-// leaves here.
+// A sender whose transaction was rolled back has lost the token that it registered, and must be able to try
+// again. So a pg_peersync sender also shows a key, the same each time for the same peer, and the first
+// registration stores that key's hash here.
 #pragma once
 
 #include "store/site/connections.hpp"
@@ -11,13 +11,14 @@
 
 namespace peersync::store {
 
-/// As the sender: the key that this site shows to that peer. It changes if sync is disabled.
+/// Returns the key that this site, as a sender, shows to the peer. Disabling sync changes the key.
 std::string sender_key_for(const wire::SiteUrl& peer);
 
-/// As the sender: whether another connection that is not revoked serves the same site.
+/// Whether another sender connection that is not revoked serves the same site.
 bool has_twin(const Connection& connection);
 
-/// As the receiver. Throws `connection_exists` and `too_many_registrations`.
+/// Makes the receiver connection that a sender asks for. Throws `connection_exists` and
+/// `too_many_registrations`.
 Connection accept_registration(const wire::Registration& registration, bool approve,
                                const std::string& address);
 

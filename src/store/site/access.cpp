@@ -54,7 +54,7 @@ void update_privileges(Oid role) {
     }
 }
 
-/// A role with access to every connection cannot lose just one.
+/// A role with access to every connection cannot lose its access to just one connection.
 void require_own_grant(Oid role, const Connection& connection) {
     if (!owner_query(
              "SELECT FROM peersync.access WHERE peersync.role_of(role) = $1 AND connection_id IS NULL", role)

@@ -1,4 +1,4 @@
-// The audit trail. A change and its entry commit together.
+// This unit writes the audit trail. A change and its entry commit together, and no entry holds a secret.
 #pragma once
 
 #include "store/site/connections.hpp"
@@ -18,14 +18,14 @@ struct AuditEntry {
     std::string action;
     const Connection* connection = nullptr;
     std::optional<std::string> reason = {};
-    /// Never a secret.
+    /// The details must not hold a secret.
     wire::Json details = wire::Json::object();
     Actor actor = Actor::caller;
 };
 
 void audit(AuditEntry entry);
 
-/// `differences` are those of change_settings().
+/// `differences` is what change_settings() returned.
 void audit_creation(const Connection& connection, const wire::Json& differences);
 void audit_update(const Connection& connection, const wire::Json& differences);
 

@@ -12,30 +12,30 @@
 namespace peersync::store {
 
 struct Connection {
-    /// The time, with the offset of the connection's time zone.
+    /// Returns the current time, with the offset of the connection's time zone.
     [[nodiscard]] policy::Moment now() const;
     [[nodiscard]] bool accepts_password(const std::optional<std::string>& given) const;
-    /// The role whose rights exports have. Throws if there is none, or if it has been dropped.
+    /// Returns the role whose rights exports have. Throws if run_as is unset or has been dropped.
     [[nodiscard]] Oid exporting_role() const;
 
     std::int64_t id = 0;
     std::string uuid;
-    /// Differs after every committed change.
+    /// The revision differs after every committed change.
     std::string revision;
     std::string name;
     policy::Direction direction = policy::Direction::sender;
-    /// With the pin. A receiver always has one.
+    /// The URL includes the pin of the peer's certificate. A receiver connection always has a URL.
     std::optional<wire::SiteUrl> site_url;
 
     std::string verifier;
     /// What a receiver sends as `auth_token_hash`; empty in a sender.
     std::string credential;
-    /// A sender has its hash. A receiver has the password itself, to give it to the peer.
+    /// A sender has the password's hash. A receiver has the password itself, to give it to the peer.
     std::optional<std::string> download_password;
 
     policy::Policy policy;
     policy::TableLists tables;
-    /// By entry.
+    /// The key of a filter or a mask is its entry, such as `orders` or `*.email`.
     std::map<std::string, std::string> row_filters;
     std::map<std::string, policy::Mask> masks;
     std::string mask_key;
@@ -83,19 +83,19 @@ struct Connection {
     X(metadata,                       std::ignore,              both,    object)
 // clang-format on
 
-/// By name in any letter case, by uuid or by id.
+/// Finds a connection by its name in any letter case, by its uuid or by its id.
 std::optional<Connection> find_connection(std::string_view text);
-/// The same, but throws `connection_not_found`.
+/// Like find_connection(), but throws `connection_not_found`.
 Connection connection_named(std::string_view text);
 
-/// As last committed, whatever the transaction's snapshot, or as this transaction has changed it.
+/// Reads a connection as last committed, whatever the snapshot, or as this transaction has changed it.
 std::optional<Connection> latest_connection(std::int64_t id);
 std::optional<Connection> sender_with_credential(std::string_view credential);
-/// In either direction.
+/// Finds both sender and receiver connections.
 std::vector<std::int64_t> ids_with_credential(std::string_view credential);
 std::vector<Connection> receivers_with_verifier(const std::string& verifier);
 
-/// Cheap enough to ask between batches. False also if sync has been disabled.
+/// Returns false if the connection has changed or sync has been disabled. It is cheap enough for each batch.
 bool is_unchanged(const Connection& connection);
 
 /// The sender connections that hide some tables, rows or columns.
@@ -107,7 +107,7 @@ std::vector<Connection> connections_that_can_expire();
 /// Keeps other changes to the connection off until the transaction ends, and reads it anew.
 Connection locked_for_change(const Connection& connection);
 
-/// Trimmed. Throws unless it can name a connection, which a number or a uuid cannot.
+/// Returns the name without the spaces around it. Throws if it is no valid name, such as a number or a uuid.
 std::string checked_connection_name(std::string_view typed);
 
 void require_direction(const Connection& connection, policy::Direction direction);

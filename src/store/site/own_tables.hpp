@@ -1,4 +1,5 @@
-// Queries on the extension's own tables, which only its owner may touch. Check the caller's access first.
+// This unit queries the extension's own tables with the rights of the extension's owner, who alone may touch
+// them. It checks no access, so its callers must do that first.
 #pragma once
 
 #include "base/keyword.hpp"
@@ -13,7 +14,7 @@ pg::Rows owner_query(std::string_view sql, const Args&... args) {
     return pg::query(sql, args...);
 }
 
-/// Sees all that is committed, also from inside an export's snapshot.
+/// The query sees all that is committed, also from inside an export's snapshot.
 template <class... Args>
 pg::Rows owner_query_latest(std::string_view sql, const Args&... args) {
     const pg::AsExtensionOwner owner;
@@ -30,10 +31,10 @@ Enum keyword_in(const pg::Row& row, std::string_view column) {
     return parse_keyword<Enum>(row.get<std::string>(column), column);
 }
 
-/// One of the `sync_*` views, with the schema that the extension is installed in.
+/// Returns the name of a `sync_*` view, with the schema that the extension is installed in.
 std::string public_view(std::string_view name);
 
-/// A stranger's text as one line that this database's encoding can hold.
+/// Returns a stranger's text as one line that this database's encoding can hold.
 std::string storable(std::string_view text, std::size_t max_bytes = 4000);
 
 } // namespace peersync::store

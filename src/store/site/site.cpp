@@ -2,7 +2,6 @@
 
 #include "pg/server/shared_state.hpp"
 #include "policy/secret.hpp"
-#include "store/site/access.hpp"
 #include "store/site/audit.hpp"
 #include "store/site/own_tables.hpp"
 #include "store/site/slice_settings.hpp"
@@ -23,6 +22,10 @@ void set_site_column(std::string_view column, const std::optional<std::string>& 
                             " ON CONFLICT (is_the_site) DO UPDATE SET {0} = excluded.{0}",
                             column),
                 value);
+}
+
+std::string stored_form_of_url(const std::string& typed) {
+    return trimmed(typed).empty() ? "" : wire::SiteUrl::parse(typed).text_with_pin();
 }
 
 } // namespace
@@ -73,14 +76,15 @@ void require_enabled() {
     }
 }
 
+bool changes_site_url(const std::string& url) {
+    const std::optional<wire::SiteUrl> old = this_site().chosen_url;
+    return stored_form_of_url(url) != (old ? old->text_with_pin() : "");
+}
+
 void enable_site(const std::optional<std::string>& url, const std::optional<std::string>& name) {
     wire::Json details = wire::Json::object();
     if (url) {
-        const std::string clean = trimmed(*url).empty() ? "" : wire::SiteUrl::parse(*url).text_with_pin();
-        if (const auto old = this_site().chosen_url; clean != (old ? old->text_with_pin() : "")) {
-            // Whoever sets the URL decides where the next invite sends its token.
-            require_control_of_all_senders();
-        }
+        const std::string clean = stored_form_of_url(*url);
         set_site_column("site_url", clean);
         details.set("site_url", clean);
     }

@@ -1,4 +1,5 @@
-// This database as a site.
+// This unit keeps what concerns the database as a whole site: its name, its URL and whether sync is enabled.
+// A restored dump or a copy of a template is never enabled until somebody calls sync_enable() in it.
 #pragma once
 
 #include "base/keyword.hpp"
@@ -22,19 +23,24 @@ struct Site {
 
 Site this_site();
 
-/// Where peers reach the site, with the pin that they need. Unset if it has no listener and no chosen URL.
+/// Returns where peers reach the site, with its certificate's pin. A site with no listener and no chosen URL
+/// has none.
 std::optional<wire::SiteUrl> url_of(const Site& site);
 
-/// The URL as requests to peers give it. A site that only pulls has none, but the protocol wants one.
+/// Returns the site's URL for a request to a peer. The protocol needs one, so a site without a URL gets a
+/// placeholder.
 std::string own_url_text();
 
-/// A signature that only this site can make, until sync is disabled. Throws `sync_disabled`.
+/// Returns a signature that only this site can make, until sync is disabled. Throws `sync_disabled`.
 std::string site_signature(std::string_view text);
 
 /// Throws `sync_disabled`. Sees a sync_disable() as soon as it commits.
 void require_enabled();
 
-/// An unset argument stays as it was; an empty one goes back to its default.
+/// Whether enable_site() with this URL would change where invites lead.
+bool changes_site_url(const std::string& url);
+
+/// An unset argument leaves its setting as it was, and an empty argument restores the default.
 void enable_site(const std::optional<std::string>& url, const std::optional<std::string>& name);
 void disable_site();
 void set_incoming_mode(IncomingMode mode, const std::optional<std::string>& password);

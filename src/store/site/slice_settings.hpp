@@ -1,4 +1,5 @@
-// The settings `row_filters` and `masks`, as people write them and as they are stored.
+// This unit converts the settings `row_filters` and `masks` between what people write and what is stored. A
+// stored value has passed every check that needs no table.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -6,14 +7,15 @@
 
 namespace peersync::store {
 
-/// Both take a JSON object, check all that needs no table, and return its stored form.
+/// Each of these functions checks a JSON object as a user gave it, and returns the form to store.
 wire::Json checked_row_filters(const pg::Value& given);
 wire::Json checked_masks(const pg::Value& given);
 
 std::map<std::string, std::string> row_filters_in(const wire::Json& stored);
 std::map<std::string, policy::Mask> masks_in(const wire::Json& stored);
 
-/// Call it when the masks or the role of a connection may have changed.
+/// Grants or revokes what exports need to call the built-in masks. Call it when the masks or the role of a
+/// connection may have changed.
 void update_mask_privileges();
 
 } // namespace peersync::store

@@ -34,7 +34,7 @@ void pay_previews_until(const Connection& connection, policy::Time end) {
 }
 
 void touch_connected(const Connection& connection) {
-    // Not in the usage, whose lock would hold up the peer until the caller commits.
+    // The time is not stored in peersync.usage, whose lock would hold up the peer until the caller commits.
     owner_query("UPDATE peersync.connection SET touched_at = now() WHERE id = $1", connection.id);
 }
 

@@ -1,12 +1,13 @@
-// A connection's counters.
+// This unit keeps a connection's counters of requests, downloads and rows. The lock on their row puts the
+// connection's requests in order, which makes its limits exact.
 #pragma once
 
 #include "store/site/connections.hpp"
 
 namespace peersync::store {
 
-/// Puts this transaction in line with the connection's other requests, so that limits are exact, and then
-/// reads the connection anew. Unset if it has been deleted.
+/// Locks the connection's counters until the transaction ends, and reads the connection anew. Returns nothing
+/// if the connection has been deleted.
 std::optional<Connection> with_usage_locked(std::int64_t connection_id);
 
 /// Counts a request against the rate limit.
