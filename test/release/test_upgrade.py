@@ -231,3 +231,15 @@ def test_users_views_and_functions_survive_new_arguments_and_a_dump(old_site, wi
         assert site.session("chief").value("SELECT sync_extra()") == 7
         with refused(None, "permission denied for function sync_extra"):
             clerk.run("SELECT sync_extra()")
+
+
+def test_a_plan_from_before_the_new_arguments_is_made_again_or_refused(old_site, with_additions, sender):
+    Pair(sender, old_site).connect().set_up("CREATE TABLE note (id int PRIMARY KEY)")
+    site = restarted_with(with_additions, old_site)
+    pull = "SELECT table_name FROM sync_pull('src', 'note')"
+    site.run(f"PREPARE pull AS {pull}; EXPLAIN EXECUTE pull; BEGIN; DECLARE pending CURSOR FOR {pull}")
+    site.session().run(UPDATE)
+    with refused("sync_disabled", "again"):
+        site.run("SELECT count(*) FROM pg_proc; FETCH pending")
+    site.run("ROLLBACK")
+    assert site.column("EXECUTE pull") == ["public.note"]

@@ -47,6 +47,11 @@ Call::Call(FunctionCallInfo info) : info_{info} {
                                                          : types[i]);
         }
     }
+    // An upgrade can add arguments to a function for which an open cursor has a plan.
+    if (names_.size() != static_cast<std::size_t>(info->nargs)) {
+        throw Error{Reason::sync_disabled, "pg_peersync was updated after this statement had been planned"}
+            .with_hint("Run the statement again.");
+    }
     const TypeFuncClass kind = call(get_call_result_type, info, &result_type_, &result_shape_);
     if (info->flinfo->fn_retset) {
         call(InitMaterializedSRF, info, kind == TYPEFUNC_SCALAR ? MAT_SRF_USE_EXPECTED_DESC : 0);
