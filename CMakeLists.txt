@@ -9,27 +9,40 @@ set(PEERSYNC_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsaniti
 option(PEERSYNC_WERROR "Make warnings errors" OFF)
 option(PEERSYNC_FUZZ "Build the targets of test/fuzz, which takes clang" OFF)
 
-set(CMAKE_CXX_STANDARD 20)
-set(CMAKE_CXX_STANDARD_REQUIRED ON)
-set(CMAKE_CXX_EXTENSIONS OFF)
-set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-add_compile_options(-Wall -Wextra -fno-strict-aliasing -fwrapv $<$<BOOL:${PEERSYNC_WERROR}>:-Werror>)
+# The lists that the Makefile reads too.
+set_property(DIRECTORY PROPERTY CMAKE_CONFIGURE_DEPENDS
+             scripts/compiler-flags.txt scripts/libraries.txt src/folders.txt)
+file(STRINGS scripts/compiler-flags.txt flags REGEX "^-")
+file(READ scripts/libraries.txt libraries)
+string(REGEX MATCHALL "[ ,]-l[a-z0-9_]+" libraries "${libraries}")
+list(TRANSFORM libraries REPLACE "^.-l" "")
+file(STRINGS src/folders.txt folders REGEX "^[a-z]")
+string(REGEX REPLACE ";pg/.*" "" pure_folders "${folders}")
+list(TRANSFORM pure_folders REPLACE "[ /].*" "")
+list(REMOVE_DUPLICATES pure_folders)
+
+# CMake itself takes CXXFLAGS and LDFLAGS from the environment, but not CPPFLAGS.
+set(PEERSYNC_CPPFLAGS "$ENV{CPPFLAGS}" CACHE STRING "Preprocessor flags")
+string(PREPEND CMAKE_CXX_FLAGS "${PEERSYNC_CPPFLAGS} ")
+separate_arguments(given_flags UNIX_COMMAND "${CMAKE_CXX_FLAGS}")
+
+add_compile_options(${flags} $<$<BOOL:${PEERSYNC_WERROR}>:-Werror>)
 if(PEERSYNC_SANITIZE)
   add_compile_options(-fsanitize=${PEERSYNC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${PEERSYNC_SANITIZE})
 endif()
 
-execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-libraries ${CMAKE_CXX_COMPILER}
+execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-libraries ${CMAKE_CXX_COMPILER} ${given_flags}
                 COMMAND_ERROR_IS_FATAL ANY)
 find_package(Threads REQUIRED)
 find_program(PG_CONFIG pg_config REQUIRED)
 execute_process(COMMAND ${PG_CONFIG} --includedir-server OUTPUT_VARIABLE server_headers
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB_RECURSE pure_sources CONFIGURE_DEPENDS src/base/*.cpp src/policy/*.cpp src/wire/*.cpp src/net/*.cpp)
+list(TRANSFORM pure_folders REPLACE ".+" "src/\\0/*.cpp" OUTPUT_VARIABLE pure_patterns)
+file(GLOB_RECURSE pure_sources CONFIGURE_DEPENDS ${pure_patterns})
 file(GLOB_RECURSE server_sources CONFIGURE_DEPENDS src/*.cpp)
 list(REMOVE_ITEM server_sources ${pure_sources})
 
@@ -44,7 +57,7 @@ endforeach()
 # The folders that never see PostgreSQL's headers.
 add_library(peersync_pure OBJECT ${pure_sources})
 target_include_directories(peersync_pure PUBLIC src)
-target_link_libraries(peersync_pure PUBLIC curl ssl crypto sodium jansson zstd xxhash fmt Threads::Threads)
+target_link_libraries(peersync_pure PUBLIC ${libraries} Threads::Threads)
 
 add_library(pg_peersync MODULE ${server_sources})
 set_target_properties(pg_peersync PROPERTIES PREFIX "")

@@ -3,11 +3,12 @@
 # make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
 # make test              GoogleTest, pg_regress and pytest; test/run runs a part of them
 # make bench             the benchmark
-# make lint              formatting, static analysis and the order of the folders
+# make lint              formatting, static analysis and the structure of src/
 #
 # OPTIMIZE=-O0 builds faster, into a folder of its own. WERROR=1 makes warnings errors.
 # UBSAN=1 builds with checks for undefined behaviour, which fail the cluster tests.
 # UNITY=0 compiles file by file: slower for a whole build, faster after editing one file.
+# CXX, CPPFLAGS, CXXFLAGS and LDFLAGS are honoured, from the environment or the command line.
 
 # These first install the Debian packages that they lack, so they must not depend on PGXS.
 self_contained := deb demo test bench lint
@@ -57,14 +58,20 @@ override OPTIMIZE += -fsanitize=undefined -D_GLIBCXX_ASSERTIONS
 override WERROR = 0
 endif
 postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
-BUILD := build/$(postgres_major)$(flavour)
+assertions := $(if $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),-cassert)
+BUILD := build/$(postgres_major)$(assertions)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.
-PURE_FOLDERS := base policy wire net
+PURE_FOLDERS := $(sort $(shell sed -nE '/^pg/q; s/^([a-z_]+).*/\1/p' src/folders.txt))
 PURE_BUILD ?= build/pure$(flavour)
 
 control_file := $(wildcard control/pg_peersync.control)
 extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)
 install_parts := $(sort $(wildcard control/install/*.sql))
+
+# PGXS replaces these variables with the values that the server was built with.
+given_compiler := $(if $(filter-out default,$(origin CXX)),$(CXX))
+given_flags := $(PG_CPPFLAGS) $(CPPFLAGS) $(CXXFLAGS) $(PG_CXXFLAGS)
+given_linker_flags := $(CXXFLAGS) $(LDFLAGS)
 
 MODULES = $(BUILD)/pg_peersync
 MODULEDIR = extension
@@ -76,29 +83,38 @@ EXTRA_CLEAN = build
 override with_llvm = no
 include $(PGXS)
 
-compile := $(shell command -v ccache) $(CXX) -std=c++20 -g1 $(OPTIMIZE) -fPIC -pthread -MMD -MP \
-	-fno-strict-aliasing -fwrapv -fstack-protector-strong -fvisibility-inlines-hidden \
-	-fno-semantic-interposition -ffile-prefix-map=$(CURDIR)=. \
-	-Wall -Wextra $(if $(filter-out 0 false,$(WERROR)),-Werror) -iquote src $(PG_CXXFLAGS)
+compiler := $(or $(given_compiler),$(CXX))
+compile := $(shell command -v ccache) $(compiler) $(shell grep '^-' scripts/compiler-flags.txt) \
+	-g1 $(OPTIMIZE) -MMD -MP -ffile-prefix-map=$(CURDIR)=. $(if $(filter-out 0 false,$(WERROR)),-Werror) \
+	-iquote src $(given_flags)
+link := $(compiler) -pthread $(OPTIMIZE) $(given_linker_flags)
 server_includes := $(addprefix -isystem ,$(includedir_server) \
 	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
-libraries := -lcurl -lssl -lcrypto -lsodium -ljansson -lzstd -lxxhash -lfmt
+libraries := $(shell grep -oE '[ ,]-l\w+' scripts/libraries.txt | tr -d ,)
 
-source_folders := $(sort $(shell find src -mindepth 1 -type d))
+source_folders := $(sort $(shell find src/ -mindepth 1 -type d))
 pure_folders := $(filter $(foreach top,$(PURE_FOLDERS),src/$(top) src/$(top)/%),$(source_folders))
+
+# Headers take most of the compiler's time, so the common ones are precompiled. Without this setting, ccache
+# keeps nothing that uses a precompiled header.
+export CCACHE_SLOPPINESS ?= pch_defines,time_macros
+precompiled := $(BUILD)/precompiled.hpp
+$(precompiled).gch: src/base/precompiled.hpp scripts/compiler-flags.txt | build/libraries-found
+	@mkdir -p $(@D) && cp $< $(precompiled)
+	$(compile) -x c++-header -c $< -o $@
 
 # Compiles files as one translation unit. Arguments: the list that the object joins, the object, further
 # flags, the files, and other prerequisites.
 define object_rule
 $1 += $2
-$2: $4 $5 | build/libraries-found
+$2: $4 $5 scripts/compiler-flags.txt | $(precompiled).gch
 	@mkdir -p $$(@D)
 	$$(compile) $3 $(addprefix -include ,$(filter-out $(lastword $4),$4)) -c $(lastword $4) -o $$@
 endef
 
-# Headers take most of the compiler's time, so the files of a folder are compiled together, and their private
-# names must differ. A file that includes Boost takes so long that it stays apart.
-apart := $(if $(filter 0,$(UNITY)),%,$(shell grep -rl --include='*.cpp' '<boost/' src))
+# For the same reason the files of a folder are compiled together, so their private names must differ. A file
+# that includes Boost takes so long that it stays apart.
+apart := $(if $(filter 0,$(UNITY)),%,$(shell grep -rl --include='*.cpp' '<boost/' src/))
 together_in = $(filter-out $(apart),$(sort $(wildcard $1/*.cpp)))
 # Arguments: the list that the objects join, the build folder, further flags, and the source folder.
 compile_folder = \
@@ -109,20 +125,21 @@ compile_folder = \
 pure_objects :=
 server_objects :=
 unit_objects :=
-$(foreach folder,$(pure_folders),$(call compile_folder,pure_objects,$(PURE_BUILD),,$(folder)))
+pure_flags := -include $(precompiled)
+server_flags := $(pure_flags) $(server_includes)
+$(foreach folder,$(pure_folders),$(call compile_folder,pure_objects,$(PURE_BUILD),$$(pure_flags),$(folder)))
 $(foreach folder,$(filter-out $(pure_folders),$(source_folders)), \
-	$(call compile_folder,server_objects,$(BUILD),$$(server_includes),$(folder)))
+	$(call compile_folder,server_objects,$(BUILD),$$(server_flags),$(folder)))
 # Optimising the tests themselves would only make them slower to compile.
 $(call compile_folder,unit_objects,$(PURE_BUILD),-O0,test/unit)
 
 # Folders are prerequisites too, so that removing a file from one counts as a change.
 $(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(source_folders:=/.)
 	@mkdir -p $(@D)
-	$(CXX) -shared -pthread $(OPTIMIZE) $(LDFLAGS) -Wl,--version-script=src/exports.map \
-		-o $@ $(filter %.o,$^) $(libraries)
+	$(link) -shared $(LDFLAGS) -Wl,--version-script=src/exports.map -o $@ $(filter %.o,$^) $(libraries)
 
 $(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) test/unit/. $(pure_folders:=/.)
-	$(CXX) -pthread $(OPTIMIZE) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)
+	$(link) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)
 
 .PHONY: unit-tests
 unit-tests: $(PURE_BUILD)/unit_tests
@@ -133,7 +150,7 @@ $(DATA_built): $(install_parts) $(wildcard control/install/.)
 	cat $(install_parts) </dev/null >$@
 
 build/libraries-found: scripts/libraries.txt
-	@scripts/check-libraries $(CXX) $(PG_CXXFLAGS)
+	@scripts/check-libraries $(compiler) $(given_flags)
 	@mkdir -p $(@D) && touch $@
 
 # PGXS would look for the module under its build folder's name.
