@@ -1,4 +1,5 @@
-// PostgreSQL's basic headers, made safe for C++. Include any further ones after this, in extern "C".
+// This header includes PostgreSQL's basic headers and makes them safe for C++. Any other server header must
+// be included after it, inside extern "C".
 #pragma once
 
 extern "C" {
@@ -6,6 +7,7 @@ extern "C" {
 
 #include <fmgr.h>
 #include <miscadmin.h>
+#include <nodes/nodes.h>
 }
 
 // port.h points these at the server's own versions, which breaks standard headers that come later.
@@ -24,12 +26,19 @@ extern "C" {
 #undef ngettext
 #undef dngettext
 
+#ifdef USE_ASSERT_CHECKING
+/// With assertions, castNode() calls a function that does not accept a pointer to const.
+inline const Node* castNodeImpl(NodeTag type, const void* node) {
+    return castNodeImpl(type, const_cast<void*>(node));
+}
+#endif
+
 #if PG_VERSION_NUM >= 160000
 extern "C" {
 #include <varatt.h>
 }
 #else
-// Before 16 this is empty, and the library hides every symbol that does not say otherwise.
+// Before 16 PGDLLEXPORT is empty, and the library hides every symbol that does not say otherwise.
 #undef PGDLLEXPORT
 #define PGDLLEXPORT __attribute__((visibility("default")))
 #endif
