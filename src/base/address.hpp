@@ -1,4 +1,5 @@
-// IP addresses and ranges. An IPv4 address and its form mapped into IPv6 are the same address.
+// IP addresses and ranges of them. An IPv4 address is stored in its form mapped into IPv6, so the two
+// spellings always compare equal.
 #pragma once
 
 #include <array>
@@ -13,7 +14,7 @@ struct Address {
     static std::optional<Address> parse(std::string_view text);
 
     [[nodiscard]] bool is_ipv4() const;
-    /// With all but the first `bits` of the 128 cleared.
+    /// Returns the address with all but the first `bits` of its 128 bits cleared.
     [[nodiscard]] Address prefix(int bits) const;
 
     bool operator==(const Address&) const = default;

@@ -1,4 +1,5 @@
-// Rules never read a clock: they are told the time.
+// The types in which rules are told the time. A rule never reads a clock itself, so a test can choose any
+// moment.
 #pragma once
 
 #include <chrono>

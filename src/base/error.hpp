@@ -1,3 +1,5 @@
+// Error is the only exception type that the extension throws. It carries all that PostgreSQL reports of an
+// error, and like every std::string in this project its texts are UTF-8.
 #pragma once
 
 #include "base/reason.hpp"
@@ -12,8 +14,8 @@
 
 namespace peersync {
 
-/// The one exception type. Our own refusals carry a reason; errors that PostgreSQL raised have none
-/// until a caller gives them one. Like every std::string in this project, the texts are UTF-8.
+/// The extension's own refusals carry a reason. An error that PostgreSQL raised has none, unless a caller
+/// adds one.
 struct Error : std::exception {
     Error() = default;
 
@@ -56,13 +58,13 @@ struct Error : std::exception {
     std::string column_name;
     std::string constraint_name;
     std::optional<std::chrono::seconds> retry_after;
-    /// Of a request.
+    /// The fields that a peer's request lacked, as its answer lists them.
     std::vector<std::string> missing_fields;
     /// The statement may hold a secret, so the server's log must not quote it.
     bool hides_statement = false;
 };
 
-/// The exception that is being handled, as an Error. Call it only inside a catch block.
+/// Converts the exception that is being handled to an Error. Call this only inside a catch block.
 Error current_error();
 
 } // namespace peersync

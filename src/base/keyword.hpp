@@ -1,4 +1,5 @@
-// Enumerations that users spell as words. Declare the words once, in the order of the enumerators:
+// A keyword is an enumeration that users spell as words. Its words are declared once, in the order of the
+// enumerators:
 //
 //     enum class Colour { red, green };
 //     constexpr auto keywords(Colour) { return std::array{"red", "green"}; }

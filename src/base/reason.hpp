@@ -1,3 +1,5 @@
+// This file lists every reason for a refusal, with its SQLSTATE and the HTTP status that carries it to a
+// peer. Users and peers match on the codes, so a released code keeps its name and its meaning.
 #pragma once
 
 #include <optional>
@@ -51,7 +53,7 @@ namespace peersync {
     X(job_not_found,            "42704", 404)        \
     X(job_not_committed,        "55000", 409)        \
     X(wait_timed_out,           "55000", 409)        \
-    /* The link */                                   \
+    /* The network */                                \
     X(peer_unreachable,         "08001", 502)        \
     X(destination_refused,      "08001", 502)        \
     X(certificate_refused,      "08001", 502)        \

@@ -1,4 +1,4 @@
-// Text as people type it.
+// These functions tidy text that people type or peers send. None of them depends on the locale.
 #pragma once
 
 #include <string>
@@ -7,18 +7,18 @@
 
 namespace peersync {
 
-/// Without the spaces around it, no-break spaces and a byte-order mark included.
+/// Removes the white space around the text, including no-break spaces and a byte-order mark.
 std::string_view trimmed(std::string_view text);
 
-/// ASCII letters in lower case, as SQL folds identifiers.
+/// Puts ASCII letters in lower case, as SQL folds identifiers.
 std::string lowered(std::string_view text);
 
 std::string joined(const std::vector<std::string>& parts, std::string_view separator = ", ");
 
-/// The parts between separators, trimmed, without the empty ones.
+/// Returns the parts between separators, trimmed, without the empty ones.
 std::vector<std::string> split(std::string_view text, char separator);
 
-/// Text that a stranger wrote, fit for one line of a message: valid UTF-8, no control characters, short.
+/// Makes untrusted text fit for one line of a message: valid UTF-8, without control characters, and short.
 std::string printable(std::string_view text, std::size_t max_bytes = 500);
 
 } // namespace peersync

@@ -1,4 +1,5 @@
-// Whether a connection may be used now. The SQL functions and every route ask here.
+// These rules decide whether a connection may be used now. The SQL functions and every route ask here, so all
+// of them refuse for the same reasons and in the same order.
 #pragma once
 
 #include "base/address.hpp"
@@ -9,7 +10,7 @@
 
 namespace peersync::policy {
 
-/// From `start`:00 up to `end`:00, past midnight if `end` is the smaller.
+/// The hours from `start`:00 up to `end`:00. They run past midnight if `end` is the smaller.
 struct Hours {
     int start = 0;
     int end = 0;
@@ -17,12 +18,12 @@ struct Hours {
     [[nodiscard]] bool include(const Moment& moment) const;
 };
 
-/// A limit, and how much of it has gone.
+/// A limit, and how much of it has been used.
 struct Quota {
     std::optional<std::int64_t> limit;
     std::int64_t used = 0;
 
-    /// Unset without a limit.
+    /// Returns nothing if there is no limit.
     [[nodiscard]] std::optional<std::int64_t> remaining() const;
     [[nodiscard]] bool has_room_for(std::int64_t amount) const;
 };
@@ -30,12 +31,12 @@ struct Quota {
 struct Policy {
     std::string connection_name;
     Status status = Status::pending;
-    /// What made the status `expired`.
+    /// The reason why the status became `expired`.
     std::optional<Reason> expired_for;
     std::optional<Time> expires_at;
     Quota downloads;
     Quota records;
-    /// Empty allows every address.
+    /// The ranges that a caller must be in. An empty list allows every address.
     std::vector<AddressRange> addresses;
     std::optional<Hours> hours;
     std::string time_zone = "UTC";
@@ -43,9 +44,9 @@ struct Policy {
 
 struct Caller {
     Moment now;
-    /// Addresses are not checked without one.
+    /// The caller's IP address. If it is unset, the policy's addresses are not checked.
     std::optional<std::string> address;
-    /// A download that is paid for goes on when the limits are used up.
+    /// The caller's download has already been charged, so it may go on although the limits are used up.
     bool holds_download = false;
 };
 
@@ -58,7 +59,7 @@ std::optional<Error> check_address(const Policy& policy, const Caller& caller);
 /// Refuses a download of `records` rows that would pass the record limit.
 std::optional<Error> check_records(const Policy& policy, std::int64_t records);
 
-/// The date that has passed or the limit that is used up, whatever the status is.
+/// Returns the error for an expiry date that has passed or a limit that is used up, whatever the status is.
 std::optional<Error> check_expiry(const Policy& policy, Time now);
 
 } // namespace peersync::policy

@@ -21,7 +21,7 @@ std::string new_code() {
 std::optional<std::string> read_code(std::string_view typed) {
     std::string code;
     for (const char c : typed) {
-        // Beyond ASCII are the spaces and dashes that word processors put in.
+        // Word processors put in spaces and dashes that are not ASCII, so such bytes are skipped too.
         const auto byte = static_cast<unsigned char>(c);
         if (byte > ' ' && byte < 0x80 && c != '-') {
             code += c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;

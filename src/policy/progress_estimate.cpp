@@ -21,34 +21,34 @@ std::string roughly(seconds time) {
 
 } // namespace
 
-ProgressEstimate pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
-                         std::chrono::microseconds elapsed) {
-    ProgressEstimate pace;
+ProgressEstimate estimate_progress(std::int64_t rows_done, std::optional<std::int64_t> expected,
+                                   std::chrono::microseconds elapsed) {
+    ProgressEstimate estimate;
     const auto done = static_cast<double>(rows_done);
     if (expected > 0 && expected >= rows_done) {
-        pace.rows_total = expected;
-        pace.percent = static_cast<std::int32_t>(100 * done / static_cast<double>(*expected));
+        estimate.rows_total = expected;
+        estimate.percent = static_cast<std::int32_t>(100 * done / static_cast<double>(*expected));
     }
     if (rows_done > 0 && elapsed.count() > 0) {
         const double rate = done / std::chrono::duration<double>{elapsed}.count();
-        pace.rows_per_second = std::llround(rate);
-        if (pace.rows_total) {
-            const double left = static_cast<double>(*pace.rows_total - rows_done) / rate;
-            pace.time_left = seconds{std::llround(std::ceil(std::min(left, longest_forecast_seconds)))};
+        estimate.rows_per_second = std::llround(rate);
+        if (estimate.rows_total) {
+            const double left = static_cast<double>(*estimate.rows_total - rows_done) / rate;
+            estimate.time_left = seconds{std::llround(std::ceil(std::min(left, longest_forecast_seconds)))};
         }
     }
-    return pace;
+    return estimate;
 }
 
-std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& pace) {
-    std::string text = pace.percent && pace.rows_total
-                           ? fmt::format("{}% of {} rows", *pace.percent, *pace.rows_total)
+std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& estimate) {
+    std::string text = estimate.percent && estimate.rows_total
+                           ? fmt::format("{}% of {} rows", *estimate.percent, *estimate.rows_total)
                            : fmt::format("{} rows", rows_done);
-    if (pace.rows_per_second) {
-        text += fmt::format(", {} rows/s", *pace.rows_per_second);
+    if (estimate.rows_per_second) {
+        text += fmt::format(", {} rows/s", *estimate.rows_per_second);
     }
-    if (pace.time_left) {
-        text += fmt::format(", {} left", roughly(*pace.time_left));
+    if (estimate.time_left) {
+        text += fmt::format(", {} left", roughly(*estimate.time_left));
     }
     return text;
 }

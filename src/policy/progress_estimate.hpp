@@ -1,4 +1,5 @@
-// How far a transfer is, and how long it will take.
+// These functions estimate how far a transfer is and how long it will take. A figure that cannot be known is
+// left unset, never guessed.
 #pragma once
 
 #include <chrono>
@@ -7,7 +8,6 @@
 
 namespace peersync::policy {
 
-/// Each figure is unset while it cannot be known.
 struct ProgressEstimate {
     std::optional<std::int64_t> rows_total;
     std::optional<std::int32_t> percent;
@@ -15,11 +15,11 @@ struct ProgressEstimate {
     std::optional<std::chrono::seconds> time_left;
 };
 
-/// `expected` may be a guess. Once more rows than that have come, the total is unknown.
-ProgressEstimate pace_of(std::int64_t rows_done, std::optional<std::int64_t> expected,
-                         std::chrono::microseconds elapsed);
+/// `expected` may be an estimate. Once more rows than that have arrived, the total is unknown.
+ProgressEstimate estimate_progress(std::int64_t rows_done, std::optional<std::int64_t> expected,
+                                   std::chrono::microseconds elapsed);
 
-/// Such as "25% of 1000 rows, 50 rows/s, 15 s left".
-std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& pace);
+/// Returns a line such as "25% of 1000 rows, 50 rows/s, 15 s left".
+std::string describe_estimate(std::int64_t rows_done, const ProgressEstimate& estimate);
 
 } // namespace peersync::policy

@@ -16,7 +16,7 @@ constexpr std::string_view digits = "0123456789";
 constexpr std::string_view small_letters = "abcdefghijklmnopqrstuvwxyz";
 constexpr std::string_view capitals = "ABCDEFGHIJKLMNOPQRSTUVWXYZ";
 constexpr std::size_t hash_length = 16;
-// Both are reserved, so no mail can reach anyone.
+// Both domains are reserved, so no mail to a pseudonym can reach anyone.
 constexpr std::string_view mail_domain = "@example.com";
 constexpr std::string_view short_mail_domain = "@x.test";
 constexpr std::string_view name_shape = "Cvcvcvcv Cvcvcvcvcvcv";
@@ -106,7 +106,7 @@ bool is_ascii(std::string_view text) {
     return std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; });
 }
 
-/// Empty for punctuation.
+/// Returns the alphabet that the character belongs to, which is empty for punctuation.
 std::string_view alphabet_of(char c) {
     for (const std::string_view alphabet : {digits, small_letters, capitals}) {
         if (alphabet.front() <= c && c <= alphabet.back()) {
@@ -124,7 +124,8 @@ std::string hashed(std::string_view key, std::string_view use, std::string_view 
 }
 
 /// Reads the letters and digits as one number, and shuffles it among all values of the same shape. Letter
-/// case is carried over, so values that differ only in it still do. Unset if there are too many such values.
+/// case is carried over, so values that differ only in case get pseudonyms that do too. Returns nothing if
+/// there are too many values of that shape.
 std::optional<std::string> permuted(std::string_view key, std::string_view value) {
     std::string shape;
     Wide number = 0;
@@ -176,7 +177,8 @@ std::int64_t permuted_integer(std::string_view key, std::int64_t value) {
     if (value == 0) {
         return 0;
     }
-    // The complement, unlike the absolute value, maps each type's negative numbers onto its others.
+    // The complement, unlike the absolute value, maps each type's negative numbers onto the rest of its
+    // range.
     const bool is_negative = value < 0;
     const auto magnitude = static_cast<Wide>(is_negative ? ~value : value);
     Wide start = is_negative ? 0 : 1;

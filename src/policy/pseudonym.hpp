@@ -1,5 +1,5 @@
-// Stand-ins for real values. Each depends only on the key and the value, so joins hold and a repeated pull
-// changes nothing; and different values get different stand-ins, so keys stay unique.
+// A pseudonym stands in for a real value. It depends only on the key and the value, so joins hold and a
+// repeated pull changes nothing. Different values get different pseudonyms, so keys stay unique.
 #pragma once
 
 #include "base/keyword.hpp"
@@ -7,9 +7,8 @@
 namespace peersync::policy {
 
 enum class Pseudonym {
-    /// 16 letters and digits. A shorter ASCII value is permuted as a phone number is, so that it fits
-    /// wherever
-    /// the value does.
+    /// 16 letters and digits. A shorter ASCII value is permuted as a phone number is, so that the pseudonym
+    /// fits wherever the value does.
     text,
     email,
     /// Two words of made-up syllables.
@@ -25,8 +24,7 @@ constexpr auto keywords(Pseudonym /*unused*/) {
     return std::array{"text", "email", "name", "phone", "integer", "uuid"};
 }
 
-/// The length that a column needs for the pseudonym. In a unique one it must keep at least 62 bits of the
-/// hash.
+/// The length that a column needs for the pseudonym. A unique column must keep at least 62 bits of the hash.
 int least_length(Pseudonym kind, bool is_unique);
 
 /// `key` has 16 to 64 bytes. The result is ASCII, and no longer than `max_length` if the value is not.

@@ -11,7 +11,8 @@ namespace {
 
 constexpr std::chrono::microseconds minute = std::chrono::minutes{1};
 
-/// When the debt ends. One far beyond a minute means that the clock was set back, and is forgiven.
+/// Returns when past events are paid for. A time far more than a minute ahead means that the clock was set
+/// back, and is disregarded.
 Time end_of_debt(Time paid_until, Time now) {
     return paid_until > now + 2 * minute ? now : std::max(paid_until, now);
 }

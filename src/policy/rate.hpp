@@ -1,5 +1,5 @@
-// Rates, by the generic cell rate algorithm: the whole state is the time by which all past events are paid
-// for.
+// These classes limit rates by the generic cell rate algorithm. Each event costs a fixed length of time, and
+// the whole state is one timestamp: the moment at which all past events are paid for.
 #pragma once
 
 #include "base/clock.hpp"
@@ -10,19 +10,19 @@
 
 namespace peersync::policy {
 
-/// Lets `per_minute` events through at once, and then one in each such part of a minute.
+/// Lets a burst of `per_minute` events through, and after that spaces them evenly at that rate.
 struct Rate {
     int per_minute = 1;
 
     /// How long the next event has to wait, if at all.
     [[nodiscard]] std::optional<std::chrono::seconds> wait(Time paid_until, Time now) const;
-    /// The state after one more event.
+    /// Returns the new value of `paid_until` after one more event.
     [[nodiscard]] Time after_event(Time paid_until, Time now) const;
 };
 
-/// A rate for each address. Its size is fixed, so that it can live in shared memory and no number of
-/// addresses makes it forget one. An address is counted in two slots and judged by the emptier, so it takes
-/// two collisions for it to suffer for others.
+/// Limits the rate of each address. The table's size is fixed, so that it can live in shared memory and no
+/// flood of addresses evicts an entry. An address is counted in two slots and judged by the emptier, so it is
+/// throttled for the sake of others only if both slots collide.
 class Throttle {
 public:
     /// All addresses of an IPv6 /64 count as one. `scope` keeps different kinds of events apart.

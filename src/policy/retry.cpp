@@ -9,17 +9,17 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::milliseconds;
 
-constexpr std::array passing_reasons{
+constexpr std::array transient_reasons{
     Reason::peer_unreachable, Reason::connection_lost, Reason::rate_limited,
     Reason::sync_disabled,    Reason::lock_timeout,    Reason::worker_unavailable,
     Reason::schema_changed,   Reason::policy_changed,  Reason::too_many_pending};
 
-/// A serialization failure, a deadlock and lock_timeout.
-constexpr std::array<std::string_view, 3> passing_sqlstates{"40001", "40P01", "55P03"};
+/// The SQLSTATEs of a serialization failure, a deadlock and lock_timeout.
+constexpr std::array<std::string_view, 3> transient_sqlstates{"40001", "40P01", "55P03"};
 
 constexpr milliseconds longest_back_off = 1h;
 constexpr milliseconds life_of_a_request = 24h;
-/// Every hour comes round within this time, also where the clocks change.
+/// Every hour of the day comes round within this time, even when daylight saving time ends.
 constexpr milliseconds longest_day = 25h;
 
 std::optional<milliseconds> back_off(const Error& error, int failures, const RetryRules& rules) {
@@ -31,7 +31,7 @@ std::optional<milliseconds> back_off(const Error& error, int failures, const Ret
     return std::min(std::max(doubled, asked_for), longest_back_off);
 }
 
-/// Asks often at first, when somebody may be sitting at the other end.
+/// The pauses are short at first, when somebody may be about to approve the request.
 std::optional<milliseconds> wait_on(const Error& error, milliseconds waited, const RetryRules& rules) {
     const milliseconds timeout = error.reason == Reason::approval_required
                                      ? rules.approval_timeout.value_or(life_of_a_request)
@@ -48,17 +48,17 @@ Fault fault_of(const Error& error) {
     if (error.reason == Reason::approval_required || error.reason == Reason::outside_allowed_hours) {
         return Fault::too_early;
     }
-    const bool passes = (error.reason && std::ranges::count(passing_reasons, *error.reason) > 0) ||
-                        std::ranges::count(passing_sqlstates, error.sqlstate) > 0;
-    return passes ? Fault::passing : Fault::lasting;
+    const bool is_transient = (error.reason && std::ranges::count(transient_reasons, *error.reason) > 0) ||
+                              std::ranges::count(transient_sqlstates, error.sqlstate) > 0;
+    return is_transient ? Fault::transient : Fault::permanent;
 }
 
-std::optional<milliseconds> pause_before_retry(const Error& error, const Setbacks& setbacks,
+std::optional<milliseconds> pause_before_retry(const Error& error, const FailedAttempts& failed,
                                                const RetryRules& rules) {
     switch (fault_of(error)) {
-    case Fault::passing: return back_off(error, setbacks.failures, rules);
-    case Fault::too_early: return wait_on(error, setbacks.waited, rules);
-    case Fault::lasting: break;
+    case Fault::transient: return back_off(error, failed.failures, rules);
+    case Fault::too_early: return wait_on(error, failed.waited, rules);
+    case Fault::permanent: break;
     }
     return std::nullopt;
 }

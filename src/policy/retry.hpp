@@ -1,4 +1,5 @@
-// Whether and when a job tries again.
+// These rules decide whether and when a job tries again. Only transient errors count against a job's
+// attempts; waiting for the sender's approval or allowed hours does not.
 #pragma once
 
 #include "base/error.hpp"
@@ -7,9 +8,9 @@ namespace peersync::policy {
 
 enum class Fault {
     /// Another attempt would end the same way.
-    lasting,
-    /// It may well be gone in a while.
-    passing,
+    permanent,
+    /// The cause may be gone in a while, as with a lost connection.
+    transient,
     /// Nothing is wrong: the sender's approval or its allowed hours are yet to come.
     too_early,
 };
@@ -19,20 +20,20 @@ Fault fault_of(const Error& error);
 struct RetryRules {
     int max_attempts = 1;
     std::chrono::milliseconds first_pause{};
-    /// Unset: for as long as the sender keeps a request.
+    /// How long a job waits for approval. If unset, it waits for as long as the sender keeps the request.
     std::optional<std::chrono::milliseconds> approval_timeout = {};
 };
 
-/// What a job has been through, the attempt that has just ended included.
-struct Setbacks {
-    /// Attempts that ended in a passing fault.
+/// A job's failed attempts, including the one that has just ended.
+struct FailedAttempts {
+    /// The number of attempts that ended in a transient error.
     int failures = 0;
     /// How long attempts have been ending for the present reason.
     std::chrono::milliseconds waited{};
 };
 
-/// Unset if the job is to give up.
-std::optional<std::chrono::milliseconds> pause_before_retry(const Error& error, const Setbacks& setbacks,
+/// Returns how long to wait before the next attempt, or nothing if the job is to give up.
+std::optional<std::chrono::milliseconds> pause_before_retry(const Error& error, const FailedAttempts& failed,
                                                             const RetryRules& rules);
 
 } // namespace peersync::policy

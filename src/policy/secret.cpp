@@ -10,7 +10,7 @@
 namespace peersync::policy {
 namespace {
 
-// OWASP's minimum for Argon2id. Every request of a peer pays it, in the memory of a database worker.
+// This is OWASP's minimum for Argon2id. A database worker spends that much on every request with a password.
 constexpr unsigned long long argon2_passes = 2;
 constexpr std::size_t argon2_memory = std::size_t{19} * 1024 * 1024;
 

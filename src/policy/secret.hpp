@@ -1,4 +1,4 @@
-// Tokens and passwords.
+// These functions make and check tokens and passwords.
 //
 // A token is shown once and never stored. Its SHA-256 is the credential, which the receiver keeps and sends.
 // The sender keeps only the credential's own SHA-256, the verifier, with which nobody can pull.
@@ -9,10 +9,11 @@
 
 namespace peersync::policy {
 
-/// 32 random bytes in base64url.
+/// Returns 32 random bytes in base64url.
 std::string new_token();
 
-/// Both in lower-case hex. Spaces around the argument do not count, nor does the case of a credential.
+/// These two return lower-case hex. They ignore spaces around the argument, and verifier_of() ignores its
+/// letter case.
 std::string credential_of(std::string_view token);
 std::string verifier_of(std::string_view credential);
 
@@ -21,14 +22,14 @@ std::string sha256_hex(std::string_view bytes);
 /// HMAC-SHA-256, in hex.
 std::string signature_of(std::string_view text, std::string_view key);
 
-/// Takes the same time wherever the two differ, also in length.
+/// Compares two secrets in a time that tells neither where they differ nor whether their lengths do.
 bool same_secret(std::string_view one, std::string_view other);
 
-/// Argon2id, with a new salt.
+/// Hashes with Argon2id and a new salt.
 std::string hash_password(std::string_view password);
 bool password_matches(const std::string& hash, std::string_view password);
 
-/// A random one, of version 4.
+/// Returns a random UUID of version 4.
 std::string new_uuid();
 
 } // namespace peersync::policy

@@ -1,4 +1,4 @@
-// The life of a connection:
+// A connection's status changes only by these steps:
 //
 //     pending -> active <-> suspended        any of them -> revoked, which is final
 //                active <-> expired
@@ -27,10 +27,11 @@ constexpr auto keywords(Step /*unused*/) {
     return std::array{"approve", "suspend", "reactivate", "revoke", "expire"};
 }
 
-/// Where a step leads. Throws `illegal_status_change` if it cannot be taken from `status`.
+/// Returns the status that a step leads to. Throws `illegal_status_change` if the step cannot be taken from
+/// `status`.
 Status status_after(Step step, Status status, std::string_view connection_name);
 
-/// What to do about a connection that has this status, as a sentence.
+/// Returns a sentence that tells the user what to do about a connection in this status.
 std::string_view advice_for(Status status);
 
 } // namespace peersync::policy

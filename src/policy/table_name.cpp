@@ -14,7 +14,7 @@ Error malformed(std::string_view text, std::string_view why) {
         .with_hint("Write names like orders, sales.orders, \"Odd Name\" or film*.");
 }
 
-/// Inside the quotes of an array's element, a backslash takes the meaning from the next character.
+/// Inside the quotes of an array's element, a backslash escapes the next character.
 std::vector<std::string_view> split_outside_quotes(std::string_view text, char separator,
                                                    bool is_array = false) {
     std::vector<std::string_view> parts;

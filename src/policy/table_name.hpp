@@ -1,4 +1,5 @@
-// Table names, and the patterns that people type for them.
+// These types read the names and patterns that people type for tables. A name that matches exactly always
+// wins over one that matches only in another letter case.
 #pragma once
 
 #include <compare>
@@ -29,7 +30,7 @@ public:
     [[nodiscard]] bool has_wildcard() const { return pieces_.size() > 1; }
     [[nodiscard]] bool is_only_wildcard() const;
     [[nodiscard]] bool is_quoted() const { return quoted_; }
-    /// The name as SQL would read it, with `filling` for each wildcard.
+    /// Returns the name as SQL would read it, with `filling` in place of each wildcard.
     [[nodiscard]] std::string folded(std::string_view filling = {}) const;
 
 private:
@@ -41,7 +42,7 @@ private:
 /// Splits `a."b.c".d*` at its dots. Throws `invalid_argument` for an empty part or an open quote.
 std::vector<NamePattern> parse_dotted_name(std::string_view text);
 
-/// `users`, `"Users"`, `sales.orders`, `film*`, `sales.*` or `*`.
+/// A pattern for tables, such as `users`, `"Users"`, `sales.orders`, `film*`, `sales.*` or `*`.
 struct TablePattern {
     static TablePattern parse(std::string_view text);
 
@@ -56,10 +57,10 @@ struct TablePattern {
     NamePattern table;
 };
 
-/// The entries of `a, "b,c"` or `{a,b}`, trimmed, with their quotes still on.
+/// Returns the entries of `a, "b,c"` or `{a,b}`, trimmed, with their quotes still on.
 std::vector<std::string> split_name_list(std::string_view list);
 
-/// The patterns in some lists: each element of an array may be a list itself.
+/// Parses the elements of an array, each of which may be a comma-separated list of patterns.
 std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& lists);
 
 /// The positions of the names that `pattern` means, by the strictest likeness that finds any.

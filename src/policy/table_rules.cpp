@@ -47,10 +47,10 @@ std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog
 
 std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog,
                                const TableBindings& bindings) {
-    const auto pinned = bindings.find(entry.text);
+    const auto bound = bindings.find(entry.text);
     const auto is_meant = [&](const Relation& relation) {
         return entry.matches(relation.name, Likeness::any_case) ||
-               (pinned != bindings.end() && pinned->second.contains(relation.id));
+               (bound != bindings.end() && bound->second.contains(relation.id));
     };
     return with_descendants(relations_where(catalog, is_meant), catalog);
 }

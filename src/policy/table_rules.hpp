@@ -1,5 +1,5 @@
-// Which tables a connection serves. Its lists lean to the safe side: an entry that opens a table is read
-// narrowly, and one that hides a table broadly.
+// These rules decide which tables a connection serves. They lean to the safe side: an entry that opens a
+// table is read narrowly, and an entry that hides a table is read broadly.
 #pragma once
 
 #include "base/keyword.hpp"
@@ -16,10 +16,10 @@ using RelationId = unsigned;
 struct Relation {
     RelationId id = 0;
     TableName name;
-    /// Views, materialized views and foreign tables, which no wildcard opens.
+    /// True for views, materialized views and foreign tables, which no wildcard opens.
     bool only_by_name = false;
     bool is_partition = false;
-    /// The tables that it is a partition or a child of, at any depth.
+    /// The tables of which this relation is a partition or a child, at any depth.
     std::vector<RelationId> ancestors;
 };
 
@@ -33,7 +33,7 @@ constexpr auto keywords(ApprovalMode /*unused*/) {
     return std::array{"auto_approve", "require_approval", "per_table"};
 }
 
-/// A connection's settings about tables, one pattern an entry.
+/// A connection's settings about tables. Each entry of a list is one pattern.
 struct TableLists {
     std::vector<std::string> allowed;
     std::vector<std::string> excluded;
@@ -43,18 +43,19 @@ struct TableLists {
     bool operator==(const TableLists&) const = default;
 };
 
-/// What an entry of allowed_tables or auto_approve_tables means. A bare name is one in `public`.
+/// Returns the tables that an entry of allowed_tables or auto_approve_tables opens. A bare name means a table
+/// in `public`.
 std::set<RelationId> opened_by(const TablePattern& entry, const Catalog& catalog);
 
 /// The tables that each entry of a setting meant before they were renamed, moved or detached.
 using TableBindings = std::map<std::string, std::set<RelationId>>;
 
-/// What an entry of excluded_tables, row_filters or masks means: any schema, any letter case, with partitions
-/// and children.
+/// Returns the tables that an entry of excluded_tables, row_filters or masks covers. It matches in any letter
+/// case, a bare name matches in any schema, and partitions and children are included.
 std::set<RelationId> hidden_by(const TablePattern& entry, const Catalog& catalog,
                                const TableBindings& bindings);
 
-/// What the admin who wrote the entry would call a table that it covers.
+/// Returns the name under which the entry covers the table, which may be an ancestor's name or a former one.
 std::string name_in_entry(const TablePattern& entry, RelationId table, const Catalog& catalog);
 
 class TableRules {
@@ -74,7 +75,7 @@ private:
     ApprovalMode approval_mode_;
 };
 
-/// The rules as they would be for a table that is yet to be created under this name.
+/// What the rules would say of a table that has yet to be created.
 struct Prospect {
     bool allowed = false;
     bool needs_approval = false;

@@ -8,7 +8,7 @@ namespace {
 using namespace std::chrono_literals;
 
 std::string told(std::int64_t done, std::optional<std::int64_t> expected, std::chrono::microseconds elapsed) {
-    return describe_estimate(done, pace_of(done, expected, elapsed));
+    return describe_estimate(done, estimate_progress(done, expected, elapsed));
 }
 
 TEST(ProgressEstimate, HasPercentRateAndTimeLeft) {
@@ -25,7 +25,7 @@ TEST(ProgressEstimate, LeavesOutWhatIsNotKnown) {
 }
 
 TEST(ProgressEstimate, SurvivesAnAbsurdGuess) {
-    EXPECT_EQ(pace_of(1, INT64_MAX, 1h).time_left, std::chrono::days{365});
+    EXPECT_EQ(estimate_progress(1, INT64_MAX, 1h).time_left, std::chrono::days{365});
 }
 
 } // namespace

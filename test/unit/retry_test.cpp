@@ -13,7 +13,7 @@ Error error_for(Reason reason) {
     return Error{reason, "it went wrong"};
 }
 
-TEST(Retry, OnlyPassingFaultsAreTriedAgain) {
+TEST(Retry, OnlyTransientFaultsAreTriedAgain) {
     for (const Reason reason : {Reason::peer_unreachable, Reason::rate_limited, Reason::sync_disabled}) {
         EXPECT_EQ(pause_before_retry(error_for(reason), {.failures = 1}, rules), 1s);
     }
@@ -23,7 +23,7 @@ TEST(Retry, OnlyPassingFaultsAreTriedAgain) {
     }
     Error deadlock;
     deadlock.sqlstate = "40P01";
-    EXPECT_EQ(fault_of(deadlock), Fault::passing);
+    EXPECT_EQ(fault_of(deadlock), Fault::transient);
 }
 
 TEST(Retry, PausesDoubleUpToAnHourAndThenEnd) {

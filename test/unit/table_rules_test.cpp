@@ -54,7 +54,7 @@ TEST(TableRules, AnExcludedNameIsReadBroadlyAndWins) {
     EXPECT_EQ(served({"*"}, {"public.users", "y2025"}), "hr.users public.log");
 }
 
-TEST(TableRules, APinHidesATableWhateverItsName) {
+TEST(TableRules, ABindingHidesATableWhateverItsName) {
     EXPECT_EQ(served({"log", "old.*"}, {"archive"}, {{"archive", {6}}}), "public.log");
     EXPECT_EQ(served({"old.*"}, {}, {{"archive", {6}}}), "old.y2025 old.january");
 }

@@ -38,15 +38,4 @@ char* to_server(std::string_view text) {
     return converted == text.data() ? copy_of(text) : converted;
 }
 
-char* message_to_server(std::string_view text) {
-    try {
-        return to_server(text);
-    } catch (const Error&) {
-        std::string plain{text};
-        std::ranges::replace_if(
-            plain, [](char c) { return !is_plain(c); }, '?');
-        return copy_of(plain);
-    }
-}
-
 } // namespace peersync::pg

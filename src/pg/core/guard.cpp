@@ -1,11 +1,16 @@
 #include "pg/core/guard.hpp"
 
 #include "base/text.hpp"
-#include "pg/core/encoding.hpp"
 
+#include <algorithm>
 #include <csetjmp>
+#include <functional>
 
-namespace peersync::pg::detail {
+extern "C" {
+#include <mb/pg_wchar.h>
+}
+
+namespace peersync::pg {
 namespace {
 
 class ErrorStacks : NonCopyable {
@@ -22,12 +27,22 @@ private:
     ErrorContextCallback* context_ = error_context_stack;
 };
 
+/// ASCII needs no conversion, and so no access to the catalog, which may be impossible after an error.
+bool is_ascii(char c) {
+    return c != '\0' && !IS_HIGHBIT_SET(c);
+}
+
 std::string message_from_server(const char* text) {
     if (text == nullptr) {
         return {};
     }
+    const std::string_view message = text;
+    const int encoding = GetDatabaseEncoding();
+    if (encoding == PG_UTF8 || encoding == PG_SQL_ASCII || std::ranges::all_of(message, is_ascii)) {
+        return text;
+    }
     try {
-        return from_server(text);
+        return call(pg_server_to_any, text, static_cast<int>(message.size()), PG_UTF8);
     } catch (const Error&) {
         return printable(text);
     }
@@ -65,6 +80,22 @@ int packed_sqlstate(const std::string& code) {
 }
 
 } // namespace
+
+char* message_to_server(std::string_view text) {
+    std::string message{text};
+    if (!std::ranges::all_of(message, is_ascii)) {
+        try {
+            return call([&] {
+                return pstrdup(pg_any_to_server(message.c_str(), static_cast<int>(message.size()), PG_UTF8));
+            });
+        } catch (const Error&) {
+            std::ranges::replace_if(message, std::not_fn(is_ascii), '?');
+        }
+    }
+    return call(pstrdup, message.c_str());
+}
+
+namespace detail {
 
 void run_guarded(void (*function)(void*), void* argument) {
     const ErrorStacks stacks;
@@ -106,7 +137,7 @@ void raise(ErrorData* error) {
         ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
     }
     if (error->context != nullptr) {
-        // The callers' lines are in it already, from when PostgreSQL first raised it.
+        // The error's context already has the callers' lines, from when PostgreSQL first raised it.
         error_context_stack = nullptr;
     }
     // ThrowErrorData() does not pass hide_stmt on.
@@ -128,4 +159,5 @@ void report_failed_release() noexcept {
     }
 }
 
-} // namespace peersync::pg::detail
+} // namespace detail
+} // namespace peersync::pg

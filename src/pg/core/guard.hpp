@@ -1,8 +1,8 @@
-// The one place where ereport and exceptions meet.
+// This is the one place where ereport and exceptions meet.
 //
-// ereport(ERROR) is a longjmp, which skips destructors; an exception that reaches a C frame ends the process.
-// So every call into PostgreSQL that can fail goes through call(), and every entry from PostgreSQL through
-// boundary(). In between there are only exceptions.
+// ereport(ERROR) is a longjmp, which skips destructors, and an exception that reaches a C frame ends the
+// process. Every call into PostgreSQL that can fail therefore goes through call(), and every entry from
+// PostgreSQL through boundary(). Between the two there are only exceptions.
 //
 // After an error PostgreSQL is unusable until the transaction or subtransaction is rolled back. Catch an
 // Error only outside a Transaction or Subtransaction, or to add to it and throw it again.
@@ -55,7 +55,8 @@ auto boundary(Function&& function) {
     detail::raise(error);
 }
 
-/// call() for a destructor that has to undo something on every path.
+/// Use this instead of call() in a destructor that must undo something on every path. A failure becomes a
+/// warning.
 template <class Function, class... Args>
 void restore(Function&& function, Args&&... args) noexcept {
     try {
@@ -65,14 +66,18 @@ void restore(Function&& function, Args&&... args) noexcept {
     }
 }
 
-/// call() for a destructor that frees a resource. While an error is on its way this does nothing: the
-/// resource may be in any state, and the rollback frees it.
+/// Use this instead of call() in a destructor that frees a resource. It does nothing while an exception
+/// unwinds the stack, since the resource may then be in any state, and the rollback frees it.
 template <class Function, class... Args>
 void release(Function&& function, Args&&... args) noexcept {
     if (std::uncaught_exceptions() == 0) {
         restore(function, args...);
     }
 }
+
+/// Returns a message in the database's encoding, in the current memory context. A message must get through,
+/// so if that encoding cannot hold it, question marks replace all that is not ASCII.
+char* message_to_server(std::string_view text);
 
 /// Throws on a cancel or statement_timeout; does not return on shutdown.
 inline void check_for_interrupts() {
@@ -81,7 +86,7 @@ inline void check_for_interrupts() {
     }
 }
 
-/// A base for objects that stand for a scope.
+/// The base of classes that own a resource or change a setting for the length of a scope.
 class NonCopyable {
 public:
     NonCopyable() = default;

@@ -1,3 +1,5 @@
+// JsonbNode reads a jsonb value in place, so a node is valid only as long as that value. Unlike wire::Json it
+// keeps every digit of a number.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -8,7 +10,6 @@ extern "C" {
 
 namespace peersync::pg {
 
-/// A part of a jsonb value, read in place. Unlike wire::Json it keeps every digit of a number.
 class JsonbNode {
 public:
     explicit JsonbNode(const Value& jsonb);
@@ -22,13 +23,13 @@ public:
         return value_.type == jbvBinary && JsonContainerIsObject(value_.val.binary.data);
     }
 
-    /// Of an array or an object.
+    /// The number of elements or members. The node must be an array or an object.
     [[nodiscard]] std::size_t size() const { return JsonContainerSize(value_.val.binary.data); }
     [[nodiscard]] JsonbNode element(std::size_t index) const;
     [[nodiscard]] std::vector<std::pair<std::string, JsonbNode>> members() const;
 
     [[nodiscard]] std::string json() const;
-    /// A string without its quotes; anything else as JSON.
+    /// Returns a string without its quotes, and any other value as JSON.
     [[nodiscard]] std::string text() const;
 
 private:

@@ -1,3 +1,5 @@
+// These classes tie PostgreSQL's memory contexts to C++ scopes. What is allocated in a Memory is freed with
+// it, so no pointer into it may outlive it.
 #pragma once
 
 #include "pg/core/guard.hpp"

@@ -1,6 +1,5 @@
 #include "pg/core/report.hpp"
 
-#include "pg/core/encoding.hpp"
 #include "pg/core/guard.hpp"
 #include "pg/core/memory.hpp"
 

@@ -1,3 +1,5 @@
+// report() sends a message below the level ERROR to the client or the server log. An error is never reported
+// here: it is thrown, as guard.hpp explains.
 #pragma once
 
 #include <string>
@@ -6,7 +8,7 @@ namespace peersync::pg {
 
 enum class Level { debug, log, notice, warning };
 
-/// A message for the client or the server log. The texts are never read as formats.
+/// The texts are taken literally, and never read as format strings.
 void report(Level level, const std::string& message, const std::string& detail = {},
             const std::string& hint = {});
 

@@ -1,5 +1,5 @@
-// How values are written and read depends on the session's settings. These scopes make it the same
-// everywhere.
+// How PostgreSQL writes and reads a value depends on the session's settings. Inside these scopes it does not,
+// so a value means the same on both sites.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -10,8 +10,9 @@ struct pg_tz;
 
 namespace peersync::pg {
 
-/// ISO dates in UTC, floats with every digit, bytea in hex. It swaps the variables behind the settings, which
-/// is cheap enough to do around each row, so that users' own functions keep seeing their own settings.
+/// In this scope dates are ISO and in UTC, floats have every digit, and bytea is hex. It swaps the variables
+/// behind the settings, which is cheap enough to do around each row, so that users' own functions keep seeing
+/// their own settings.
 class CanonicalText : NonCopyable {
 public:
     CanonicalText();
@@ -29,7 +30,7 @@ private:
     pg_tz* time_zone_;
 };
 
-/// The encoding that types' send and receive functions use for text.
+/// Sets the encoding that types' send and receive functions use for text.
 class BinaryEncoding : NonCopyable {
 public:
     explicit BinaryEncoding(int encoding);
@@ -39,7 +40,8 @@ private:
     int previous_;
 };
 
-/// The number of an encoding that BinaryEncoding can then use. Throws if there is no conversion to it.
+/// Returns the number of an encoding that BinaryEncoding can then use. Throws if there is no conversion to
+/// it.
 int prepare_encoding(const std::string& name);
 
 std::string database_encoding();

@@ -15,7 +15,8 @@ Transaction::Transaction(Isolation isolation) {
         call([&] {
             SetCurrentStatementStartTimestamp();
             StartTransactionCommand();
-            // A database's own defaults for these are meant for its clients.
+            // A database's default isolation level and read-only mode are meant for its clients, not for
+            // workers.
             XactIsoLevel = isolation == Isolation::one_snapshot ? XACT_REPEATABLE_READ : XACT_READ_COMMITTED;
             XactReadOnly = isolation == Isolation::one_snapshot;
             PushActiveSnapshot(GetTransactionSnapshot());

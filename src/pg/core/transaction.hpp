@@ -1,5 +1,5 @@
-// Scopes that roll back unless they are committed. Declare one before the objects that live in it, and commit
-// it after they have gone; in_transaction() and in_subtransaction() do just that.
+// These scopes roll back unless they are committed. Declare a scope before the objects that live in it, and
+// commit it after they are destroyed; in_transaction() and in_subtransaction() do just that.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -10,11 +10,11 @@ namespace peersync::pg {
 
 enum class Isolation {
     read_committed,
-    /// Read-only, and every query sees the same snapshot.
+    /// The transaction is read-only, and every query in it sees the same snapshot.
     one_snapshot,
 };
 
-/// For background workers, which have no client to start one.
+/// A top-level transaction. Only a background worker may start one; a backend's belongs to its client.
 class Transaction : NonCopyable {
 public:
     explicit Transaction(Isolation isolation = Isolation::read_committed);

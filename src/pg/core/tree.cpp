@@ -3,7 +3,7 @@
 namespace peersync::pg {
 namespace {
 
-/// Before 16, callbacks are declared without parameters.
+/// Before PostgreSQL 16, the walkers declare their callbacks without parameters.
 template <class Result>
 auto as_callback(Result (*function)(Node*, void*)) {
 #if PG_VERSION_NUM >= 160000

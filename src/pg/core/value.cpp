@@ -202,7 +202,7 @@ void read(const Value& value, Duration& result) {
     const Interval* interval = DatumGetIntervalP(datum_of(value, INTERVALOID));
     const double days = static_cast<double>(interval->month) * DAYS_PER_MONTH + interval->day;
     const double microseconds = days * USECS_PER_DAY + static_cast<double>(interval->time);
-    // A century is for ever, and can still be added to any clock.
+    // A longer interval is cut to a century, which can be added to any clock without overflow.
     constexpr double century = 36525.0 * USECS_PER_DAY;
     result = Duration{static_cast<std::int64_t>(std::clamp(microseconds, -century, century))};
 }

@@ -1,4 +1,5 @@
-// SQL values, to and from C++ types.
+// Value converts between SQL values and C++ types. A Value only points into a memory context, whereas a
+// string, vector or JSON read from it is a copy that outlives the context.
 #pragma once
 
 #include "pg/core/postgres.hpp"
@@ -27,12 +28,12 @@ struct Value {
     Datum datum = 0;
     bool is_null = true;
 
-    /// The value as a C++ type; std::optional takes NULL. Any type reads as a std::string, and any array as
-    /// a vector of them, without its NULLs.
+    /// Reads the value as a C++ type; use std::optional where it may be NULL. Any type can be read as a
+    /// std::string, and any array as a vector of strings, which leaves out its NULLs.
     template <class T>
     [[nodiscard]] T as() const;
 
-    /// The same value as another type, by way of its text.
+    /// Converts the value to another type, by way of its text.
     [[nodiscard]] Value converted_to(Oid other_type) const;
 };
 
@@ -51,7 +52,7 @@ Value to_value(Duration value);
 Value to_value(const std::vector<std::string>& values);
 Value to_value(const std::vector<Oid>& values);
 Value to_value(const std::vector<std::int64_t>& values);
-/// A jsonb; JSON's null becomes NULL.
+/// Makes a jsonb. JSON's null becomes SQL's NULL.
 Value to_value(const wire::Json& value);
 inline Value to_value(const char* value) {
     return to_value(std::string_view{value});
@@ -97,7 +98,7 @@ T Value::as() const {
     return result;
 }
 
-/// The wall clock, not the transaction's start.
+/// Returns the time of the wall clock, not that of the transaction's start.
 Timestamp now();
 
 } // namespace peersync::pg

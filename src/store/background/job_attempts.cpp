@@ -49,7 +49,7 @@ pg::Rows note_setback(const std::string& uuid, const Error& error) {
         " error_since = CASE WHEN error -> 'reason' = $2 -> 'reason' THEN error_since ELSE now() END"
         " WHERE uuid = $1::uuid AND status = 'in_progress'"
         " RETURNING attempts, failures, now() - error_since AS waited, arguments #>> '{wait,value}' AS wait",
-        uuid, job_error(error), policy::fault_of(error) == policy::Fault::passing);
+        uuid, job_error(error), policy::fault_of(error) == policy::Fault::transient);
 }
 
 std::optional<milliseconds> pause_after(const pg::Row& setback, const Error& error) {
@@ -65,7 +65,7 @@ std::optional<milliseconds> pause_after(const pg::Row& setback, const Error& err
 }
 
 void give_up(const std::string& uuid, Error error, std::int32_t attempts) {
-    if (policy::fault_of(error) != policy::Fault::lasting) {
+    if (policy::fault_of(error) != policy::Fault::permanent) {
         error.add_detail(fmt::format("The job gave up at attempt {}.", attempts));
     }
     fail_job(uuid, error);

@@ -70,7 +70,7 @@ std::optional<std::string> RunningPull::table() const {
 }
 
 policy::ProgressEstimate RunningPull::pace() const {
-    return rows_done ? policy::pace_of(*rows_done, rows_expected, pg::now() - phase_began)
+    return rows_done ? policy::estimate_progress(*rows_done, rows_expected, pg::now() - phase_began)
                      : policy::ProgressEstimate{};
 }
 

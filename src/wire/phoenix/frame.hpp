@@ -1,3 +1,5 @@
+// PhoenixKitSync's WebSocket carries the messages of a Phoenix channel, each the JSON array `[join_ref, ref,
+// topic, event, payload]`. A parsed frame points into its text, which must outlive it.
 #pragma once
 
 #include "wire/common/json_text.hpp"
@@ -6,7 +8,6 @@ namespace peersync::wire {
 
 constexpr std::string_view channel_route = "websocket";
 
-/// A message of a Phoenix channel: `[join_ref, ref, topic, event, payload]`. It points into its text.
 struct PhoenixFrame {
     JsonText join_ref;
     JsonText ref;
@@ -14,7 +15,7 @@ struct PhoenixFrame {
     std::string event;
     JsonText payload;
 
-    /// Throws `protocol_violation`.
+    /// Throws `protocol_violation` if the text is not such an array.
     static PhoenixFrame parse(std::string_view text);
     [[nodiscard]] std::string text() const;
 };

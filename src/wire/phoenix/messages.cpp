@@ -8,7 +8,7 @@ namespace {
 
 constexpr std::string_view user_defined = "USER-DEFINED";
 
-/// As information_schema calls it. Only a type that is not built in is spelt with its schema.
+/// Returns the type's name in information_schema. Only a type that is not built in is spelt with its schema.
 std::string data_type_of(const std::string& bare) {
     return bare.find('.') == std::string::npos ? bare : std::string{user_defined};
 }
@@ -42,7 +42,7 @@ std::string type_in(const Json& column) {
     return type;
 }
 
-/// All that is known beyond the columns is the primary key.
+/// The protocol describes nothing beyond the columns but the primary key.
 Json definition_of(const TableDescription& table) {
     Json keys = Json::array();
     for (const std::string& column : table.primary_key) {

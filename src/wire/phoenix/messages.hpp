@@ -1,4 +1,6 @@
-// Tables and columns in the protocol of PhoenixKitSync, "kit" for short. docs/http-api.md describes it.
+// PhoenixKitSync's protocol names and describes tables as these functions do; docs/http-api.md has the
+// details. Its HTTP routes and its WebSocket spell a column differently, so both spellings are always
+// written, and either is read.
 #pragma once
 
 #include "wire/common/table_description.hpp"
@@ -14,21 +16,22 @@ constexpr std::int64_t max_preview_rows = 100;
 constexpr std::int64_t max_channel_rows = 1000;
 constexpr std::size_t max_ids = 1000;
 
-/// Bare in `public`, else `schema.table`.
+/// Returns the bare name of a table in `public`, and `schema.table` for any other.
 std::string name_of(const policy::TableName& table);
 policy::TableName table_named(std::string_view name);
 
-/// A column with the members of both table-schema and the channel's response:schema. `type` is its type below
-/// any domains, as SQL spells it.
+/// Describes a column for both table-schema and the channel's response:schema. `type` is the column's type
+/// below any domains, as SQL spells it.
 Json column_to_json(const ColumnDescription& column, std::string_view type, bool in_primary_key);
 
-/// Fills in the columns, the primary key and the definition from either of those answers' `schema`.
+/// Fills in the columns, the primary key and the definition from the `schema` member of either answer.
 void read_schema(const Json& schema, TableDescription& table);
 
-/// Whether read_schema() was not told a column's type: one that is not built in, or an array's elements.
+/// Whether the sender left a column's type unnamed, as it does for a type that is not built in and may do for
+/// an array's elements.
 bool is_unnamed(std::string_view type);
 
-/// Without its modifier: `character varying`, `timestamp with time zone[]`.
+/// Returns the type without its modifier, as in `character varying` or `timestamp with time zone[]`.
 std::string bare_type(std::string_view type);
 
 } // namespace peersync::wire::phoenix

@@ -11,7 +11,7 @@ namespace {
 constexpr std::string_view binary_key = "__phoenix_kit_binary__";
 constexpr std::string_view unsupported_key = "__phoenix_kit_unsupported__";
 constexpr std::size_t uuid_bytes = 16;
-/// PostgreSQL's own limit.
+/// PostgreSQL's limit on the dimensions of an array.
 constexpr int max_dimensions = 6;
 
 bool is_json(std::string_view type) {
@@ -51,7 +51,7 @@ std::string text_of_object(const JsonText& value, std::string_view type) {
         if (!bytes) {
             throw Error{Reason::protocol_violation, "a binary value is not in base64"};
         }
-        // Text that is not UTF-8 comes this way too. As it is, the column's input function refuses it.
+        // Text that is not UTF-8 comes this way too. It is left unchanged, to be refused as invalid text.
         const bool is_text = type == "text" || type.starts_with("character");
         return is_text ? *bytes : text_of_bytes(*bytes, type);
     }

@@ -1,22 +1,24 @@
-// The messages of a comparison, which comes between the start of a table and its rows.
+// These are the messages of `method => 'delta'`, by which two sites find the rows that differ. They come
+// between the start of a table and its rows, always in the order summary, sketch, verdict.
 #pragma once
 
 #include "wire/stream/difference.hpp"
 
 namespace peersync::wire {
 
-/// In the stream.
+/// The sender's opening message, which travels in the row stream.
 struct SummaryMessage {
     Summary summary;
-    /// Where the receiver posts its answer. It reaches the very worker that holds the snapshot, and only
-    /// once.
+    /// The route to which the receiver posts its answer. It leads to the worker that holds the snapshot, and
+    /// can be used only once.
     std::string answer_route;
 
     static SummaryMessage from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
 };
 
-/// The receiver's answer: it has the same rows, or here is a sketch of its own, or it wants all rows.
+/// The receiver's answer. It either has the same rows, or sends a sketch of its digests, or does neither and
+/// so asks for all rows.
 struct SketchMessage {
     bool is_same = false;
     std::optional<Sketch> sketch = {};
@@ -25,8 +27,8 @@ struct SketchMessage {
     [[nodiscard]] Json to_json() const;
 };
 
-/// In the stream again: the receiver's digests that the sender lacks, and then only the rows that the
-/// receiver lacks follow. Without a list, all rows do.
+/// The sender's last message, again in the row stream. It lists the receiver's digests that the sender lacks,
+/// and is followed by only the rows that the receiver lacks. If there is no list, all rows follow.
 using Verdict = std::optional<std::vector<Digest>>;
 
 std::string verdict_to_bytes(const Verdict& verdict);

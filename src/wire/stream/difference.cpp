@@ -34,7 +34,7 @@ void require_size(bool holds, std::string_view what) {
     }
 }
 
-/// Must not be linear, or the tag of a sum would be the sum of the tags.
+/// This function must not be linear, or the tag of a sum would be the sum of the tags.
 std::uint64_t tag_of(const Digest& digest) {
     constexpr std::uint64_t odd = 0x9E3779B97F4A7C15;
     std::uint64_t mixed = (digest.low ^ (digest.high >> 29U)) * odd;
@@ -99,7 +99,7 @@ Sketch Sketch::for_difference(std::int64_t digests) {
 }
 
 std::array<std::size_t, Sketch::cells_per_digest> Sketch::places_of(const Digest& digest) const {
-    // One in each quarter, by a quarter of the digest.
+    // The digest gets one cell in each quarter of the sketch, chosen by 32 of its bits.
     const std::uint64_t width = cells_.size() / cells_per_digest;
     const auto place = [&](std::size_t quarter, std::uint64_t bits) {
         return quarter * width + (((bits & 0xFFFFFFFF) * width) >> 32U);
@@ -122,7 +122,7 @@ std::optional<Difference> Sketch::decode() && {
     Difference difference;
     std::vector<std::size_t> candidates(cells_.size());
     std::iota(candidates.begin(), candidates.end(), 0);
-    // Each digest that comes out empties a cell for good, so a sketch that gives more is not an honest one.
+    // Each decoded digest empties a cell for good, so a sketch that yields more digests than cells is forged.
     while (!candidates.empty() &&
            difference.only_added.size() + difference.only_removed.size() < cells_.size()) {
         const Cell cell = cells_[candidates.back()];

@@ -1,9 +1,9 @@
-// Finding the rows in which two tables differ, from digests of their rows and in one round trip.
+// These types find the rows in which two tables differ, from digests of the rows and in one round trip.
 //
-// The sender sends a small Summary of its digests. From that and its own, the receiver estimates how many
-// differ, and answers with a Sketch of that size: an invertible Bloom filter. The sender takes its own
-// digests out of the sketch, and what remains are exactly those that only one side has. Both are sums, so the
-// order of rows plays no part, and equal rows cancel one for one.
+// The sender sends a small Summary of its digests. From that summary and its own, the receiver estimates how
+// many digests differ, and answers with a Sketch of that size: an invertible Bloom filter. The sender takes
+// its own digests out of the sketch, and exactly those remain that only one side has. Summaries and sketches
+// are sums, so the order of rows plays no part, and equal rows cancel one for one.
 #pragma once
 
 #include "wire/common/json.hpp"
@@ -20,7 +20,7 @@ struct Digest {
     auto operator<=>(const Digest&) const = default;
 };
 
-/// Digests as 16 bytes each, little-endian.
+/// Writes each digest as 16 bytes, little-endian.
 std::string digests_to_bytes(const std::vector<Digest>& digests);
 std::vector<Digest> digests_from_bytes(std::string_view bytes);
 
@@ -33,7 +33,8 @@ public:
     }
 
     [[nodiscard]] std::int64_t rows() const { return rows_; }
-    /// How many digests only one of the two has: none only if they are the same, else within about 5%.
+    /// Estimates how many digests only one of the two sides has, to within about 5%. The result is 0 only if
+    /// the counts and the sums of the digests are equal.
     [[nodiscard]] std::int64_t estimate_difference(const Summary& other) const;
 
     static Summary from_json(const Json& json);
@@ -42,8 +43,8 @@ public:
 private:
     std::int64_t rows_ = 0;
     Digest sum_;
-    /// Each digest adds or takes one in one of them. Those that only one side has walk the two sides'
-    /// counters apart at random, so the squares of the gaps add up to about their number.
+    /// Each digest adds 1 or -1 to one counter. Digests that only one side has move the two sides' counters
+    /// apart in a random walk, so the squares of the gaps add up to about the number of such digests.
     std::array<std::int64_t, 1024> counters_{};
 };
 
@@ -54,16 +55,17 @@ struct Difference {
 
 class Sketch {
 public:
-    /// A request of the largest size holds this much.
+    /// A sketch for this many digests just fits into the largest request that a sender accepts.
     static constexpr std::int64_t max_difference = 280'000;
 
-    /// Large enough to give back about that many digests, with room for an estimate that is too low.
+    /// Makes a sketch from which about that many digests can be decoded, with room for an estimate that is
+    /// too low.
     static Sketch for_difference(std::int64_t digests);
 
     void add(const Digest& digest) { apply(digest, 1); }
     void remove(const Digest& digest) { apply(digest, -1); }
 
-    /// None if more digests remain than it can tell apart.
+    /// Returns nothing if more digests remain than the sketch can tell apart.
     [[nodiscard]] std::optional<Difference> decode() &&;
 
     static Sketch from_bytes(std::string_view bytes);

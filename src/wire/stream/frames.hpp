@@ -1,4 +1,5 @@
-// A byte stream as a sequence of compressed, checksummed messages.
+// Frames turn a byte stream into a sequence of compressed messages. A reader hands on no message that has not
+// passed its checksum.
 //
 // After the signature, each frame is a kind, two big-endian 32-bit sizes (packed, then unpacked) and one zstd
 // frame. A message that is larger than a frame starts with frames of the kind `part`.
@@ -36,7 +37,7 @@ public:
 
     explicit FrameWriter(Sink sink);
 
-    /// Small messages wait for company, until flush().
+    /// Small messages are buffered until there are enough of them, or until flush().
     void write(FrameKind kind, std::string_view message);
     void flush();
     [[nodiscard]] std::int64_t bytes_written() const { return bytes_written_; }
@@ -52,7 +53,7 @@ private:
 
 class FrameReader {
 public:
-    /// Gives the next bytes, or none at the end. They stay valid until it is called again.
+    /// A source returns the next bytes, or none at the end. The bytes stay valid until the next call.
     using Source = std::function<std::string_view()>;
 
     explicit FrameReader(Source source);

@@ -1,5 +1,5 @@
-// Rows inside a frame: value after value, each a length and its bytes. The length is a base-128 varint of the
-// size plus one; zero is NULL.
+// A batch holds the rows of one frame as value after value, each a length and its bytes. The length is a
+// base-128 varint of the size plus one, and zero means NULL. A reader never goes past the end of its batch.
 #pragma once
 
 #include "base/error.hpp"
@@ -28,7 +28,8 @@ public:
 
     [[nodiscard]] bool at_end() const { return unread_.empty(); }
 
-    /// None for NULL. The byte after a value can be written too, as PostgreSQL's receive functions need.
+    /// Returns nothing for NULL. The byte after a value is writable too, as PostgreSQL's receive functions
+    /// require.
     std::optional<std::span<char>> next_value() {
         std::size_t length = 0;
         for (unsigned shift = 0; shift < 35 && !unread_.empty(); shift += 7) {

@@ -5,7 +5,7 @@
 namespace peersync::wire {
 namespace {
 
-/// Of a message that is not rows.
+/// The largest size of any message other than a batch of rows.
 constexpr std::size_t max_control_bytes = 16 * max_frame_bytes;
 
 void require(bool holds, std::string_view otherwise) {
@@ -24,7 +24,7 @@ void RowStreamWriter::start_table(const TableRequest& table) {
     }
     frames_.write(FrameKind::table_start, start.dump());
     table_rows_ = 0;
-    // The receiver digests its rows while we digest ours.
+    // Told of the start at once, the receiver can digest its rows while the sender digests its own.
     if (table.comparison) {
         frames_.flush();
     }

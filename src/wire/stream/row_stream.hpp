@@ -1,5 +1,6 @@
-// The answer to a RowsRequest: for each table a start, batches of rows and an end with their number; then an
-// end for the whole, so that a cut stream never looks complete. An error may take the place of any frame.
+// The row stream is the answer to a RowsRequest. Each table has a start, batches of rows, and an end with
+// their number. A last frame ends the whole, so a stream that was cut never looks complete. An error may take
+// the place of any frame.
 #pragma once
 
 #include "wire/stream/delta.hpp"
@@ -12,9 +13,10 @@ class RowStreamWriter {
 public:
     explicit RowStreamWriter(FrameWriter::Sink sink) : frames_{std::move(sink)} {}
 
-    /// `table` has the filter that is in force, which for an approved request is the one first asked with.
+    /// `table` must carry the filter that is in force. For an approved request, that is the filter that was
+    /// approved.
     void start_table(const TableRequest& table);
-    /// The receiver waits for it, so it is sent at once.
+    /// Sends the summary at once, since the receiver is waiting for it.
     void write_summary(const SummaryMessage& summary);
     void write_verdict(const Verdict& verdict);
     void write_rows(std::string_view batch, std::int64_t rows);
@@ -31,7 +33,7 @@ private:
     std::int64_t total_rows_ = 0;
 };
 
-/// The sender's error, from the middle of its stream.
+/// An error that the sender reported in the middle of its stream.
 struct SenderFailure : Error {
     explicit SenderFailure(Error error) : Error{std::move(error)} {}
 };
@@ -45,7 +47,8 @@ public:
     std::optional<Condition> start_table(const TableRequest& table);
     SummaryMessage read_summary();
     Verdict read_verdict();
-    /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
+    /// Returns false once the table has ended. `rows_so_far` is the number of rows that the caller found in
+    /// the table's earlier batches.
     bool read_rows(std::string& batch, std::int64_t rows_so_far);
     void end();
 

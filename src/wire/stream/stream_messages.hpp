@@ -1,5 +1,6 @@
-// The requests and answers of the stream protocol; docs/stream.md describes them. Each request also carries
-// `auth_token_hash` and perhaps `password`, like those of the JSON routes.
+// These are the requests and answers of the stream protocol, which docs/stream.md describes. A reader ignores
+// members that it does not know, so a new member must be optional unless `stream_version` changes. Each
+// request also carries `auth_token_hash` and perhaps `password`, like those of the JSON routes.
 #pragma once
 
 #include "policy/strategy.hpp"
@@ -18,7 +19,7 @@ enum class Depth {
     summary,
     /// Columns, and only an estimate of the rows.
     columns,
-    /// The same, with what it takes to create the table.
+    /// Columns, and all else that it takes to create the table.
     definition,
 };
 
@@ -29,9 +30,9 @@ constexpr auto keywords(Depth /*unused*/) {
 /// Which rows come with those that a pull names.
 enum class Follow {
     none,
-    /// Those that they refer to, and so on.
+    /// The rows that the named rows refer to, directly or not.
     parents,
-    /// Those that refer to them, and so on; and then the parents of all.
+    /// The rows that refer to the named rows, directly or not, and the parents of all these.
     related,
 };
 
@@ -40,7 +41,7 @@ constexpr auto keywords(Follow /*unused*/) {
 }
 
 struct TablesRequest {
-    /// Names and patterns, one each, as the user typed them.
+    /// Each element is one name or pattern, as the user typed it.
     std::vector<std::string> patterns;
     Depth depth = Depth::columns;
     Follow follow = Follow::none;
@@ -50,7 +51,7 @@ struct TablesRequest {
 };
 
 struct TablesAnswer {
-    /// Of the sender's database.
+    /// The encoding of the sender's database.
     std::string encoding;
     std::vector<TableDescription> tables;
 
@@ -60,7 +61,7 @@ struct TablesAnswer {
 
 struct ColumnRequest {
     std::string name;
-    /// As described. The sender refuses if it has changed since.
+    /// The type as the sender described it. The sender refuses the request if the type has changed since.
     std::string type;
     bool is_binary = false;
 };
@@ -72,7 +73,7 @@ enum class RecordForm { own, phoenix_routes, phoenix_channel };
 struct Page {
     std::optional<std::int64_t> limit;
     std::int64_t offset = 0;
-    // Only for PhoenixKit's protocol; these two do not travel.
+    // The last two members serve only PhoenixKitSync's routes, and are not part of the JSON.
     /// The most rows of the page that this answer takes. The peer will come back for the rest.
     std::optional<std::int64_t> piece = {};
     RecordForm form = RecordForm::own;
@@ -80,7 +81,7 @@ struct Page {
 
 /// Asks that only the rows be sent which the receiver lacks; see wire/stream/difference.hpp.
 struct ComparisonRequest {
-    /// Of the digests, and new for each pull.
+    /// The key with which rows are digested. Each pull makes a new one.
     std::string key;
     /// Both databases have the same encoding, so text can be digested as it is stored.
     bool shares_encoding = false;
@@ -90,11 +91,11 @@ struct TableRequest {
     policy::TableName name;
     std::vector<ColumnRequest> columns;
     std::optional<Condition> filter = {};
-    /// As typed. It only tells requests apart; the sender neither runs nor shows it.
+    /// The filter as the user typed it. It only tells requests apart; the sender neither runs nor shows it.
     std::string filter_text = {};
     std::optional<Page> page = {};
     std::optional<ComparisonRequest> comparison = {};
-    /// It has only the rows that `follow` leads to.
+    /// The pull did not name this table, so it gets only the rows that `follow` leads to.
     bool is_reached = false;
 };
 
@@ -106,11 +107,11 @@ constexpr auto keywords(Purpose /*unused*/) {
 }
 
 struct RowsRequest {
-    /// Of all text in the rows.
+    /// The encoding of all text in the rows.
     std::string encoding;
     Purpose purpose = Purpose::pull;
     policy::Strategy strategy = policy::Strategy::skip;
-    /// The stream has them in this order.
+    /// The stream has the tables in this order.
     std::vector<TableRequest> tables = {};
     Follow follow = Follow::none;
 
