@@ -56,12 +56,12 @@ public:
 
     std::vector<wire::TableDescription> list() override {
         return tables_in(
-            mutable_link().post(phoenix::list_route, Json::object({{"include_checksums", false}})),
+            mutable_peer().post(phoenix::list_route, Json::object({{"include_checksums", false}})),
             "row_count");
     }
 
     Json schema(const std::string& table) override {
-        return mutable_link().post(phoenix::schema_route, Json::object({{"table_name", table}}))["schema"];
+        return mutable_peer().post(phoenix::schema_route, Json::object({{"table_name", table}}))["schema"];
     }
 
     std::int64_t count(const std::string& table) override {
@@ -73,10 +73,10 @@ public:
         throw Error{Reason::schema_changed, "the sender no longer offers table \"{}\"", printable(table)};
     }
 
-    PhoenixPage rows(const std::string& table, const Json& wishes) override {
-        const Json request = with_members(Json::object({{"table_name", table}, {"paged", true}}), wishes);
+    PhoenixPage rows(const std::string& table, const Json& members) override {
+        const Json request = with_members(Json::object({{"table_name", table}, {"paged", true}}), members);
         Json rest = Json::object();
-        PhoenixPage page = page_of(mutable_link().post_for_text(phoenix::pull_route, request), "data", rest);
+        PhoenixPage page = page_of(mutable_peer().post_for_text(phoenix::pull_route, request), "data", rest);
         page.is_last =
             rest["has_more"].is_boolean() && !rest["has_more"].boolean() && !rest["truncated"].flag();
         page.is_filtered = rest["filtered"].flag();
@@ -91,20 +91,20 @@ public:
                                            {"offset", offset},
                                            {"limit", std::min(limit, phoenix::max_preview_rows)}});
         Json rest = Json::object();
-        return page_of(mutable_link().post_for_text(phoenix::records_route, request), "records", rest);
+        return page_of(mutable_peer().post_for_text(phoenix::records_route, request), "records", rest);
     }
 };
 
-/// The payload of the answer. Unset if there is no socket.
-std::optional<std::string> push(PeerClient& link, const std::string& event, const Json& payload) {
+/// Sends an event and returns the payload of its answer, or nothing if no WebSocket is open.
+std::optional<std::string> push(PeerClient& peer, const std::string& event, const Json& payload) {
     const std::optional<std::string> text =
-        link.ask_over_socket({}, Json::object({{"event", event}, {"payload", payload}}).dump());
+        peer.ask_over_socket({}, Json::object({{"event", event}, {"payload", payload}}).dump());
     if (!text) {
         return std::nullopt;
     }
     const auto frame = wire::PhoenixFrame::parse(*text);
     if (frame.event == "response:error" || frame.event == "phx_reply") {
-        throw link.attributed(wire::failure_from_json(frame.payload.parsed()));
+        throw peer.attributed(wire::failure_from_json(frame.payload.parsed()));
     }
     return std::string{frame.payload.raw()};
 }
@@ -125,9 +125,9 @@ public:
         return Json::parse(ask("request:count", Json::object({{"table", table}})))["count"].integer();
     }
 
-    PhoenixPage rows(const std::string& table, const Json& wishes) override {
+    PhoenixPage rows(const std::string& table, const Json& members) override {
         return records(with_members(
-            Json::object({{"table", table}, {"offset", 0}, {"limit", phoenix::max_channel_rows}}), wishes));
+            Json::object({{"table", table}, {"offset", 0}, {"limit", phoenix::max_channel_rows}}), members));
     }
 
     PhoenixPage rows_at(const std::string& table, std::int64_t offset, std::int64_t limit) override {
@@ -137,15 +137,15 @@ public:
 
 private:
     std::string ask(const std::string& event, const Json& payload) {
-        if (std::optional<std::string> answer = push(mutable_link(), event, payload)) {
+        if (std::optional<std::string> answer = push(mutable_peer(), event, payload)) {
             return std::move(*answer);
         }
-        throw Error{Reason::connection_lost, "the WebSocket of \"{}\" has ended", link().access().name}
+        throw Error{Reason::connection_lost, "the WebSocket of \"{}\" has ended", peer().access().name}
             .with_hint("Connect again with a new code.");
     }
 
-    /// Old senders work `has_more` out from a limit that they may have lowered, so it takes a count to be
-    /// sure.
+    /// Old senders work `has_more` out from a limit that they may have lowered, so it is believed only of a
+    /// sender that pages by key.
     PhoenixPage records(const Json& request) {
         Json rest = Json::object();
         PhoenixPage page = page_of(ask("request:records", request), "records", rest);
@@ -160,17 +160,17 @@ private:
 
 } // namespace
 
-std::unique_ptr<PhoenixClient> open_phoenix_client(PeerClient link) {
-    if (push(link, "request:capabilities", Json::object())) {
-        return std::make_unique<WebSocketClient>(std::move(link));
+std::unique_ptr<PhoenixClient> open_phoenix_client(PeerClient peer) {
+    if (push(peer, "request:capabilities", Json::object())) {
+        return std::make_unique<WebSocketClient>(std::move(peer));
     }
-    return std::make_unique<HttpRoutesClient>(std::move(link));
+    return std::make_unique<HttpRoutesClient>(std::move(peer));
 }
 
-void open_phoenix_socket(PeerClient& link, const std::string& code) {
-    const std::string text = link.ask_over_socket("?vsn=2.0.0&code=" + code, std::nullopt).value();
+void open_phoenix_socket(PeerClient& peer, const std::string& code) {
+    const std::string text = peer.ask_over_socket("?vsn=2.0.0&code=" + code, std::nullopt).value();
     if (wire::PhoenixFrame::parse(text).payload.parsed()["status"].optional_string() != "ok") {
-        throw Error{Reason::invalid_code, "\"{}\" did not let us join the code's channel", link.access().name}
+        throw Error{Reason::invalid_code, "\"{}\" did not let us join the code's channel", peer.access().name}
             .with_hint("Have a new code made on that site.");
     }
 }

@@ -17,10 +17,10 @@ namespace {
 namespace phoenix = wire::phoenix;
 using Descriptions = std::map<policy::TableName, wire::TableDescription>;
 
-/// A page is as long as the sender likes, and the import engine takes only so many values at once.
-constexpr std::size_t page_part_bytes = std::size_t{256} * 1024;
+/// A page is as long as the sender likes, so it is handed on in batches of about this size.
+constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
 
-/// The values of a record, in the order of the request's columns.
+/// Returns the values of a record in the order of the request's columns.
 std::vector<wire::JsonText> values_of(const wire::JsonText& record, const wire::TableRequest& table) {
     const auto listed = record.members();
     const std::unordered_map<std::string_view, wire::JsonText> members{listed.begin(), listed.end()};
@@ -66,11 +66,11 @@ void append_record(std::string& batch, const wire::JsonText& record, const wire:
 
 class PhoenixFeed final : public RowFeed {
 public:
-    PhoenixFeed(PhoenixClient& link, const Descriptions& described, wire::RowsRequest request)
+    PhoenixFeed(PhoenixClient& client, const Descriptions& described, wire::RowsRequest request)
         : request_{std::move(request)} {
-        // All at once, so that a filter which cannot be sent is refused before any row is read.
+        // Every table is set up now, so that a filter which cannot be sent is refused before any row is read.
         for (const wire::TableRequest& table : request_.tables) {
-            readings_.emplace_back(link, described.at(table.name), table, request_.strategy);
+            readings_.emplace_back(client, described.at(table.name), table, request_.strategy);
         }
     }
 
@@ -86,7 +86,7 @@ public:
                 return false;
             }
         }
-        while (taken_ < page_->records.size() && batch.size() < page_part_bytes) {
+        while (taken_ < page_->records.size() && batch.size() < batch_bytes) {
             pg::check_for_interrupts();
             const wire::JsonText& record = page_->records[taken_++];
             table.page ? append_record(batch, record, table) : append_row(batch, record, table);
@@ -94,7 +94,7 @@ public:
         return true;
     }
 
-    /// Each table's reading has checked that it is whole.
+    /// There is nothing left to check: each PhoenixReading has made sure that its table was whole.
     void end() override {}
 
 private:
@@ -107,13 +107,13 @@ private:
 
 class PhoenixPeer final : public Peer {
 public:
-    explicit PhoenixPeer(std::unique_ptr<PhoenixClient> link) : link_{std::move(link)} {}
+    explicit PhoenixPeer(std::unique_ptr<PhoenixClient> client) : client_{std::move(client)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override {
-        std::vector<wire::TableDescription> chosen = choose(link_->list(), request.patterns);
+        std::vector<wire::TableDescription> chosen = choose(client_->list(), request.patterns);
         if (request.depth != wire::Depth::summary) {
             for (wire::TableDescription& table : chosen) {
-                phoenix::read_schema(link_->schema(phoenix::name_of(table.name)), table);
+                phoenix::read_schema(client_->schema(phoenix::name_of(table.name)), table);
                 described_.insert_or_assign(table.name, table);
             }
         }
@@ -127,12 +127,12 @@ public:
 
     /// PhoenixKit enforces no approvals, so there is none to wait for.
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
-                                  std::chrono::microseconds /*patience*/) override {
-        return std::make_unique<PhoenixFeed>(*link_, described_, request);
+                                  std::chrono::microseconds /*timeout*/) override {
+        return std::make_unique<PhoenixFeed>(*client_, described_, request);
     }
 
     [[nodiscard]] std::int64_t bytes_transferred() const override {
-        return link_->link().bytes_transferred();
+        return client_->peer().bytes_transferred();
     }
 
 private:
@@ -146,7 +146,7 @@ private:
             const std::vector<std::size_t> found = find_tables(pattern, names);
             if (found.empty() && !pattern.is_everything()) {
                 throw Error{Reason::table_not_found, R"("{}" offers no table "{}")",
-                            link_->link().access().name, printable(pattern.text)}
+                            client_->peer().access().name, printable(pattern.text)}
                     .with_hint("sync_list_tables() shows the tables on offer.");
             }
             meant.insert(found.begin(), found.end());
@@ -156,14 +156,14 @@ private:
         return chosen;
     }
 
-    std::unique_ptr<PhoenixClient> link_;
+    std::unique_ptr<PhoenixClient> client_;
     Descriptions described_;
 };
 
 } // namespace
 
-std::unique_ptr<Peer> open_phoenix_peer(PeerClient link) {
-    return std::make_unique<PhoenixPeer>(open_phoenix_client(std::move(link)));
+std::unique_ptr<Peer> open_phoenix_peer(PeerClient client) {
+    return std::make_unique<PhoenixPeer>(open_phoenix_client(std::move(client)));
 }
 
 } // namespace peersync::receive

@@ -1,18 +1,86 @@
 #include "receive/phoenix/reading.hpp"
 
-#include "receive/phoenix/filter.hpp"
 #include "wire/phoenix/messages.hpp"
 
 #include <algorithm>
+#include <charconv>
 
 namespace peersync::receive {
+namespace {
 
 using wire::Json;
+using wire::Operator;
 
-PhoenixReading::PhoenixReading(PhoenixClient& link, const wire::TableDescription& table,
+void require_sendable(bool holds) {
+    if (!holds) {
+        throw Error{Reason::invalid_filter, "a PhoenixKit sender cannot apply this filter"}.with_hint(
+            "It takes a list of primary keys, as in id IN (1, 2), or a range of whole numbers, as in "
+            "id BETWEEN 1 AND 9. Otherwise pull the whole table.");
+    }
+}
+
+/// The largest and smallest numbers are refused, so that the caller can add or subtract 1.
+std::int64_t whole_number(const wire::Literal& literal) {
+    const std::string text = literal.text.value_or("");
+    std::int64_t number = 0;
+    const auto [end, failure] = std::from_chars(text.data(), text.data() + text.size(), number);
+    require_sendable(failure == std::errc{} && end == text.data() + text.size() && number != INT64_MIN &&
+                     number != INT64_MAX);
+    return number;
+}
+
+bool is_integer(std::string_view type) {
+    return type == "smallint" || type == "integer" || type == "bigint";
+}
+
+void set_once(Json& members, const std::string& name, const Json& value) {
+    require_sendable(members[name].is_null());
+    members.set(name, value);
+}
+
+void add_condition(Json& members, const wire::Condition& condition, const wire::TableDescription& table) {
+    if (condition.op == Operator::all) {
+        for (const wire::Condition& part : condition.operands) {
+            add_condition(members, part, table);
+        }
+        return;
+    }
+    const auto column = std::ranges::find(table.columns, condition.column, &wire::ColumnDescription::name);
+    require_sendable(column != table.columns.end() && table.primary_key == std::vector{condition.column});
+    const bool is_list = condition.op == Operator::eq || condition.op == Operator::in;
+    require_sendable(is_list ? condition.values.size() <= wire::phoenix::max_ids : is_integer(column->type));
+    Json ids = Json::array();
+    switch (condition.op) {
+    case Operator::eq:
+    case Operator::in:
+        for (const wire::Literal& value : condition.values) {
+            require_sendable(value.text.has_value());
+            ids.push_back(is_integer(column->type) ? Json{whole_number(value)} : Json{value.text});
+        }
+        return set_once(members, "ids", ids);
+    case Operator::ge: return set_once(members, "id_start", whole_number(condition.values.at(0)));
+    case Operator::gt: return set_once(members, "id_start", whole_number(condition.values.at(0)) + 1);
+    case Operator::le: return set_once(members, "id_end", whole_number(condition.values.at(0)));
+    case Operator::lt: return set_once(members, "id_end", whole_number(condition.values.at(0)) - 1);
+    default: require_sendable(false);
+    }
+}
+
+/// Returns the filter as the members `ids`, or `id_start` and `id_end`, which is all that the sender takes.
+Json filter_members(const wire::Condition& filter, const wire::TableDescription& table) {
+    Json members = Json::object();
+    add_condition(members, filter, table);
+    require_sendable(members["ids"].is_null() || members.members().size() == 1);
+    return members;
+}
+
+} // namespace
+
+PhoenixReading::PhoenixReading(PhoenixClient& client, const wire::TableDescription& table,
                                const wire::TableRequest& request, policy::Strategy strategy)
-    : link_{link}, name_{wire::phoenix::name_of(table.name)}, mirrors_{strategy == policy::Strategy::mirror},
-      filter_{request.filter ? phoenix_filter(*request.filter, table) : Json::object()},
+    : client_{client}, name_{wire::phoenix::name_of(table.name)}, mirrors_{strategy ==
+                                                                           policy::Strategy::mirror},
+      filter_{request.filter ? filter_members(*request.filter, table) : Json::object()},
       stage_{request.page ? Stage::previewing : Stage::starting}, end_{table.row_count} {
     if (request.page) {
         offset_ = request.page->offset;
@@ -39,13 +107,13 @@ PhoenixPage PhoenixReading::first_page() {
     // The count of the listing is older than the rows, and may be a guess.
     const std::int64_t listed = end_;
     if (mirrors_ || std::ssize(page.records) != end_ || end_ >= wire::phoenix::max_preview_rows) {
-        end_ = link_.count(name_);
+        end_ = client_.count(name_);
     }
-    // A table that was cut off may since have shrunk to the length of the page. It takes a count on each
-    // side.
+    // A table that was cut off may since have shrunk to the length of the page, so the page is read again
+    // between two counts.
     if (std::ssize(page.records) == end_ && end_ != listed) {
-        page = link_.rows(name_, filter_);
-        if (std::ssize(page.records) != end_ || link_.count(name_) != end_) {
+        page = client_.rows(name_, filter_);
+        if (std::ssize(page.records) != end_ || client_.count(name_) != end_) {
             throw not_whole("Its count keeps changing.");
         }
     }
@@ -68,9 +136,9 @@ PhoenixPage PhoenixReading::page_by_key() {
     for (const auto& [name, value] : filter_.members()) {
         position_.set(name, value);
     }
-    PhoenixPage page = link_.rows(name_, position_);
+    PhoenixPage page = client_.rows(name_, position_);
     if (!filter_.members().empty() && !page.is_filtered) {
-        throw Error{Reason::invalid_filter, "\"{}\" does not apply filters", link_.link().access().name}
+        throw Error{Reason::invalid_filter, "\"{}\" does not apply filters", client_.peer().access().name}
             .with_hint("Pull the whole table.");
     }
     const bool goes_on = !page.next.is_null() && page.next["after"].dump() != position_["after"].dump();
@@ -83,7 +151,7 @@ PhoenixPage PhoenixReading::page_by_key() {
 }
 
 PhoenixPage PhoenixReading::page_by_offset() {
-    PhoenixPage page = link_.rows_at(name_, offset_, INT64_MAX);
+    PhoenixPage page = client_.rows_at(name_, offset_, INT64_MAX);
     std::vector<std::size_t> hashes;
     for (const wire::JsonText& record : page.records) {
         hashes.push_back(std::hash<std::string_view>{}(record.raw()));
@@ -94,7 +162,7 @@ PhoenixPage PhoenixReading::page_by_offset() {
     seen_.insert(hashes.begin(), hashes.end());
     offset_ += std::ssize(page.records);
     if (page.records.empty() || offset_ > end_) {
-        if (offset_ != end_ || link_.count(name_) != end_) {
+        if (offset_ != end_ || client_.count(name_) != end_) {
             throw not_whole(fmt::format(
                 "It counted {} rows, and its pages had {}, or the count has changed since.", end_, offset_));
         }
@@ -104,7 +172,7 @@ PhoenixPage PhoenixReading::page_by_offset() {
 }
 
 PhoenixPage PhoenixReading::page_of_preview() {
-    PhoenixPage page = link_.rows_at(name_, offset_, end_ - offset_);
+    PhoenixPage page = client_.rows_at(name_, offset_, end_ - offset_);
     page.records.resize(std::min<std::size_t>(page.records.size(), end_ - offset_));
     offset_ = page.records.empty() ? end_ : offset_ + std::ssize(page.records);
     return page;
@@ -112,7 +180,7 @@ PhoenixPage PhoenixReading::page_of_preview() {
 
 Error PhoenixReading::not_whole(std::string_view why) const {
     return Error{Reason::incomplete_table, R"(cannot be sure to get all of table "{}" from "{}")",
-                 printable(name_), link_.link().access().name}
+                 printable(name_), client_.peer().access().name}
         .with_detail("{}", why)
         .with_hint("Pull again while the table is not being changed, or update PhoenixKitSync there.");
 }

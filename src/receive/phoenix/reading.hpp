@@ -1,3 +1,10 @@
+// PhoenixReading gets the rows of one table from a PhoenixKit sender. It gives either all of them or an
+// error.
+//
+// Senders differ. Newer ones page by key and say which page is the last. The oldest cut the table off without
+// saying so, and their answer counts only if it has as many rows as the table. Otherwise the table is read
+// again by offset, where a concurrent change can skip or repeat rows. Such a reading is checked as far as it
+// can be, but `mirror` never deletes by it.
 #pragma once
 
 #include "receive/phoenix/client.hpp"
@@ -6,18 +13,13 @@
 
 namespace peersync::receive {
 
-/// Gets the rows of one table from a PhoenixKit sender, all of them or an error.
-///
-/// Senders differ. Newer ones page by key and say which page is the last. The oldest cut the table off
-/// without a word, so their answer counts only if it has as many rows as the table. Otherwise the table is
-/// read again by offset, which a concurrent change can make skip or repeat rows. That is checked as far as it
-/// can be, and is never enough for `mirror` to delete by.
 class PhoenixReading {
 public:
-    PhoenixReading(PhoenixClient& link, const wire::TableDescription& table,
+    /// Throws `invalid_filter` unless the filter is a list or a range of primary keys.
+    PhoenixReading(PhoenixClient& client, const wire::TableDescription& table,
                    const wire::TableRequest& request, policy::Strategy strategy);
 
-    /// Unset at the end.
+    /// Returns nothing after the last page.
     std::optional<PhoenixPage> next_page();
 
 private:
@@ -29,14 +31,14 @@ private:
     PhoenixPage page_of_preview();
     [[nodiscard]] Error not_whole(std::string_view why) const;
 
-    PhoenixClient& link_;
+    PhoenixClient& client_;
     std::string name_;
     bool mirrors_;
     wire::Json filter_;
     Stage stage_;
     wire::Json position_ = wire::Json::object();
     std::int64_t offset_ = 0;
-    /// Of rows in all, or in a preview the offset to stop at.
+    /// The table's number of rows, or in a preview the offset to stop at.
     std::int64_t end_;
     std::unordered_set<std::size_t> seen_;
 };

@@ -1,3 +1,5 @@
+// ColumnMaker writes the clauses of CREATE TABLE or ALTER TABLE for the columns that one table lacks, and
+// creates the types and sequences that they need. It never changes a column that exists.
 #pragma once
 
 #include "receive/plan/table_selection.hpp"
@@ -5,20 +7,20 @@
 
 namespace peersync::receive {
 
-/// The columns of one table, as clauses of CREATE TABLE or ALTER TABLE, with the types and sequences that
-/// they need.
 class ColumnMaker {
 public:
     /// `existing` has the columns that the table has already, perhaps with other types than the sender's.
     ColumnMaker(SchemaEditor& editor, const ChosenTable& table, PeerSqlScope existing);
 
-    /// Those that are missing and not omitted.
+    /// The columns that are missing here and not omitted from the pull.
     [[nodiscard]] const std::vector<wire::ColumnDescription>& columns() const { return columns_; }
     [[nodiscard]] const PeerSqlScope& scope() const { return scope_; }
 
-    /// Without NOT NULL. What cannot be carried over is left out of it.
+    /// Returns the column's clause without NOT NULL. A default or collation that cannot be carried over is
+    /// left out.
     std::string clause(const wire::ColumnDescription& column);
-    /// Once the columns exist: ties the new sequences to them, so that they go when the table goes.
+    /// Call this once the columns exist. It makes them own their new sequences, which are then dropped with
+    /// the table.
     void adopt_sequences();
 
 private:

@@ -28,7 +28,8 @@ std::string timing_sql(const Json& constraint) {
                        constraint["deferred"].flag() ? " INITIALLY DEFERRED" : "");
 }
 
-/// The sender's rows may break a constraint that it has not validated, so that one is added after them.
+/// The sender's rows may break a constraint that it has not validated, so such a constraint is added after
+/// the rows.
 void add_constraint(SchemaEditor& editor, const std::string& what, const Json& constraint,
                     std::function<std::string()> statement) {
     if (constraint["valid"].flag()) {
@@ -97,7 +98,7 @@ std::string index_statement(const SchemaEditor& editor, const TableName& table, 
                        timing_sql(index));
 }
 
-/// Actions go by their letters in pg_constraint.
+/// The definition names a referential action by its letter in pg_constraint.
 std::string_view action_sql(const Json& action) {
     constexpr std::string_view letters = "rcnd";
     constexpr std::array<std::string_view, 4> actions{"RESTRICT", "CASCADE", "SET NULL", "SET DEFAULT"};

@@ -37,7 +37,8 @@ public:
     Creator(SchemaEditor& editor, const std::vector<ChosenTable>& tables)
         : editor_{editor}, tables_{tables} {}
 
-    /// Each kind of thing needs the kinds before it, perhaps on another table.
+    /// Schemas, tables, indexes and foreign keys are made in turn for all tables, since each kind may need an
+    /// earlier kind on another table.
     void run() {
         for (const ChosenTable& table : tables_) {
             if (pg::table_with_name(table.target) == InvalidOid) {
@@ -47,24 +48,24 @@ public:
         for (const ChosenTable& table : tables_) {
             provide_table(table);
         }
-        for (const Part& part : parts_) {
-            if (part.is_new) {
-                create_checks(editor_, part.name, part.definition["checks"]);
+        for (const TableOrPartition& relation : relations_) {
+            if (relation.is_new) {
+                create_checks(editor_, relation.name, relation.definition["checks"]);
             }
-            create_indexes(editor_, part.name, part.definition["indexes"]);
+            create_indexes(editor_, relation.name, relation.definition["indexes"]);
         }
-        for (const Part& part : parts_) {
-            create_references(editor_, part.name, part.definition["references"],
-                              [&](const TableName& parent) { return stand_in_for(parent, *part.table); });
-            if (part.is_new && part.name == part.table->target) {
-                inherit(*part.table);
+        for (const TableOrPartition& relation : relations_) {
+            create_references(editor_, relation.name, relation.definition["references"],
+                              [&](const TableName& parent) { return stand_in_for(parent, *relation.table); });
+            if (relation.is_new && relation.name == relation.table->target) {
+                inherit(*relation.table);
             }
         }
     }
 
 private:
     /// A table or a partition here, and its entry in the sender's definition.
-    struct Part {
+    struct TableOrPartition {
         const ChosenTable* table;
         TableName name;
         Json definition;
@@ -76,20 +77,20 @@ private:
         if (existing != InvalidOid && !can_be_altered(existing)) {
             return; // Planning the import says why it cannot be a target.
         }
-        const std::vector<Json> parts = table.source.definition["parts"].elements();
-        if (parts.empty()) {
+        const std::vector<Json> entries = table.source.definition["parts"].elements();
+        if (entries.empty()) {
             throw Error{Reason::protocol_violation, "the definition of table \"{}\" is empty",
                         pg::quoted(table.target)};
         }
         if (existing == InvalidOid) {
-            create_table(table, parts.front());
+            create_table(table, entries.front());
         } else {
             add_columns(table);
         }
         names_here_[table.source.name] = table.target;
-        parts_.push_back({&table, table.target, parts.front(), existing == InvalidOid});
-        std::for_each(parts.begin() + 1, parts.end(),
-                      [&](const Json& part) { provide_partition(table, part); });
+        relations_.push_back({&table, table.target, entries.front(), existing == InvalidOid});
+        std::for_each(entries.begin() + 1, entries.end(),
+                      [&](const Json& partition) { provide_partition(table, partition); });
     }
 
     void create_table(const ChosenTable& table, const Json& whole) {
@@ -131,14 +132,14 @@ private:
         maker.adopt_sequences();
     }
 
-    void provide_partition(const ChosenTable& table, const Json& part) {
-        // Only below the table that was asked for, whatever the peer gives as the parent.
-        const auto parent = names_here_.find(wire::table_name_from_json(part["parent"]));
+    void provide_partition(const ChosenTable& table, const Json& partition) {
+        // A partition is created only below the table that was asked for, whatever parent the peer names.
+        const auto parent = names_here_.find(wire::table_name_from_json(partition["parent"]));
         if (parent == names_here_.end() || !is_partitioned(parent->second) ||
             !is_within(parent->second, table.target)) {
             return;
         }
-        const TableName source = wire::table_name_from_json(part);
+        const TableName source = wire::table_name_from_json(partition);
         const TableName name = partition_name(source, table);
         const bool is_new = !is_within(name, table.target);
         const auto create = [&] {
@@ -146,19 +147,19 @@ private:
             const pg::ActingAs owner = SchemaEditor::as_owner_of(parent->second);
             SchemaEditor::run(
                 fmt::format("CREATE TABLE {} PARTITION OF {} {}{}", pg::quoted(name),
-                            pg::quoted(parent->second), checked_bound(part["bound"].string()),
-                            partition_clause(part["partitioning"], editor_.scope_of(table.target))));
+                            pg::quoted(parent->second), checked_bound(partition["bound"].string()),
+                            partition_clause(partition["partitioning"], editor_.scope_of(table.target))));
         };
         if (!is_new || editor_.attempt("partition " + pg::quoted(name), create)) {
             names_here_.emplace(source, name);
-            parts_.push_back({&table, name, part, is_new});
+            relations_.push_back({&table, name, partition, is_new});
         }
     }
 
-    static bool is_within(const TableName& part, const TableName& table) {
-        const Oid id = pg::table_with_name(part);
-        return part == table || (id != InvalidOid && std::ranges::count(pg::partition_ancestors(id),
-                                                                        pg::table_with_name(table)) > 0);
+    static bool is_within(const TableName& partition, const TableName& table) {
+        const Oid id = pg::table_with_name(partition);
+        return partition == table || (id != InvalidOid && std::ranges::count(pg::partition_ancestors(id),
+                                                                             pg::table_with_name(table)) > 0);
     }
 
     static TableName partition_name(const TableName& source, const ChosenTable& table) {
@@ -172,7 +173,8 @@ private:
         return name;
     }
 
-    /// A table outside the pull is looked for where its neighbour went.
+    /// Returns the local table for a table of the sender's. A table outside the pull that shares a schema
+    /// with `neighbour` is looked for in the schema of `neighbour`'s target.
     [[nodiscard]] TableName stand_in_for(const TableName& source, const ChosenTable& neighbour) const {
         if (const auto found = names_here_.find(source); found != names_here_.end()) {
             return found->second;
@@ -200,7 +202,7 @@ private:
     SchemaEditor& editor_;
     const std::vector<ChosenTable>& tables_;
     std::map<TableName, TableName> names_here_;
-    std::vector<Part> parts_;
+    std::vector<TableOrPartition> relations_;
 };
 
 } // namespace

@@ -1,3 +1,5 @@
+// create_missing() adds the tables, columns, partitions and constraints that the receiver lacks. It never
+// drops anything or changes a type.
 #pragma once
 
 #include "receive/plan/table_selection.hpp"
@@ -5,8 +7,7 @@
 
 namespace peersync::receive {
 
-/// Adds what the targets lack of the sender's tables, and never drops or retypes anything. Call
-/// SchemaEditor::finish() when the rows are in.
+/// Call SchemaEditor::finish() once the rows are written, to take the steps that had to wait for them.
 void create_missing(SchemaEditor& editor, const std::vector<ChosenTable>& tables);
 
 } // namespace peersync::receive

@@ -62,7 +62,7 @@ Node* analyzed(Node* raw, PeerSqlScope scope, Oid result_type) {
         ParseState* state = make_parsestate(nullptr);
         state->p_pre_columnref_hook = resolve_column;
         state->p_ref_hook_state = &scope;
-        // This kind allows no subquery, aggregate, window or set.
+        // This kind of expression allows no subquery, aggregate, window function or set-returning function.
         Node* tree = transformExpr(state, raw, EXPR_KIND_CHECK_CONSTRAINT);
         Node* assigned = result_type == InvalidOid
                              ? nullptr
@@ -108,7 +108,7 @@ void check_node(Node* node, const PeerSqlScope& scope) {
     });
 }
 
-void vet(Node* raw, const PeerSqlScope& scope, Oid result_type) {
+void check_expression(Node* raw, const PeerSqlScope& scope, Oid result_type) {
     pg::any_node(analyzed(raw, scope, result_type), [&](Node* node) {
         check_node(node, scope);
         return false;
@@ -152,7 +152,7 @@ std::string constants_sql(const List* constants) {
 } // namespace
 
 std::string checked_expression(const std::string& text, const PeerSqlScope& scope, Oid result_type) {
-    vet(pg::parse_expression(pg::to_server(text)), scope, result_type);
+    check_expression(pg::parse_expression(pg::to_server(text)), scope, result_type);
     // The line break ends a comment that the text may end in.
     return '(' + text + "\n)";
 }
@@ -166,7 +166,7 @@ std::string checked_partitioning(const std::string& text, const PeerSqlScope& sc
     }
     for (const PartitionElem* element : pg::pointers_in<PartitionElem>(key->partParams)) {
         if (element->expr != nullptr) {
-            vet(element->expr, scope, InvalidOid);
+            check_expression(element->expr, scope, InvalidOid);
         }
     }
     return clause;

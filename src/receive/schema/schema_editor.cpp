@@ -17,8 +17,8 @@ extern "C" {
 namespace peersync::receive {
 namespace {
 
-/// None if the step went through. A cancel, a lock timeout or a full disk is not the step's fault, and is
-/// thrown.
+/// Runs the step and returns its error message, if any. A cancel, a lock timeout or a full disk is not the
+/// step's fault, and is thrown.
 std::optional<std::string> fault_of(const SchemaEditor::Step& step) {
     try {
         pg::in_subtransaction(step);

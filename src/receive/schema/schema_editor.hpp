@@ -1,3 +1,5 @@
+// SchemaEditor runs the statements of create_missing with the caller's rights. An optional step runs in a
+// subtransaction, and whatever could not be carried over is named in one notice at the end.
 #pragma once
 
 #include "pg/catalog/role_scope.hpp"
@@ -9,12 +11,11 @@
 
 namespace peersync::receive {
 
-/// Runs the statements of create_missing, as the caller, and keeps account of what could not be carried over.
 class SchemaEditor : pg::NonCopyable {
 public:
     using Step = std::function<void()>;
 
-    /// The settings under which a peer's SQL is read and ours is run.
+    /// The settings under which a peer's SQL is checked and the generated statements are run.
     class Session : pg::NonCopyable {
     public:
         Session();
@@ -25,24 +26,28 @@ public:
     };
 
     static void run(const std::string& statement);
-    /// Creates it if need be. Throws for a schema of the system or of this extension.
+    /// Creates the schema if it is missing. Throws for a schema of the system or of this extension.
     static void ensure_schema(const std::string& schema);
-    /// The same for a schema that only the peer names: that of a type, a sequence or a partition.
+    /// Like ensure_schema(), for the schema of a type, sequence or partition, which the peer chose and the
+    /// user did not. It also refuses to create a schema that is named like a role.
     static void ensure_further_schema(const std::string& schema);
-    /// For altering a table that was here before, which can run that table's own code.
+    /// Use this to alter a table that was here before, since altering can run the code of that table's owner.
     [[nodiscard]] static pg::ActingAs as_owner_of(const policy::TableName& table);
 
-    /// A step that the pull can do without. False if it failed, which the notice will say.
+    /// Takes a step that the pull can do without. Returns false if the step failed, which the notice will
+    /// report.
     bool attempt(const std::string& what, const Step& step);
-    /// The same, with a second chance when the rows are in, since the old rows may be what it failed on.
+    /// Like attempt(), but tries again once the rows are written, since the old rows may be why the step
+    /// failed.
     void attempt_until_loaded(const std::string& what, Step step);
+    /// Like attempt(), but only once the rows are written.
     void attempt_when_loaded(const std::string& what, Step step);
     void leave_out(const std::string& what, std::string_view why);
 
     /// Takes the steps that waited for the rows, and says what was left out.
     void finish();
 
-    /// A sequence or a domain that a vetted expression may use.
+    /// Lets the peer's expressions use this sequence or domain.
     void trust(Oid object) { own_objects_.insert(object); }
     [[nodiscard]] PeerSqlScope scope(std::map<std::string, Oid> columns = {}) const {
         return {std::move(columns), &own_objects_};
@@ -55,14 +60,14 @@ private:
     std::vector<std::string> left_out_;
 };
 
-/// The elements of an array in a definition, where null stands for none.
+/// Returns the elements of an array in a definition, where null stands for an empty array.
 std::vector<wire::Json> items(const wire::Json& array);
 
-/// `schema.name`, quoted, from a definition's object that has both.
+/// Returns `schema.name`, quoted, from an object of a definition that has both members.
 std::string name_sql(const wire::Json& named);
-/// ` COLLATE name`, or nothing for null.
+/// Returns ` COLLATE name`, or an empty string for null.
 std::string collation_sql(const wire::Json& collation);
-/// A peer's type as this server spells it.
+/// Returns a peer's type as this server spells it.
 std::string type_sql(const std::string& type);
 
 } // namespace peersync::receive

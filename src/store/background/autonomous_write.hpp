@@ -1,3 +1,5 @@
+// An autonomous write is a change to the extension's tables that commits in a transaction of its own, so it
+// outlives a rollback of the caller's. It is described in JSON, since another process usually carries it out.
 #pragma once
 
 #include "wire/common/json.hpp"
@@ -6,17 +8,16 @@
 
 namespace peersync::store {
 
-/// Has an errand run in a transaction of its own, so that what it writes outlives a rollback of ours.
 class AutonomousWriter {
 public:
     virtual ~AutonomousWriter() = default;
 
-    /// Errands of one process run in order. Waits until this one is done, but no longer than `timeout`:
-    /// it still runs later. A failure of the errand itself is logged, not thrown.
+    /// Submits a write and waits until it is done, but no longer than `timeout`; a write that takes longer
+    /// still runs. The writes of one process run in order. A write that fails is logged, not thrown.
     virtual void run(const wire::Json& autonomous_write, std::chrono::milliseconds timeout) = 0;
 };
 
-/// Carries out an errand, inside the transaction that a database worker opened for it.
+/// Carries out a write. Call this inside the transaction that a database worker opened for it.
 void run_autonomous_write(const wire::Json& autonomous_write);
 
 } // namespace peersync::store

@@ -14,7 +14,7 @@ using std::chrono::ceil;
 using std::chrono::milliseconds;
 using wire::Json;
 
-Error called_off() {
+Error job_cancelled() {
     return Error{Reason::cancelled, "the job was cancelled"};
 }
 
@@ -24,7 +24,7 @@ pg::Row job_in_progress(const std::string& uuid) {
         " (role).name AS role_name FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress'",
         uuid);
     if (found.empty()) {
-        throw called_off();
+        throw job_cancelled();
     }
     return found.front();
 }
@@ -42,8 +42,8 @@ Json result_row(const Transfer& transfer, bool dry_run) {
                          {"transfer_uuid", transfer.uuid}});
 }
 
-/// Adds the error to the job's record. No row if the job is not in progress any more.
-pg::Rows note_setback(const std::string& uuid, const Error& error) {
+/// Adds the error to the job's record. Returns no row if the job is no longer in progress.
+pg::Rows record_failure(const std::string& uuid, const Error& error) {
     return owner_query(
         "UPDATE peersync.job SET error = $2, failures = failures + $3::integer,"
         " error_since = CASE WHEN error -> 'reason' = $2 -> 'reason' THEN error_since ELSE now() END"
@@ -52,15 +52,15 @@ pg::Rows note_setback(const std::string& uuid, const Error& error) {
         uuid, job_error(error), policy::fault_of(error) == policy::Fault::transient);
 }
 
-std::optional<milliseconds> pause_after(const pg::Row& setback, const Error& error) {
+std::optional<milliseconds> pause_after(const pg::Row& failure, const Error& error) {
     policy::RetryRules rules{.max_attempts = pg::settings::job_max_attempts(),
                              .first_pause = pg::settings::job_retry_delay()};
-    if (const auto wait = setback.get<std::optional<pg::Duration>>("wait"); wait > pg::Duration::zero()) {
+    if (const auto wait = failure.get<std::optional<pg::Duration>>("wait"); wait > pg::Duration::zero()) {
         rules.approval_timeout = ceil<milliseconds>(*wait);
     }
     return pause_before_retry(error,
-                              {.failures = setback.get<std::int32_t>("failures"),
-                               .waited = ceil<milliseconds>(setback.get<pg::Duration>("waited"))},
+                              {.failures = failure.get<std::int32_t>("failures"),
+                               .waited = ceil<milliseconds>(failure.get<pg::Duration>("waited"))},
                               rules);
 }
 
@@ -73,8 +73,9 @@ void give_up(const std::string& uuid, Error error, std::int32_t attempts) {
                error.full_detail(), error.hint);
 }
 
-/// A job is locked before it is in progress, and has left that state before it is unlocked. The second look
-/// is taken while its state cannot change.
+/// A worker takes a job's lock before the job is in progress, and releases it only after the job has left
+/// that state. The lock is tested a second time with the job's row locked, so that the state cannot change in
+/// between.
 bool is_abandoned(const std::string& uuid) {
     return !holder_of_lock(uuid) &&
            !owner_query("SELECT FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress'"
@@ -103,7 +104,7 @@ std::optional<std::string> start_next_job() {
     if (started.empty()) {
         return std::nullopt;
     }
-    // The next job may start beside this one.
+    // Maintenance finds out whether another job can start beside this one.
     pg::request_maintenance_at_commit();
     return started.front().get<std::string>();
 }
@@ -162,20 +163,20 @@ void complete_job(const std::string& uuid, const std::vector<Transfer>& transfer
         rows.push_back(result_row(transfer, dry_run));
     }
     if (!owner_value<bool>("SELECT peersync.finish_job($1::uuid, 'completed', NULL, $2)", uuid, rows)) {
-        throw called_off();
+        throw job_cancelled();
     }
     pg::request_maintenance_at_commit();
 }
 
 bool retry_or_fail_job(const std::string& uuid, const Error& error) {
-    const pg::Rows setback = note_setback(uuid, error);
-    if (setback.empty()) {
+    const pg::Rows failure = record_failure(uuid, error);
+    if (failure.empty()) {
         return false;
     }
     pg::request_maintenance_at_commit();
-    const std::optional<milliseconds> pause = pause_after(setback.front(), error);
+    const std::optional<milliseconds> pause = pause_after(failure.front(), error);
     if (!pause) {
-        give_up(uuid, error, setback.front().get<std::int32_t>("attempts"));
+        give_up(uuid, error, failure.front().get<std::int32_t>("attempts"));
         return false;
     }
     const bool needs_approval = error.reason == Reason::approval_required;
@@ -187,7 +188,7 @@ bool retry_or_fail_job(const std::string& uuid, const Error& error) {
 
 JobOutlook maintain_jobs() {
     take_back_abandoned_jobs();
-    // Asked before the jobs are read, so that one which commits in between is not missed.
+    // This is asked before the jobs are read, so that a prepared job which commits in between is not missed.
     const bool has_prepared = owner_value<bool>("SELECT peersync.has_prepared_jobs()");
     const pg::Timestamp now = pg::now();
     owner_query(

@@ -1,4 +1,5 @@
-// Jobs, as the workers that run them see them.
+// These functions take a job through its attempts, in the worker that runs it. A job is completed in the
+// transaction that writes its rows, so it never shows as completed without them, nor runs again after them.
 #pragma once
 
 #include "store/background/jobs.hpp"
@@ -7,22 +8,23 @@
 
 namespace peersync::store {
 
-/// Marks the job that has been due the longest as in progress, and returns its uuid. Take a PullLock on that
-/// before the transaction commits.
+/// Marks the job that has been due the longest as in progress, and returns its uuid. Take a PullLock on the
+/// uuid before the transaction commits, or maintenance will take the job for abandoned.
 std::optional<std::string> start_next_job();
 
-/// A job that is in progress. It lives no longer than the transaction that read it.
+/// A job that is in progress. The object must not outlive the transaction that read it.
 class Job final : public pg::Arguments {
 public:
-    /// Throws `cancelled` if it is not in progress any more.
+    /// Throws `cancelled` if the job is no longer in progress.
     explicit Job(const std::string& uuid);
 
     [[nodiscard]] pg::Value value(std::string_view name) const override;
 
     [[nodiscard]] JobKind kind() const;
     [[nodiscard]] wire::Json settings() const;
-    /// These two throw if there is none any more.
+    /// Throws `role_not_found` if the job's role has been dropped.
     [[nodiscard]] Oid role() const;
+    /// Throws `connection_not_found` if the job's connection has been deleted.
     [[nodiscard]] Connection connection() const;
 
 private:
@@ -32,10 +34,12 @@ private:
 
 void link_job_to_pull(const std::string& uuid, const std::string& pull_uuid);
 
-/// Call it in the transaction that wrote the rows. Throws `cancelled` if they must not commit.
+/// Call this in the transaction that wrote the rows. Throws `cancelled` if the job has been cancelled
+/// meanwhile, in which case the rows must not commit.
 void complete_job(const std::string& uuid, const std::vector<Transfer>& transfers, bool dry_run);
 
-/// Plans the next attempt after one that went wrong, or fails the job. True if there is to be another.
+/// Schedules the next attempt after a failed one, or fails the job. Returns true if there will be another
+/// attempt.
 bool retry_or_fail_job(const std::string& uuid, const Error& error);
 
 struct JobOutlook {
@@ -44,8 +48,8 @@ struct JobOutlook {
     std::optional<pg::Timestamp> due;
 };
 
-/// The chores for jobs: takes back those whose worker has died, queues auto-sync, and deletes old ones. It
-/// writes nothing unless something is due.
+/// Does the maintenance of jobs: retries or fails those whose worker has died, queues auto-sync, and deletes
+/// old jobs. It writes nothing unless something is due.
 JobOutlook maintain_jobs();
 
 } // namespace peersync::store

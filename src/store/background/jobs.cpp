@@ -25,7 +25,7 @@ using wire::Json;
 
 constexpr std::chrono::milliseconds longest_pause = 100ms;
 
-/// The job as last committed. Throws unless the caller has its role's rights or is an admin.
+/// Reads the job as last committed. Throws unless the caller has the rights of the job's role or is an admin.
 pg::Row job_for_caller(const std::string& uuid) {
     const pg::Rows found =
         owner_query_latest("SELECT status, error, finished_at IS NOT NULL AS has_ended, xmin AS written_by,"
@@ -49,7 +49,7 @@ Error error_of(const pg::Row& job) {
     error.sqlstate = stored["sqlstate"].string();
     error.message = stored["message"].string();
     error.hint = stored["hint"].string();
-    // It may quote a row.
+    // The detail may quote a row, which a mere admin of the extension may have no right to see.
     if (job.get<bool>("is_callers") || pg::call(superuser)) {
         error.detail = stored["detail"].string();
     }
@@ -73,7 +73,7 @@ void require_able_to_end(const std::string& uuid, const pg::Row& job) {
     }
 }
 
-/// Throws if the job has ended in any other way.
+/// Whether the job has completed. Throws if it has failed or been cancelled.
 bool has_completed(const std::string& uuid, bool is_time_up) {
     const pg::Memory memory;
     const pg::UsingMemory scope{memory};

@@ -1,4 +1,6 @@
-// Jobs, as the sessions that ask for them see them. control/install/32_jobs.sql has their states.
+// Sessions queue jobs, wait for them and cancel them with these functions. The queue is the table
+// peersync.job, so a job exists only once its transaction commits. control/install/32_jobs.sql has the
+// states.
 #pragma once
 
 #include "pg/sql/arguments.hpp"
@@ -13,22 +15,24 @@ constexpr auto keywords(JobKind /*unused*/) {
     return std::array{"pull", "import", "auto_sync"};
 }
 
-/// The job has the current user's rights and the session's settings. Returns its uuid.
+/// Queues a job that will run with the current user's rights and the session's settings. Returns its uuid.
 std::string queue_job(JobKind kind, const Connection* connection, const pg::Arguments& arguments,
                       const std::vector<std::string>& names);
 
-/// The rows of the job's result. Throws its error, or why waiting is of no use.
+/// Waits for the job and returns the rows of its result. Throws the job's error if it fails, and throws at
+/// once if the wait could never end.
 pg::Rows wait_for_job(const std::string& uuid, std::optional<pg::Duration> timeout);
 
 bool is_job(const std::string& uuid);
 
-/// False if the job had ended. Once the transaction commits, the job's rows never will.
+/// Returns false if the job had already ended. Once the caller's transaction commits, the job's rows never
+/// will.
 bool cancel_job(const std::string& uuid);
 
-/// An error as a job keeps it.
+/// Converts an error to the form that a job's row stores.
 wire::Json job_error(const Error& error);
 
-/// Ends a job that has not ended yet, and says whether it did.
+/// Ends a job with an error. Returns false if the job had already ended.
 bool fail_job(const std::string& uuid, const Error& error);
 
 } // namespace peersync::store

@@ -11,7 +11,8 @@
 namespace peersync::store {
 namespace {
 
-/// For work that is due but had to be left, since somebody holds its row or there was too much of it.
+/// The delay for work that is due but was left undone, because its row was locked or there was too much of
+/// it.
 constexpr std::chrono::seconds retry_delay{2};
 
 pg::Timestamp next_expiry(pg::Timestamp now) {

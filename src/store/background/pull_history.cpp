@@ -9,7 +9,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// An errand that takes longer still runs, so these only bound how stale the history can be on return.
+// A write that takes longer still runs, so these timeouts only bound how stale the history can be when the
+// pull returns.
 constexpr std::chrono::milliseconds usual_timeout = 2s;
 constexpr std::chrono::milliseconds timeout_after_cancel = 500ms;
 

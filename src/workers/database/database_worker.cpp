@@ -1,5 +1,5 @@
-// A database worker: does the tasks of one database, as the network worker hands them out, and exits when
-// that closes the channel.
+// This is the main loop of a database worker. It does the tasks of one database as the network worker hands
+// them out, and exits when the network worker closes the channel.
 #include "base/text.hpp"
 #include "net/server/http.hpp"
 #include "pg/catalog/lock_wait.hpp"
@@ -36,10 +36,11 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto maintenance_retry_delay = 10s;
-/// The delay is counted on a clock that a change of the date does not move.
+/// Delays run on a clock that ignores changes of the date, so the schedule is worked out anew at least this
+/// often.
 constexpr auto longest_maintenance_delay = 24h;
 
-/// As the database has it for its sessions.
+/// The search path that the database's own sessions start with.
 std::string default_search_path;
 
 void start_process(Oid database) {
@@ -56,7 +57,8 @@ void set_option(const char* name, const char* value) {
     }
 }
 
-/// A database's owner can set these for all its sessions, and ours is a superuser's.
+/// A database's owner can choose these settings for all its sessions, and must not steer this one, which is a
+/// superuser's.
 void override_database_defaults() {
     default_search_path = pg::in_transaction(
         [] { return pg::from_server(pg::call(GetConfigOption, "search_path", false, false)); });
@@ -69,7 +71,7 @@ void show_activity(const std::string& what) {
     pg::call(pgstat_report_activity, STATE_RUNNING, what.c_str());
 }
 
-/// Throws if it is, but in another version.
+/// Throws if the extension is installed in a version other than the library's.
 bool extension_is_installed() {
     return pg::in_transaction([] {
         pg::require_matching_sql();
@@ -126,13 +128,13 @@ Done run_maintenance() {
             return {};
         }
         return pg::in_transaction([]() -> Done {
-            std::vector<store::OutboxMessage> notices = store::take_due_messages();
+            std::vector<store::OutboxMessage> outbox = store::take_due_messages();
             constexpr pg::Timestamp never = pg::Timestamp::max();
             const pg::Timestamp maintenance_due = store::run_maintenance().value_or(never);
             const store::JobOutlook jobs = store::maintain_jobs();
             const pg::Timestamp due = std::min(maintenance_due, jobs.due.value_or(never));
             return {.again_in = due == never ? std::nullopt : std::optional{time_until(due)},
-                    .notices = std::move(notices),
+                    .outbox = std::move(outbox),
                     .has_job = jobs.can_start};
         });
     } catch (const Error& error) {
@@ -143,7 +145,7 @@ Done run_maintenance() {
 
 Done run_job() {
     try {
-        // A job that was due but not to be had is held by an open transaction.
+        // If no job could be started, the one that is due is locked by an open transaction. Look again soon.
         return {extension_is_installed() && run_next_job(default_search_path) ? 0s : 1s};
     } catch (const Error& error) {
         log_failure("keep the record of a job", error);
@@ -151,12 +153,13 @@ Done run_job() {
     }
 }
 
-/// Errands and chores are tried again or caught up with, so they need not wait long.
+/// Autonomous writes and maintenance need not wait long for a lock, since later maintenance makes up for
+/// either.
 void limit_lock_waits(Kind task) {
     const auto set = [](const char* value) {
         pg::call(SetConfigOption, "lock_timeout", value, PGC_USERSET, PGC_S_SESSION);
     };
-    // Back to what the server and the database have.
+    // Return first to the value that the server and the database set.
     set(nullptr);
     set(task == Kind::request || task == Kind::job ? pg::lock_timeout_of_pulls().c_str() : "5s");
 }

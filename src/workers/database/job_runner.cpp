@@ -1,5 +1,6 @@
-// An attempt at a job is a few transactions of one worker: the job is marked as in progress; its pull is
-// entered in the history; the rows are written and the job is completed; or else what went wrong is noted.
+// An attempt at a job is a few transactions of one worker. The first marks the job as in progress, the second
+// enters its pull in the history, and the third writes the rows and completes the job. If the attempt fails,
+// further transactions record the error.
 #include "workers/database/job_runner.hpp"
 
 #include "pg/core/transaction.hpp"
@@ -20,11 +21,12 @@ extern "C" {
 namespace peersync::workers {
 namespace {
 
-/// A job owns its transactions, so it needs no other worker to write its history. Each of a pull's errands
-/// replaces the one before, and the last is run whenever there is a transaction that can keep it.
-class OwnWriter final : public store::AutonomousWriter {
+/// A job controls its own transactions, so it needs no other worker to write its history. Each write of a
+/// pull supersedes the one before, so only the latest is kept, and catch_up() runs it in a transaction that
+/// will commit.
+class JobHistoryWriter final : public store::AutonomousWriter {
 public:
-    void run(const wire::Json& autonomous_write, std::chrono::milliseconds /*patience*/) override {
+    void run(const wire::Json& autonomous_write, std::chrono::milliseconds /*timeout*/) override {
         latest_ = autonomous_write;
     }
     void catch_up() const { store::run_autonomous_write(latest_); }
@@ -33,7 +35,7 @@ private:
     wire::Json latest_;
 };
 
-/// What outlives the transactions of a job's pull.
+/// The state of a job's pull that outlives the attempt's transactions.
 struct JobPull {
     explicit JobPull(const store::Job& job)
         : connection{job.connection()}, arguments{receive::pull_arguments(job, connection.default_strategy)},
@@ -48,7 +50,7 @@ struct JobPull {
     store::Connection connection;
     receive::PullArguments arguments;
     std::optional<std::string> password;
-    OwnWriter autonomous_writer;
+    JobHistoryWriter autonomous_writer;
     store::PullHistory history;
     store::PullLock lock;
 };
@@ -77,7 +79,8 @@ private:
         transaction.commit();
     }
 
-    /// The caller may have lost its access since. For auto-sync it is enough that an admin has set run_as.
+    /// Access is checked again, since the caller may have lost it after queueing the job. Auto-sync needs no
+    /// check, since an admin has set its run_as.
     void prepare(const store::Job& job) {
         pg::adopt_settings(job.settings());
         store::require_enabled();
@@ -117,7 +120,7 @@ private:
         }
         pg::in_transaction([&] {
             const bool goes_on = store::retry_or_fail_job(uuid_, error);
-            // Asking whether it is time yet is no failed transfer, and may happen hundreds of times.
+            // An attempt that came too early is not a failed transfer, and a job may make hundreds of them.
             if (pull_ && is_too_early) {
                 goes_on ? pull_->history.forget() : pull_->autonomous_writer.catch_up();
             }

@@ -55,7 +55,7 @@ std::optional<IpcClient> IpcClient::try_open() {
     if (!attach(socket, connect)) {
         return std::nullopt;
     }
-    widen(socket);
+    enlarge_buffer(socket);
     return IpcClient{std::move(socket)};
 }
 
@@ -109,7 +109,7 @@ net::Descriptor listen_for_channels() {
     return socket;
 }
 
-void widen(const net::Descriptor& connection) {
+void enlarge_buffer(const net::Descriptor& connection) {
     connection.try_option(SOL_SOCKET, SO_SNDBUF, socket_buffer_bytes);
 }
 

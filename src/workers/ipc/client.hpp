@@ -1,3 +1,5 @@
+// IpcClient is the end of the local channel that backends and database workers hold. Its calls block, but
+// honour cancel and shutdown. Sending throws `connection_lost` once the network worker has hung up.
 #pragma once
 
 #include "net/io/descriptor.hpp"
@@ -6,21 +8,19 @@
 
 namespace peersync::workers {
 
-/// The end of the local channel that backends and database workers hold. Its calls block, and honour cancel
-/// and shutdown. They throw `connection_lost` once the network worker has hung up.
 class IpcClient {
 public:
     /// Waits a moment for a network worker that is just starting. Throws `worker_unavailable`.
     static IpcClient open();
-    /// Unset unless the network worker is there now.
+    /// Returns nothing if the network worker is not listening at this moment.
     static std::optional<IpcClient> try_open();
 
     void send(Kind kind, std::string_view payload = {});
 
-    /// The payload is valid until the next call. Unset if the network worker has hung up.
+    /// Returns nothing if the network worker has hung up. The payload is valid until the next call.
     std::optional<Message> receive();
 
-    /// Returns early if the network worker says anything or hangs up.
+    /// Waits until the deadline, or until the network worker sends anything or hangs up.
     void wait_until(pg::Deadline deadline) const;
 
     [[nodiscard]] int descriptor() const { return socket_.number(); }
@@ -34,10 +34,11 @@ private:
     MessageBuffer received_;
 };
 
-/// The network worker's end: the socket that it listens at.
+/// Opens the socket at which the network worker listens.
 net::Descriptor listen_for_channels();
 
-/// Lets a connection hold enough that neither process has to wait for the other at every frame.
-void widen(const net::Descriptor& connection);
+/// Enlarges a connection's send buffer, so that the two processes need not wait for each other at every
+/// frame.
+void enlarge_buffer(const net::Descriptor& connection);
 
 } // namespace peersync::workers

@@ -12,9 +12,9 @@ void IpcConnection::send(Kind kind, std::string_view payload) {
 
 void IpcConnection::on_data(std::string_view bytes) {
     const std::shared_ptr<MessageBuffer> received = received_;
-    const auto link_is_alive = [&] { return received.use_count() > 1; };
+    const auto is_alive = [&] { return received.use_count() > 1; };
     received->add(bytes);
-    for (auto message = received->next(); message && link_is_alive(); message = received->next()) {
+    for (auto message = received->next(); message && is_alive(); message = received->next()) {
         if (const auto callbacks = callbacks_; callbacks->on_message) {
             callbacks->on_message(*message);
         }

@@ -1,3 +1,5 @@
+// IpcConnection is the network worker's end of one connection of the local channel. It never blocks, and any
+// of its callbacks may destroy it.
 #pragma once
 
 #include "net/io/stream.hpp"
@@ -5,10 +7,9 @@
 
 namespace peersync::workers {
 
-/// The network worker's end of one connection of the local channel.
 class IpcConnection final : private net::Stream::Owner {
 public:
-    /// Called by the loop only, and free to destroy the link. Any of them may be left out.
+    /// Only the event loop calls these. Any of them may be left out.
     struct Callbacks {
         std::function<void(const Message&)> on_message = nullptr;
         net::Callback on_drained = nullptr;
@@ -29,7 +30,7 @@ private:
 
     net::AcceptedSocket socket_;
     net::Stream stream_;
-    /// Shared, so that a callback and its message outlive a link that it destroys.
+    /// These are shared, so that a callback and its message outlive a connection that the callback destroys.
     std::shared_ptr<MessageBuffer> received_ = std::make_shared<MessageBuffer>();
     std::shared_ptr<Callbacks> callbacks_ = std::make_shared<Callbacks>();
 };

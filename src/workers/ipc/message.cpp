@@ -11,7 +11,7 @@ using Length = std::uint32_t;
 
 constexpr std::size_t header_bytes = sizeof(Kind) + sizeof(Length);
 
-// The members that travel. Numbers and durations travel as their bytes.
+// These functions list the members that are encoded. Numbers and durations are encoded as their bytes.
 
 auto members(net::Call& call) {
     return std::tie(call.url, call.body, call.pin, call.socket);
@@ -31,12 +31,12 @@ auto members(AutonomousWrite& autonomous_write) {
     return std::tie(autonomous_write.database, autonomous_write.backend_pid, autonomous_write.json);
 }
 
-auto members(store::OutboxMessage& notice) {
-    return std::tie(notice.id, notice.call, notice.socket_to_close);
+auto members(store::OutboxMessage& message) {
+    return std::tie(message.id, message.call, message.socket_to_close);
 }
 
 auto members(Done& done) {
-    return std::tie(done.again_in, done.notices, done.has_job);
+    return std::tie(done.again_in, done.outbox, done.has_job);
 }
 
 auto members(Error& error) {
@@ -95,7 +95,7 @@ public:
         text = take(size);
     }
 
-    /// Not every byte is a bool.
+    /// Copying a byte other than 0 or 1 into a bool would be undefined behaviour.
     void get(bool& flag) { flag = take(1).front() != 0; }
 
     template <class T>

@@ -1,15 +1,16 @@
-// What passes over the local channel, a Unix socket at which the network worker listens. A message is a byte
-// for its kind, four for its length, and a payload. Both ends are this very library, so nothing is versioned.
+// These messages pass over the local channel, a Unix socket at which the network worker listens. A message is
+// a byte for its kind, four for its length, and a payload. Both ends run the same library, so nothing is
+// versioned.
 //
-// The first message on a connection says what it is for:
+// The first message on a connection says what the connection is for. A backend sends one of these:
 //
-//     a backend's     call      is answered with   head, data..., end    or, at any point, failure
-//                     errand                       the connection closing, once it is done
-//                     database_dropping            nothing
-//     a worker's      hello     is then given tasks, one at a time, until the connection closes:
-//                               request, which it answers with head, data..., end; errand; chores; job.
-//                               It ends each with done. In the middle of an answer it may say expect,
-//                               and is then given a follow_up.
+//     call                 The answer is head, data..., end; or, at any point, failure.
+//     autonomous_write     The network worker closes the connection once the write is done.
+//     database_dropping    There is no answer.
+//
+// A database worker sends hello, and is then given one task at a time until the connection closes: request,
+// autonomous_write, maintenance or job. It ends each task with done. It answers a request with head, data...,
+// end. In the middle of that answer it may send expect, and is then given a follow_up.
 #pragma once
 
 #include "base/error.hpp"
@@ -21,7 +22,8 @@
 
 namespace peersync::workers {
 
-/// Relative to the data directory, whose own path may be too long for a socket. Backups skip this folder.
+/// The path is relative to the data directory, whose own path may be too long for a socket. Backups skip this
+/// folder.
 constexpr const char* channel_path = "pg_stat_tmp/pg_peersync.sock";
 
 using DatabaseId = unsigned;
@@ -47,7 +49,7 @@ struct Message {
     Kind kind;
     std::string_view payload;
 
-    /// What goes before the payload.
+    /// Returns the bytes that go before the payload.
     [[nodiscard]] std::string header() const;
 };
 
@@ -63,7 +65,7 @@ private:
     std::size_t taken_ = 0;
 };
 
-/// Payloads. decode() reads what encode() wrote for the same type.
+/// Encodes a payload. decode() reads what encode() wrote for the same type.
 template <class T>
 std::string encode(const T& value);
 template <class T>
@@ -71,7 +73,7 @@ T decode(std::string_view payload);
 
 struct Head {
     net::ReplyHead reply;
-    /// Unset for an answer in pieces.
+    /// The length of the body, which is unset if the answer is streamed.
     std::optional<std::int64_t> length;
 };
 
@@ -82,10 +84,11 @@ struct AutonomousWrite {
 };
 
 struct Done {
-    /// After chores: when they are next due, what peers are to be told now, and whether a job can start.
-    /// After a job: when to do the chores.
+    /// When maintenance is next due. This is set after maintenance and after a job.
     std::optional<std::chrono::milliseconds> again_in;
-    std::vector<store::OutboxMessage> notices = {};
+    /// After maintenance, the messages that are to be sent to peers now.
+    std::vector<store::OutboxMessage> outbox = {};
+    /// After maintenance, whether a job can start.
     bool has_job = false;
 };
 

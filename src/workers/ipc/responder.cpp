@@ -17,41 +17,42 @@ namespace peersync::workers {
 namespace {
 
 constexpr std::size_t max_piece_bytes = std::size_t{256} * 1024;
-constexpr int look_interval_ms = 100;
-/// A worker that is about to finish or to write needs no cancel, which might hit its bookkeeping instead.
-constexpr int looks_before_cancel = 3;
+constexpr int poll_interval_ms = 100;
+/// The cancel is delayed, since a worker that is about to finish or to send needs none, and a cancel might
+/// hit the writing of its history instead.
+constexpr int polls_before_cancel = 3;
 
 volatile std::sig_atomic_t watched_socket = -1;
 volatile std::sig_atomic_t times_found_closed = 0;
 
 /// Runs in a signal handler.
-void look_at_channel() {
+void poll_channel() {
     pollfd channel{.fd = watched_socket, .events = 0, .revents = 0};
     if (poll(&channel, 1, 0) != 1) {
         return;
     }
     times_found_closed = times_found_closed + 1;
-    if (times_found_closed == looks_before_cancel) {
+    if (times_found_closed == polls_before_cancel) {
         QueryCancelPending = 1;
         InterruptPending = 1;
     }
 }
 
-TimeoutId look_timer() {
-    static const TimeoutId timer = pg::call(RegisterTimeout, USER_TIMEOUT, look_at_channel);
+TimeoutId poll_timer() {
+    static const TimeoutId timer = pg::call(RegisterTimeout, USER_TIMEOUT, poll_channel);
     return timer;
 }
 
 void start_watching(const IpcClient& channel) {
     watched_socket = channel.descriptor();
     times_found_closed = 0;
-    pg::call(enable_timeout_every, look_timer(),
-             TimestampTzPlusMilliseconds(GetCurrentTimestamp(), look_interval_ms), look_interval_ms);
+    pg::call(enable_timeout_every, poll_timer(),
+             TimestampTzPlusMilliseconds(GetCurrentTimestamp(), poll_interval_ms), poll_interval_ms);
 }
 
 void stop_watching() {
-    disable_timeout(look_timer(), false);
-    if (times_found_closed >= looks_before_cancel) {
+    disable_timeout(poll_timer(), false);
+    if (times_found_closed >= polls_before_cancel) {
         QueryCancelPending = 0;
     }
 }
@@ -93,8 +94,8 @@ void IpcResponder::expect_follow_up(std::string_view route) {
 
 std::string IpcResponder::follow_up() {
     const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
-    const bool has_news = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
-    if (const std::optional<Message> message = has_news ? channel_.receive() : std::nullopt) {
+    const bool is_readable = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
+    if (const std::optional<Message> message = is_readable ? channel_.receive() : std::nullopt) {
         return std::string{message->payload};
     }
     stop_watching();

@@ -1,14 +1,15 @@
+// IpcResponder sends a database worker's answer to the network worker, which closes the channel if the peer
+// hangs up. No query runs on for a peer that has gone.
+//
+// A worker that is sending notices a closed channel at once, but one that is counting rows or waiting for a
+// lock would not. Until the answer has ended, a timer therefore polls the channel, and cancels the running
+// query, once, if the channel is closed.
 #pragma once
 
 #include "workers/ipc/client.hpp"
 
 namespace peersync::workers {
 
-/// Sends a database worker's answer to the network worker, which closes the channel if the peer goes.
-///
-/// A worker that is writing notices that at once. One that is counting rows or waiting for a lock would not,
-/// so until the answer has ended a timer looks at the channel, and cancels the running query, once, if it is
-/// closed.
 class IpcResponder final : public net::Responder {
 public:
     explicit IpcResponder(IpcClient& channel);

@@ -13,26 +13,28 @@ IpcServer::IpcServer(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& socke
                                          }} {}
 
 void IpcServer::admit(net::Descriptor connection) {
-    widen(connection);
+    enlarge_buffer(connection);
     const auto place =
         newcomers_.insert(newcomers_.end(), std::make_unique<IpcConnection>(loop_, std::move(connection)));
     const auto on_message = [this, place](const Message& first) {
-        std::unique_ptr<IpcConnection> link = std::move(*place);
+        std::unique_ptr<IpcConnection> connection = std::move(*place);
         newcomers_.erase(place);
-        put_through(std::move(link), first);
+        put_through(std::move(connection), first);
     };
     (*place)->report_to({.on_message = on_message, .on_closed = [this, place] { newcomers_.erase(place); }});
 }
 
-void IpcServer::put_through(std::unique_ptr<IpcConnection> link, const Message& first) {
+void IpcServer::put_through(std::unique_ptr<IpcConnection> connection, const Message& first) {
     switch (first.kind) {
-    case Kind::call: relay(std::move(link), decode<net::Call>(first.payload)); break;
+    case Kind::call: relay(std::move(connection), decode<net::Call>(first.payload)); break;
     case Kind::autonomous_write:
-        dispatcher_.submit(
-            std::make_unique<AutonomousWriteTask>(decode<AutonomousWrite>(first.payload), std::move(link)));
+        dispatcher_.submit(std::make_unique<AutonomousWriteTask>(decode<AutonomousWrite>(first.payload),
+                                                                 std::move(connection)));
         break;
-    case Kind::hello: dispatcher_.welcome(decode<std::uint64_t>(first.payload), std::move(link)); break;
-    case Kind::database_dropping: dispatcher_.clear_out(decode<DatabaseId>(first.payload)); break;
+    case Kind::hello:
+        dispatcher_.attach_worker(decode<std::uint64_t>(first.payload), std::move(connection));
+        break;
+    case Kind::database_dropping: dispatcher_.drop_database(decode<DatabaseId>(first.payload)); break;
     default: break;
     }
 }

@@ -14,7 +14,7 @@ public:
 
 private:
     void admit(net::Descriptor connection);
-    void put_through(std::unique_ptr<IpcConnection> link, const Message& first);
+    void put_through(std::unique_ptr<IpcConnection> connection, const Message& first);
     void relay(std::unique_ptr<IpcConnection> backend, net::Call call);
 
     net::Loop& loop_;

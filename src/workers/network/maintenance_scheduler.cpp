@@ -22,9 +22,9 @@ constexpr int maintenance_series = 0;
 
 class MaintenanceScheduler::MaintenanceTask final : public Task {
 public:
-    MaintenanceTask(MaintenanceScheduler& schedule, DatabaseId database)
+    MaintenanceTask(MaintenanceScheduler& scheduler, DatabaseId database)
         : Task{{.database = database, .since = net::Clock::now() + handicap, .series = maintenance_series}},
-          schedule_{schedule} {}
+          scheduler_{scheduler} {}
 
     void start(IpcConnection& worker) override {
         leave_queue();
@@ -32,53 +32,53 @@ public:
     }
 
     void finish(const Done& done) override {
-        for (const store::OutboxMessage& notice : done.notices) {
-            schedule_.outbox_sender_.deliver(claim().database, notice);
+        for (const store::OutboxMessage& message : done.outbox) {
+            scheduler_.outbox_sender_.deliver(queue_entry().database, message);
         }
-        schedule_.plan(claim().database, done.again_in);
+        scheduler_.plan(queue_entry().database, done.again_in);
         if (done.has_job) {
-            schedule_.enqueue_job(claim().database);
+            scheduler_.enqueue_job(queue_entry().database);
         }
     }
 
     void fail(const Error&) override {
         leave_queue();
-        schedule_.plan(claim().database, retry_delay);
+        scheduler_.plan(queue_entry().database, retry_delay);
     }
 
 private:
-    void leave_queue() { schedule_.queued_.erase(claim().database); }
+    void leave_queue() { scheduler_.queued_.erase(queue_entry().database); }
 
-    MaintenanceScheduler& schedule_;
+    MaintenanceScheduler& scheduler_;
 };
 
 /// A worker for whichever job of the database is due by then. The chores that follow find the next.
 class MaintenanceScheduler::JobTask final : public Task {
 public:
-    JobTask(MaintenanceScheduler& schedule, DatabaseId database)
+    JobTask(MaintenanceScheduler& scheduler, DatabaseId database)
         : Task{{.database = database, .since = net::Clock::now() + handicap, .is_job = true}},
-          schedule_{schedule} {}
+          scheduler_{scheduler} {}
 
     void start(IpcConnection& worker) override {
         leave_queue();
         worker.send(Kind::job);
     }
 
-    void finish(const Done& done) override { schedule_.plan(claim().database, done.again_in); }
+    void finish(const Done& done) override { scheduler_.plan(queue_entry().database, done.again_in); }
 
     void fail(const Error&) override {
         leave_queue();
-        schedule_.plan(claim().database, job_retry_delay);
+        scheduler_.plan(queue_entry().database, job_retry_delay);
     }
 
 private:
     void leave_queue() {
         if (std::exchange(is_queued_, false)) {
-            schedule_.with_job_queued_.erase(claim().database);
+            scheduler_.with_job_queued_.erase(queue_entry().database);
         }
     }
 
-    MaintenanceScheduler& schedule_;
+    MaintenanceScheduler& scheduler_;
     bool is_queued_ = true;
 };
 

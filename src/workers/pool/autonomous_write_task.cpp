@@ -5,7 +5,7 @@
 namespace peersync::workers {
 namespace {
 
-/// An errand is short, and a pull is waiting for it.
+/// An autonomous write goes ahead of other tasks, since it is short and a pull is waiting for it.
 constexpr std::chrono::seconds head_start{60};
 
 } // namespace

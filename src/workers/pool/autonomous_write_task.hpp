@@ -1,13 +1,14 @@
+// This task has a database worker carry out an autonomous write. The write runs whether or not the backend
+// that asked for it goes on waiting.
 #pragma once
 
 #include "workers/pool/task.hpp"
 
 namespace peersync::workers {
 
-/// Has a backend's errand run, whether or not the backend goes on waiting.
 class AutonomousWriteTask final : public Task {
 public:
-    /// `backend` is null for an errand of the network worker's own.
+    /// `backend` is null if the network worker itself asks for the write.
     AutonomousWriteTask(AutonomousWrite autonomous_write, std::unique_ptr<IpcConnection> backend);
 
     void start(IpcConnection& worker) override;
@@ -15,7 +16,7 @@ public:
 
 private:
     AutonomousWrite autonomous_write_;
-    /// Closing it tells the backend that the errand is over.
+    /// Closing this connection tells the backend that the write is over.
     std::unique_ptr<IpcConnection> backend_;
 };
 

@@ -17,11 +17,11 @@ void Dispatcher::submit(std::unique_ptr<Task> task) {
     dispatch();
 }
 
-void Dispatcher::welcome(std::uint64_t launch_id, std::unique_ptr<IpcConnection> link) {
+void Dispatcher::attach_worker(std::uint64_t launch_id, std::unique_ptr<IpcConnection> connection) {
     const auto worker = std::ranges::find(
         workers_, launch_id, [](const Worker& candidate) { return candidate.process().launch_id(); });
     if (worker != workers_.end()) {
-        worker->attach(std::move(link));
+        worker->attach(std::move(connection));
     }
 }
 
@@ -36,10 +36,10 @@ void Dispatcher::review() {
     dispatch();
 }
 
-void Dispatcher::clear_out(DatabaseId database) {
+void Dispatcher::drop_database(DatabaseId database) {
     const Error why{Reason::site_not_found, "the database is being dropped"};
     std::erase_if(waiting_, [&](const auto& task) {
-        const bool doomed = task->claim().database == database;
+        const bool doomed = task->queue_entry().database == database;
         if (doomed) {
             task->fail(why);
         }
@@ -58,13 +58,14 @@ void Dispatcher::clear_out(DatabaseId database) {
 void Dispatcher::dispatch() {
     while (const std::optional<std::size_t> next = next_task()) {
         const auto task = waiting_.begin() + static_cast<std::ptrdiff_t>(*next);
-        // Only another worker of ours proves that max_worker_processes has room for one beside the job.
-        if ((*task)->claim().is_job && std::ranges::all_of(workers_, &Worker::has_job)) {
+        // Only another live worker of this extension proves that max_worker_processes has room for one beside
+        // the job.
+        if ((*task)->queue_entry().is_job && std::ranges::all_of(workers_, &Worker::has_job)) {
             (*task)->fail(Error{Reason::worker_unavailable, "no worker would be left to serve peers"});
             waiting_.erase(task);
             continue;
         }
-        Worker* worker = worker_for((*task)->claim());
+        Worker* worker = worker_for((*task)->queue_entry());
         if (worker == nullptr) {
             return;
         }
@@ -75,27 +76,28 @@ void Dispatcher::dispatch() {
 
 std::optional<std::size_t> Dispatcher::next_task() const {
     std::vector<QueueEntry> waiting;
-    std::ranges::transform(waiting_, std::back_inserter(waiting), &Task::claim);
+    std::ranges::transform(waiting_, std::back_inserter(waiting), &Task::queue_entry);
     std::vector<QueueEntry> running;
     for (const Worker& worker : workers_) {
         if (worker.task() != nullptr) {
-            running.push_back(worker.task()->claim());
+            running.push_back(worker.task()->queue_entry());
         }
     }
     return policy::next_task(waiting, running, pg::settings::max_workers());
 }
 
-/// Null if the task has to wait. An idle worker then makes room, and we try again when it has stopped.
-Worker* Dispatcher::worker_for(const QueueEntry& claim) {
-    const bool with_job = claim.is_job || std::ranges::any_of(workers_, &Worker::has_job);
+/// Returns null if the task has to wait. An idle worker is then retired to make room, and dispatch() runs
+/// again when its process has stopped.
+Worker* Dispatcher::worker_for(const QueueEntry& queue_entry) {
+    const bool with_job = queue_entry.is_job || std::ranges::any_of(workers_, &Worker::has_job);
     const auto limit = static_cast<std::size_t>(std::max(pg::settings::max_workers(), with_job ? 2 : 1));
     const auto ready = std::ranges::find_if(workers_, [&](const Worker& worker) {
-        return !claim.is_job && worker.is_idle() && worker.process().database() == claim.database;
+        return !queue_entry.is_job && worker.is_idle() && worker.process().database() == queue_entry.database;
     });
     if (ready != workers_.end() && workers_.size() <= limit) {
         return &*ready;
     }
-    if (Worker* fresh = workers_.size() < limit ? launch(claim.database) : nullptr) {
+    if (Worker* fresh = workers_.size() < limit ? launch(queue_entry.database) : nullptr) {
         return fresh;
     }
     if (const auto idle = std::ranges::find_if(workers_, &Worker::is_idle); idle != workers_.end()) {

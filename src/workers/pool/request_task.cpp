@@ -27,7 +27,8 @@ void RequestTask::take(const Message& message) {
         bytes_to_come_ = head.length;
     } else if (message.kind == Kind::data) {
         answer_->write(message.payload);
-        // A client that has it all may hang up before the worker says so, and that must not cost the worker.
+        // A client that has the whole body may hang up before the worker is done, which must not retire the
+        // worker.
         if (bytes_to_come_ && (*bytes_to_come_ -= std::ssize(message.payload)) == 0) {
             answer_->on_peer_gone = nullptr;
         }

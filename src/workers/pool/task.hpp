@@ -1,3 +1,5 @@
+// A task is work for a database worker, as the network worker sees it. It ends in exactly one of finish() and
+// fail(), unless it is abandoned first.
 #pragma once
 
 #include "policy/worker_queue.hpp"
@@ -7,29 +9,28 @@ namespace peersync::workers {
 
 using policy::QueueEntry;
 
-/// Work for a database worker, as the network worker sees it. It ends in either finish() or fail(), unless it
-/// is abandoned first.
 class Task {
 public:
-    explicit Task(QueueEntry claim) : claim_{std::move(claim)} {}
+    explicit Task(QueueEntry queue_entry) : queue_entry_{std::move(queue_entry)} {}
     Task(const Task&) = delete;
     Task& operator=(const Task&) = delete;
     virtual ~Task() = default;
 
-    [[nodiscard]] const QueueEntry& claim() const { return claim_; }
+    [[nodiscard]] const QueueEntry& queue_entry() const { return queue_entry_; }
 
-    /// The link stays valid for as long as the task lives.
+    /// Sends the task to its worker. The connection stays valid for as long as the task lives.
     virtual void start(IpcConnection& worker) = 0;
-    /// What the worker says before it is done.
+    /// Receives each message that the worker sends before `done`.
     virtual void take(const Message& /*message*/) {}
     virtual void finish(const Done& /*done*/) {}
     virtual void fail(const Error& error) = 0;
 
-    /// Set by the dispatcher. It destroys the task, and stops the worker if one is at it.
+    /// The dispatcher sets this callback. It destroys the task, and stops the worker that is running it, if
+    /// any.
     net::Callback abandon;
 
 private:
-    QueueEntry claim_;
+    QueueEntry queue_entry_;
 };
 
 } // namespace peersync::workers

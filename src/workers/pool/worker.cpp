@@ -3,9 +3,9 @@
 namespace peersync::workers {
 namespace {
 
-/// Long enough to serve all the requests of one pull.
+/// An idle worker stays this long, so that one worker serves all the requests of a pull.
 constexpr std::chrono::seconds idle_time{2};
-/// For a retired worker to write down how its transfer ended.
+/// A retired worker has this long to record how its transfer ended, and is then terminated.
 constexpr std::chrono::seconds time_to_exit{10};
 
 } // namespace
@@ -16,17 +16,17 @@ Worker::Worker(net::Loop& loop, WorkerProcess process, net::Callback on_idle)
 void Worker::assign(std::unique_ptr<Task> task) {
     timer_.cancel();
     task_ = std::move(task);
-    if (link_) {
-        task_->start(*link_);
+    if (connection_) {
+        task_->start(*connection_);
     }
 }
 
-void Worker::attach(std::unique_ptr<IpcConnection> link) {
+void Worker::attach(std::unique_ptr<IpcConnection> connection) {
     if (task_) {
-        link_ = std::move(link);
-        link_->report_to({.on_message = [this](const Message& message) { take(message); },
-                          .on_closed = [this] { retire(worker_stopped()); }});
-        task_->start(*link_);
+        connection_ = std::move(connection);
+        connection_->report_to({.on_message = [this](const Message& message) { take(message); },
+                                .on_closed = [this] { retire(worker_stopped()); }});
+        task_->start(*connection_);
     }
 }
 
@@ -39,7 +39,7 @@ void Worker::retire(const Error& why) {
 
 void Worker::retire() {
     task_.reset();
-    link_.reset();
+    connection_.reset();
     timer_.start(time_to_exit);
 }
 
@@ -48,13 +48,13 @@ void Worker::take(const Message& message) {
         task_->take(message);
         return;
     }
-    // Finishing may bring new tasks, so by then the worker must be ready for one, or out of the way.
+    // finish() may submit new tasks, so by then the worker must be either idle or retired.
     const std::unique_ptr<Task> finished = std::move(task_);
     const auto done = decode<Done>(message.payload);
-    if (finished->claim().is_job) {
+    if (finished->queue_entry().is_job) {
         retire();
     } else {
-        link_->stream().resume_reading();
+        connection_->stream().resume_reading();
         timer_.start(idle_time);
     }
     finished->finish(done);

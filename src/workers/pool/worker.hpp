@@ -1,3 +1,11 @@
+// Worker is a database worker as the network worker sees it, from its launch until its process has stopped.
+// It has at most one task, and goes through these states:
+//
+//     starting, with its first task -> busy <-> idle
+//     any of them -> retired
+//
+// Retiring closes the worker's connection, which makes its process exit. A worker is always retired after a
+// job, since users' code has run in its session.
 #pragma once
 
 #include "workers/pool/task.hpp"
@@ -5,12 +13,6 @@
 
 namespace peersync::workers {
 
-/// A database worker as the network worker sees it, from its launch until its process has stopped.
-///
-///     starting, with its first task -> busy <-> idle
-///     any of them -> retired: its link is closed, which is all it takes to make it exit
-///
-/// It is retired after a job, since users' code has run in its session.
 class Worker {
 public:
     /// `on_idle` is called by the loop whenever the worker has finished a task.
@@ -18,15 +20,15 @@ public:
 
     [[nodiscard]] const WorkerProcess& process() const { return process_; }
     [[nodiscard]] const Task* task() const { return task_.get(); }
-    [[nodiscard]] bool is_idle() const { return link_ && !task_; }
-    [[nodiscard]] bool has_job() const { return task_ && task_->claim().is_job; }
+    [[nodiscard]] bool is_idle() const { return connection_ && !task_; }
+    [[nodiscard]] bool has_job() const { return task_ && task_->queue_entry().is_job; }
 
     void assign(std::unique_ptr<Task> task);
-    /// The process has called.
-    void attach(std::unique_ptr<IpcConnection> link);
-    /// Fails its task, if it has one.
+    /// Takes the connection that the process has opened, and starts its first task.
+    void attach(std::unique_ptr<IpcConnection> connection);
+    /// Retires the worker and fails its task, if it has one.
     void retire(const Error& why);
-    /// Drops its task, if it has one.
+    /// Retires the worker and drops its task, if it has one.
     void retire();
 
 private:
@@ -36,11 +38,11 @@ private:
     WorkerProcess process_;
     net::Callback on_idle_;
     net::Timer timer_;
-    std::unique_ptr<IpcConnection> link_;
+    std::unique_ptr<IpcConnection> connection_;
     std::unique_ptr<Task> task_;
 };
 
-/// What a task fails with when its worker is gone.
+/// The error with which a task fails when its worker is gone.
 Error worker_stopped();
 
 } // namespace peersync::workers

@@ -23,7 +23,7 @@ BackgroundWorker description(const char* name, const char* entry_point, int rest
     return worker;
 }
 
-/// Also differs from the tickets of earlier network workers, whose workers may still be starting.
+/// The id also differs from those of earlier network workers, whose database workers may still be starting.
 std::uint64_t new_launch_id() {
     static std::uint32_t launched = 0;
     return static_cast<std::uint64_t>(MyProcPid) << 32U | ++launched;

@@ -1,3 +1,5 @@
+// This unit registers the extension's background processes with the postmaster. The network worker launches
+// every database worker, and gets SIGUSR1 when one has stopped.
 #pragma once
 
 #include "workers/ipc/message.hpp"
@@ -6,17 +8,18 @@ struct BackgroundWorkerHandle;
 
 namespace peersync::workers {
 
-/// A database worker's process. The postmaster sends us SIGUSR1 when it has stopped.
+/// The process of a database worker.
 class WorkerProcess {
 public:
-    /// Unset if max_worker_processes is used up.
+    /// Returns nothing if max_worker_processes is used up.
     static std::optional<WorkerProcess> launch(DatabaseId database);
 
-    /// In a database worker: the ticket that it was launched with.
+    /// Returns the calling database worker's own launch id.
     static std::uint64_t own_launch_id();
 
     [[nodiscard]] DatabaseId database() const { return database_; }
-    /// The worker names itself by this. It may call before the postmaster has told us its pid.
+    /// The worker identifies itself by this id, since it may connect before the postmaster has reported its
+    /// pid.
     [[nodiscard]] std::uint64_t launch_id() const { return launch_id_; }
 
     [[nodiscard]] bool has_stopped() const;
