@@ -24,6 +24,8 @@ namespace peersync {
     X(role_not_found,           "42704", 400)        \
     X(cancelled,                "57014", 409)        \
     X(lock_timeout,             "55P03", 503)        \
+    X(out_of_locks,             "53200", 503)        \
+    X(concurrent_change,        "40001", 409)        \
     /* Connections */                                \
     X(connection_not_found,     "42704", 404)        \
     X(connection_exists,        "42710", 409)        \

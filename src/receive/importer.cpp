@@ -1,237 +1,45 @@
 #include "receive/importer.hpp"
 
+#include "base/text.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
-#include "receive/match/delta.hpp"
-#include "receive/match/import_order.hpp"
-#include "receive/match/matching.hpp"
 #include "receive/match/rekeying.hpp"
-#include "receive/plan/foreign_target.hpp"
-#include "receive/write/locks.hpp"
+#include "receive/staging/sequences.hpp"
+#include "receive/write/direct/pass.hpp"
+#include "receive/write/sql/sql_writer.hpp"
 #include "store/history/progress.hpp"
 
 #include <algorithm>
 
-extern "C" {
-#include <tcop/utility.h>
-}
-
 namespace peersync::receive {
 namespace {
 
-void refuse_shared_targets(const std::list<TableImport>& tables) {
-    std::map<Oid, const TablePlan*> writers;
-    for (const TableImport& table : tables) {
-        for (const Oid part : table.plan.parts) {
-            if (const auto [other, is_new] = writers.emplace(part, &table.plan); !is_new) {
-                throw Error{Reason::invalid_argument,
-                            R"(tables "{}" and "{}" of the sender would both be written to "{}")",
-                            printable(other->second->source_name.name),
-                            printable(table.plan.source_name.name), table.plan.label}
-                    .with_hint("Pull them one after the other, or give one another target.");
-            }
-        }
-    }
+std::int64_t rows_changed(const store::RowCounts& counts) {
+    return counts.created + counts.updated + counts.deleted;
 }
 
 /// Autovacuum would too, but the queries that follow a large load should not have to wait for it.
-void refresh_statistics(const TableImport& table) {
+void refresh_statistics(const Target& target, const store::RowCounts& counts) {
     constexpr std::int64_t many_rows = 10'000;
-    const std::int64_t written = table.counts.created + table.counts.updated + table.counts.deleted;
-    if (written >= many_rows && written >= table.counts.skipped / 10 && table.rights.has_owners_rights()) {
-        pg::query("ANALYZE " + pg::quoted(pg::table_name(table.plan.target)));
+    if (rows_changed(counts) >= std::max(many_rows, counts.skipped / 10) &&
+        target.rights.has_owners_rights()) {
+        pg::query("ANALYZE " + pg::quoted(pg::table_name(target.plan.target)));
     }
 }
 
-} // namespace
-
-Importer::Importer(std::vector<TablePlan> plans, const ImportOptions& options) : options_{options} {
-    if (!options.dry_run) {
-        pg::call(PreventCommandIfReadOnly, "an import of rows");
-    }
-    std::vector<TableImport*> tables;
-    tables.reserve(plans.size());
-    for (TablePlan& plan : plans) {
-        tables.push_back(&imports_.emplace_back(std::move(plan), options_));
-    }
-    refuse_shared_targets(imports_);
-    load_references();
-    ordered_ = parents_first(tables, references_);
-}
-
-void Importer::load_references() {
-    std::vector<Oid> targets;
-    for (const TableImport& table : imports_) {
-        targets.push_back(table.plan.target);
-    }
-    references_ = tables::references_around(targets);
-}
-
-void Importer::lock() {
-    // A dry run holds nobody up, so beside a writer its counts are those of a moment.
-    if (std::exchange(is_locked_, true) || options_.dry_run) {
-        return;
-    }
-    std::vector<WantedLock> locks;
-    for (const TableImport& table : imports_) {
-        locks.push_back({.table = table.plan.target, .blocks_writers = table.rights.may_block_writers()});
-    }
-    lock_targets(std::move(locks));
-    // Until now, partitions and foreign keys could still be added.
-    for (TableImport& table : imports_) {
-        table.plan.parts = pg::with_partitions(table.plan.target, NoLock);
-        check_foreign_parts(table.plan);
-    }
-    load_references();
-}
-
-void Importer::run(RowFeed& feed, const std::string& encoding,
-                   const std::function<void(std::size_t)>& received) {
-    feed_ = &feed;
-    encoding_ = encoding;
-    received_ = received;
-    lock();
-    const pg::LocalSettings settings;
-    // Matching is maintenance work. A hash join and a sort may each take this much, or a little more.
-    settings.set("work_mem", std::to_string(std::max(work_mem, maintenance_work_mem / 4)));
-    if (options_.dry_run) {
-        const pg::ReadOnly read_only;
-        return apply_when_all_are_here();
-    }
-    if (options_.on_error == OnError::skip || std::ranges::any_of(imports_, changes_keys)) {
-        apply_when_all_are_here();
-    } else {
-        apply_as_they_arrive();
-    }
-    std::ranges::for_each(imports_, advance_sequences);
-    std::ranges::for_each(imports_, refresh_statistics);
-    report_left_out_triggers();
-}
-
-void Importer::apply_as_they_arrive() {
-    Pass pass{ordered_, references_, {}};
-    for (std::size_t i = 0; i < ordered_.size(); ++i) {
-        TableImport& table = *ordered_[i];
-        table.was_empty = target_is_empty(table);
-        if (table.was_empty && !table.plan.is_of_records) {
-            pass.over(i, [&](TablePass& rows) {
-                receive(i, [&](const auto& batch) { rows.insert_at_once(batch); });
-            });
-            continue;
-        }
-        receive_to_wait(i);
-        match_rows(table);
-        pass.over(i, &TablePass::apply_waiting_rows);
-        if (!table.plan.is_of_records) {
-            table.drop_waiting_rows();
-        }
-    }
-    pass.finish();
-}
-
-void Importer::apply_when_all_are_here() {
-    for (std::size_t i = 0; i < ordered_.size(); ++i) {
-        ordered_[i]->was_empty = target_is_empty(*ordered_[i]);
-        receive_to_wait(i);
-    }
-    rekey(ordered_, references_);
-    if (options_.on_error == OnError::skip) {
-        settle_bad_rows();
-    } else {
-        make_pass({.is_rehearsal = options_.dry_run});
-    }
-}
-
-/// Rejecting one row can make others bad, so passes repeat until one finds no more. Rehearsals find nearly
-/// all without leaving dead rows behind, but cannot know what triggers would do.
-void Importer::settle_bad_rows() {
-    const bool has_triggers = std::ranges::any_of(imports_, [](const TableImport& table) {
-        return pg::FiringTriggers{table.plan.target, table.rights.triggers()}.any_fires;
-    });
-    if (options_.dry_run || !has_triggers) {
-        while (!make_pass({.is_rehearsal = true, .isolates_bad_rows = true})) {
-        }
-    }
-    while (!options_.dry_run) {
-        try {
-            if (try_to_write({})) {
-                return;
-            }
-            continue;
-        } catch (const Error& error) {
-            if (!tables::is_fault_of_row(error)) {
-                throw;
-            }
-        }
-        if (try_to_write({.isolates_bad_rows = true})) {
-            return;
+void move_sequences(const Target& target, const WrittenTable& written) {
+    for (const std::size_t position : advance_sequences(target)) {
+        if (written.counts.created > 0 && !written.rekeyed_columns.contains(position)) {
+            warn_of_unmoved_sequence(target.plan, position);
         }
     }
 }
 
-bool Importer::make_pass(PassMode mode) {
-    reject_children_of_rejected(ordered_, references_);
-    Pass pass{ordered_, references_, mode};
-    for (std::size_t i = 0; i < ordered_.size(); ++i) {
-        pass.over(i, &TablePass::apply_waiting_rows);
-    }
-    return pass.finish();
-}
-
-bool Importer::try_to_write(PassMode mode) {
-    pg::Subtransaction attempt;
-    const bool is_clean = make_pass(mode);
-    if (is_clean) {
-        attempt.commit();
-    }
-    return is_clean;
-}
-
-void Importer::receive(std::size_t table, const Consume& consume) {
-    TableImport& import = *ordered_[table];
-    import.plan.filter = feed_->start_table();
-    if (import.plan.comparison) {
-        store::Progress::turn_to(table, store::Phase::comparing);
-        compare(import, *feed_->counterpart(), encoding_);
-        store::Progress::expect(table, std::nullopt);
-    }
-    store::Progress::turn_to(table, store::Phase::receiving);
-    const pg::ActingAs owner = import.rights.for_table_code();
-    BatchDecoder decoder{import.plan, encoding_, import.rejections};
-    for (std::string batch; feed_->read_rows(batch, decoder.rows_read());) {
-        consume(decoder.decode(batch));
-        store::Progress::reach(decoder.rows_read());
-    }
-    import.total = decoder.rows_read();
-    store::Progress::expect(table, import.total);
-    if (import.promised && *import.promised != import.unchanged + import.total) {
-        throw Error{Reason::protocol_violation,
-                    "the rows of table \"{}\" do not add up to what the sender has", import.plan.label}
-            .with_hint("Pull again, with method => 'full' if this repeats.");
-    }
-    if (table + 1 == ordered_.size()) {
-        feed_->end();
-    }
-    received_(table);
-}
-
-void Importer::receive_to_wait(std::size_t table) {
-    TableImport& import = *ordered_[table];
-    import.rows = std::make_unique<pg::RowStore>(incoming_types(import.plan));
-    receive(table, [&](const std::vector<IncomingRow>& rows) {
-        for (const IncomingRow& row : rows) {
-            import.rows->add(row.view());
-        }
-    });
-    store::Progress::enter(store::Phase::matching);
-}
-
-void Importer::report_left_out_triggers() const {
+void report_left_out_triggers(const std::vector<ImportedTable>& tables) {
     std::vector<std::string> labels;
-    for (const TableImport* table : ordered_) {
-        const store::RowCounts& counts = table->counts;
-        if (counts.triggers_skipped && counts.created + counts.updated + counts.deleted > 0) {
-            labels.push_back(table->plan.label);
+    for (const ImportedTable& table : tables) {
+        if (table.counts.triggers_skipped && rows_changed(table.counts) > 0) {
+            labels.push_back(table.rows->target().plan.label);
         }
     }
     if (!labels.empty()) {
@@ -239,6 +47,187 @@ void Importer::report_left_out_triggers() const {
                    "As in logical replication, only ALWAYS and REPLICA triggers fire, unless fire_triggers "
                    "=> true.");
     }
+}
+
+class Import : pg::NonCopyable {
+public:
+    Import(const ImportPlan& plan, TargetLocks& locks, const RowSource& source)
+        : plan_{plan}, options_{plan.targets.front().options}, locks_{locks}, source_{source},
+          changes_keys_{std::ranges::any_of(plan.targets, &Target::changes_keys)},
+          scopes_(plan.targets.size()), written_(plan.targets.size()) {
+        for (const Target& target : plan.targets) {
+            rows_.push_back(
+                results_.emplace_back(ImportedTable{{}, std::make_unique<ReceivedRows>(target)}).rows.get());
+        }
+    }
+
+    std::vector<ImportedTable> run() {
+        if (changes_keys_) {
+            locks_.lock_writers_out();
+        }
+        std::vector<WaitingTable> for_statements;
+        {
+            const HeldOpen held{plan_};
+            std::vector<WaitingTable> waiting = receive_all();
+            const auto is_direct = [](const WaitingTable& table) { return table.rows.target().is_direct; };
+            std::ranges::remove_copy_if(waiting, std::back_inserter(for_statements), is_direct);
+            std::vector<WaitingTable> direct;
+            std::ranges::copy_if(waiting, std::back_inserter(direct), is_direct);
+            match_and_write(direct, [&](auto& matched) { return write_directly(matched, context()); });
+        }
+        match_and_write(for_statements, [&](auto& matched) { return write_through_sql(matched, plan_); });
+        return finish();
+    }
+
+private:
+    using Write = std::function<std::vector<WrittenTable>(std::list<MatchedTable>&)>;
+
+    /// Writes the tables that need not wait for the others, and returns those that must.
+    std::vector<WaitingTable> receive_all() {
+        const bool all_wait = changes_keys_ || options_.dry_run || options_.on_error == OnError::skip;
+        const ImportContext whole = context();
+        std::optional<Pass> pass;
+        if (!all_wait) {
+            pass.emplace(whole, PassMode{});
+        }
+        std::vector<WaitingTable> waiting;
+        for (const Target& target : plan_.targets) {
+            const WaitingTable table{*rows_[target.position], scopes_[target.position] = start(target)};
+            const bool waits = all_wait || !target.is_direct;
+            if (!waits && !target.plan.is_of_records && is_empty_and_locked(target)) {
+                written_[target.position] = pass->load(table.rows, source_.feed, source_.encoding);
+                end(table);
+                continue;
+            }
+            table.rows.keep(source_.feed, source_.encoding);
+            end(table);
+            if (!lock_if_changed(table)) {
+                continue;
+            }
+            if (waits) {
+                waiting.push_back(table);
+                continue;
+            }
+            match_and_write({table},
+                            [&](auto& matched) { return std::vector{pass->write(matched.front())}; });
+            if (!target.plan.is_of_records) {
+                table.rows.discard();
+            }
+        }
+        if (pass) {
+            locks_.giving_way([&] { pass->finish(); });
+        }
+        return waiting;
+    }
+
+    /// Starts a table, and compares it if that was asked for.
+    Scope start(const Target& target) {
+        Scope scope{source_.feed.start_table()};
+        if (!source_.requests.empty() && source_.requests[target.position].comparison) {
+            scope.difference = compare(target, scope.filter, source_.requests[target.position],
+                                       source_.encoding, *source_.feed.counterpart(), locks_);
+        }
+        return scope;
+    }
+
+    void end(const WaitingTable& table) {
+        const Target& target = table.rows.target();
+        if (const auto& difference = table.scope.difference;
+            difference && difference->senders_rows != difference->unchanged + table.rows.count()) {
+            throw Error{Reason::protocol_violation,
+                        "the rows of table \"{}\" do not add up to what the sender has", target.plan.label}
+                .with_hint("Pull again, with method => 'full' if this repeats.");
+        }
+        if (target.position + 1 == plan_.targets.size()) {
+            source_.feed.end();
+        }
+        source_.on_received(target.position);
+    }
+
+    /// While autovacuum is being spared, even an empty table is locked only if rows arrive for it.
+    bool is_empty_and_locked(const Target& target) {
+        return !locks_.are_writers_still_to_be_locked_out() && is_known_to_be_empty(target);
+    }
+
+    /// Returns false if writers have not been locked out yet, and the table needs no change that would make
+    /// it worth cancelling autovacuum.
+    bool lock_if_changed(const WaitingTable& table) {
+        if (!locks_.are_writers_still_to_be_locked_out()) {
+            return true;
+        }
+        if (!has_changes(match_and_rekey({table}, plan_.references).front())) {
+            locks_.spare(table.rows.target().plan.target);
+            return false;
+        }
+        locks_.lock_writers_out();
+        return true;
+    }
+
+    void match_and_write(const std::vector<WaitingTable>& tables, const Write& write) {
+        if (tables.empty()) {
+            return;
+        }
+        locks_.giving_way([&] {
+            std::list<MatchedTable> matched = match_and_rekey(tables, plan_.references);
+            std::vector<WrittenTable> results = write(matched);
+            for (std::size_t i = 0; i < tables.size(); ++i) {
+                written_[tables[i].rows.target().position] = std::move(results[i]);
+            }
+        });
+    }
+
+    std::vector<ImportedTable> finish() {
+        // Foreign keys and triggers that were added on the way have not seen the rows that were written
+        // directly.
+        const auto fires_triggers = [](const Target& target) { return target.triggers.any_fires; };
+        if (std::ranges::any_of(plan_.targets, &Target::is_direct) &&
+            (locks_.has_let_others_in() || std::ranges::any_of(plan_.targets, fires_triggers))) {
+            plan_.require_unchanged();
+        }
+        for (const Target& target : plan_.targets) {
+            const std::size_t i = target.position;
+            const std::optional<Difference>& difference = scopes_[i].difference;
+            store::RowCounts& counts = results_[i].counts = written_[i].counts;
+            counts.failed = rows_[i]->rejections().count();
+            counts.skipped = (difference ? difference->unchanged : 0) + rows_[i]->count() - counts.created -
+                             counts.updated - counts.failed;
+            counts.triggers_skipped = target.triggers.any_is_left_out;
+        }
+        if (!options_.dry_run) {
+            for (const Target& target : plan_.targets) {
+                move_sequences(target, written_[target.position]);
+                refresh_statistics(target, results_[target.position].counts);
+            }
+            report_left_out_triggers(results_);
+        }
+        return std::move(results_);
+    }
+
+    [[nodiscard]] ImportContext context() const { return {rows_, plan_.references, locks_}; }
+
+    const ImportPlan& plan_;
+    const ImportOptions& options_;
+    TargetLocks& locks_;
+    const RowSource& source_;
+    bool changes_keys_;
+    // All of these go by the targets' positions.
+    std::vector<ImportedTable> results_;
+    std::vector<ReceivedRows*> rows_;
+    std::vector<Scope> scopes_;
+    std::vector<WrittenTable> written_;
+};
+
+} // namespace
+
+std::vector<ImportedTable> import_rows(const ImportPlan& plan, TargetLocks& locks, const RowSource& source) {
+    const pg::LocalSettings settings;
+    // Matching is maintenance work. A hash join and a sort may each take this much, or a little more.
+    settings.set("work_mem", std::to_string(std::max(work_mem, maintenance_work_mem / 4)));
+    std::optional<pg::ReadOnly> read_only;
+    if (plan.targets.front().options.dry_run) {
+        read_only.emplace();
+    }
+    return Import{plan, locks, source}.run();
 }
 
 } // namespace peersync::receive

@@ -24,38 +24,41 @@ public:
          store::PullHistory& history)
         : sender_{access.name}, arguments_{arguments}, history_{history}, peer_{open_peer(client, access)} {}
 
-    std::vector<store::Transfer> run(const std::vector<policy::TablePattern>& patterns) {
+    std::vector<store::Transfer> run(const std::vector<policy::TablePattern>& patterns, pg::Sees sees) {
         chosen_ = choose_tables(arguments_, patterns, ask_for_tables(patterns));
         if (chosen_.empty()) {
             throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", sender_,
                         joined(arguments_.tables)}
                 .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(sender_));
         }
+        TargetLocks locks{target_names(), arguments_.options};
+        store::Progress::enter(store::Phase::waiting);
+        // Writers are not kept waiting for an approval. Without one, no download is spent on a busy table.
+        const bool needs_approval = std::ranges::any_of(
+            chosen_, [](const ChosenTable& table) { return table.source.requires_approval; });
+        needs_approval ? locks.lock_definitions() : locks.lock_writers_out_unless_vacuumed();
         SchemaEditor editor;
         if (arguments_.create_missing) {
             create_missing(editor, chosen_);
+            locks.lock_new_tables();
         }
-        Importer importer{plan_tables(), arguments_.options};
-        begin_transfers(importer);
-        store::Progress::enter(store::Phase::waiting);
-        // Writers are not kept waiting for an approval; otherwise no download is spent on a table that is
-        // busy.
-        if (std::ranges::none_of(chosen_,
-                                 [](const ChosenTable& table) { return table.source.requires_approval; })) {
-            importer.lock();
+        const ImportPlan plan{plan_tables(locks), arguments_.options, sees};
+        begin_transfers(plan);
+
+        const wire::RowsRequest request = rows_request(plan);
+        const std::unique_ptr<RowFeed> feed = peer_->rows(request, arguments_.wait);
+        if (needs_approval) {
+            locks.lock_writers_out();
         }
-        // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
-        if (arguments_.follow == wire::Follow::none) {
-            choose_comparisons(importer.tables(), arguments_.method, peer_->comparison());
-        }
-        const std::unique_ptr<RowFeed> feed = peer_->rows(rows_request(importer), arguments_.wait);
         std::int64_t bytes_before = 0;
-        importer.run(*feed, peer_->encoding(), [&](std::size_t table) {
+        const auto count_bytes = [&](std::size_t table) {
             transfers_[table].bytes =
                 peer_->bytes_transferred() - std::exchange(bytes_before, peer_->bytes_transferred());
-        });
+        };
+        const std::vector<ImportedTable> imported =
+            import_rows(plan, locks, {*feed, peer_->encoding(), request.tables, count_bytes});
         editor.finish();
-        finish_transfers(importer);
+        finish_transfers(imported);
         return std::move(transfers_);
     }
 
@@ -73,11 +76,21 @@ private:
         return peer_->tables(request);
     }
 
-    std::vector<TablePlan> plan_tables() {
+    [[nodiscard]] std::vector<policy::TableName> target_names() const {
+        std::vector<policy::TableName> names(chosen_.size());
+        std::ranges::transform(chosen_, names.begin(), &ChosenTable::target);
+        return names;
+    }
+
+    std::vector<TablePlan> plan_tables(const TargetLocks& locks) {
+        // A filter's values are computed on the way, by functions that must not alter what has been planned.
+        HeldOpen held;
         std::vector<TablePlan> plans;
         for (const ChosenTable& table : chosen_) {
+            const Oid target = existing_target(table, locks);
+            held.add(target);
             plans.push_back(
-                plan_table(table.source, existing_target(table),
+                plan_table(table.source, target,
                            {.sender = sender_,
                             .omitted_columns = table.omitted_columns,
                             .match_on = table.match_on,
@@ -95,8 +108,8 @@ private:
         return plans;
     }
 
-    [[nodiscard]] Oid existing_target(const ChosenTable& table) const {
-        const Oid target = pg::table_with_name(table.target);
+    [[nodiscard]] Oid existing_target(const ChosenTable& table, const TargetLocks& locks) const {
+        const Oid target = locks.table_named(table.target);
         if (target == InvalidOid) {
             throw Error{Reason::missing_table, R"(table "{}" does not exist here, but "{}" sends it)",
                         printable(pg::quoted(table.target)), sender_}
@@ -124,38 +137,44 @@ private:
             chosen_, [&](const ChosenTable& table) { return table.source.name == plan.source_name; });
     }
 
-    void begin_transfers(const Importer& importer) {
-        for (const TableImport* table : importer.tables()) {
-            store::Transfer& transfer = transfers_.emplace_back(table->plan.label);
-            if (table->plan.filter) {
-                transfer.filter = table->plan.filter->to_text();
-            } else if (!table->plan.is_reached) {
-                store::Progress::expect(transfers_.size() - 1, chosen_for(table->plan).source.row_count);
+    void begin_transfers(const ImportPlan& plan) {
+        for (const Target& target : plan.targets) {
+            store::Transfer& transfer = transfers_.emplace_back(target.plan.label);
+            transfer.write_path = target.write_path;
+            if (target.plan.filter) {
+                transfer.filter = target.plan.filter->to_text();
+            } else if (!target.plan.is_reached) {
+                store::Progress::expect(target.position, target.plan.expected_rows);
             }
         }
         history_.begin(transfers_);
     }
 
-    [[nodiscard]] wire::RowsRequest rows_request(const Importer& importer) const {
+    [[nodiscard]] wire::RowsRequest rows_request(const ImportPlan& plan) const {
         wire::RowsRequest request{.encoding = peer_->encoding(),
                                   .purpose = arguments_.options.dry_run ? wire::Purpose::dry_run
                                                                         : wire::Purpose::pull,
                                   .strategy = arguments_.options.strategy,
                                   .follow = arguments_.follow};
-        for (const TableImport* table : importer.tables()) {
-            const TablePlan& plan = table->plan;
-            request.tables.push_back(request_for(plan));
-            request.tables.back().filter_text = chosen_for(plan).filter;
-            request.tables.back().is_reached = plan.is_reached;
+        // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
+        const std::optional<wire::ComparisonRequest> comparison =
+            arguments_.follow == wire::Follow::none ? peer_->comparison() : std::nullopt;
+        const std::vector<bool> is_compared =
+            choose_comparisons(plan.targets, comparison ? arguments_.method : Method::full);
+        for (const Target& target : plan.targets) {
+            wire::TableRequest& table = request.tables.emplace_back(request_for(target.plan));
+            table.filter_text = chosen_for(target.plan).filter;
+            table.is_reached = target.plan.is_reached;
+            table.comparison = is_compared[target.position] ? comparison : std::nullopt;
         }
         return request;
     }
 
-    void finish_transfers(const Importer& importer) {
+    void finish_transfers(const std::vector<ImportedTable>& imported) {
         for (std::size_t i = 0; i < transfers_.size(); ++i) {
-            transfers_[i].counts = importer.tables()[i]->counts;
+            transfers_[i].counts = imported[i].counts;
             if (!arguments_.options.dry_run) {
-                keep_rejected_rows(*importer.tables()[i], transfers_[i].uuid);
+                keep_rejected_rows(*imported[i].rows, transfers_[i].uuid);
             }
         }
     }
@@ -193,9 +212,10 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
         const store::Progress progress{history.entry()};
         const pg::LocalSettings settings;
         settings.set("lock_timeout", pg::lock_timeout_of_pulls());
+        const pg::Sees sees = snapshot_for(arguments.options);
         pg::Subtransaction work;
         std::vector<store::Transfer> transfers =
-            Pull{access_through(connection, password), arguments, client, history}.run(patterns);
+            Pull{access_through(connection, password), arguments, client, history}.run(patterns, sees);
         history.complete(transfers);
         // All that a dry run can have to undo is what create_missing made for it.
         if (!arguments.options.dry_run) {

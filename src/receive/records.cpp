@@ -143,22 +143,23 @@ private:
     const TablePlan& plan_;
 };
 
-store::Transfer apply_records(const tables::ListedTable& table, const Records& records,
-                              const ImportOptions& options, const std::vector<std::string>& match_on) {
+store::Transfer apply_records(const tables::ListedTable& table, const ImportArguments& arguments,
+                              TargetLocks& locks, pg::Sees sees) {
+    const Records records{arguments.records, table};
+    const std::vector<std::string>& match_on = arguments.match_on;
     TablePlan plan =
         plan_table(records.description(match_on.empty()), table.id,
                    {.sender = "the records", .match_on = match_on, .form_of = [](const auto& /*column*/) {
                         return tables::Form::written;
                     }});
     plan.is_of_records = true;
-    Importer importer{{std::move(plan)}, options};
-    const TableImport& import = *importer.tables().front();
-    RecordFeed feed{records, import.plan};
-    importer.run(feed, "UTF8", [](std::size_t /*table*/) {});
+    const ImportPlan import{{std::move(plan)}, arguments.options, sees};
+    RecordFeed feed{records, import.targets.front().plan};
+    const std::vector<ImportedTable> imported = import_rows(import, locks, {feed, "UTF8"});
 
-    store::Transfer transfer{import.plan.label};
-    transfer.counts = import.counts;
-    keep_rejected_rows(import, transfer.uuid,
+    store::Transfer transfer{import.targets.front().plan.label};
+    transfer.counts = imported.front().counts;
+    keep_rejected_rows(*imported.front().rows, transfer.uuid,
                        [&](std::int64_t ordinal) { return records.at(ordinal).json(); });
     return transfer;
 }
@@ -169,9 +170,14 @@ store::Transfer import_records(const ImportArguments& arguments) {
     try {
         const pg::LocalSettings settings;
         settings.set("lock_timeout", pg::lock_timeout_of_pulls());
-        const tables::ListedTable target = tables::find_local_table(arguments.table);
-        return apply_records(target, Records{arguments.records, target}, arguments.options,
-                             arguments.match_on);
+        const pg::Sees sees = snapshot_for(arguments.options);
+        return pg::in_subtransaction([&] {
+            tables::ListedTable table = tables::find_local_table(arguments.table);
+            TargetLocks locks{{table.name}, arguments.options};
+            locks.lock_writers_out_unless_vacuumed();
+            table.id = locks.table_named(table.name);
+            return apply_records(table, arguments, locks, sees);
+        });
     } catch (Error& error) {
         explain_failure(error);
         throw;

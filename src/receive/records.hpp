@@ -1,4 +1,4 @@
-// sync_import_records: JSON records through the import engine.
+// Feeds the JSON records of sync_import_records to the importer, as if a sender had sent them.
 #pragma once
 
 #include "receive/plan/pull_arguments.hpp"

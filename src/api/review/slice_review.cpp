@@ -49,7 +49,7 @@ std::string first_few(std::vector<std::string> names) {
 bool masks_part_the_ends(const send::ColumnMasks& masks, const tables::Reference& reference) {
     using policy::MaskKind;
     const auto kind_at = [&](const tables::ReferenceEnd& end, std::size_t i) {
-        const policy::MaskRule* rule = masks.rule_for(end.parts, end.columns[i].name);
+        const policy::MaskRule* rule = masks.rule_for(end.partitions, end.columns[i].name);
         return rule == nullptr ? MaskKind::keep : rule->mask.kind;
     };
     bool differ = false;

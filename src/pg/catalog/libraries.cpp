@@ -1,5 +1,6 @@
 #include "pg/catalog/libraries.hpp"
 
+#include "pg/core/guard.hpp"
 #include "pg/server/settings.hpp"
 
 #include <dlfcn.h>
@@ -104,6 +105,16 @@ std::vector<std::string> active_libraries() {
         std::erase(active, library_name(name));
     }
     return active;
+}
+
+bool is_in_active_library(Oid function) {
+    const std::vector<std::string> active = active_libraries();
+    char* library = nullptr;
+    char* symbol = nullptr;
+    if (!active.empty()) {
+        call(fmgr_symbol, function, &library, &symbol);
+    }
+    return library != nullptr && std::ranges::count(active, library_name(library)) > 0;
 }
 
 } // namespace peersync::pg

@@ -13,15 +13,27 @@ extern "C" {
 }
 
 namespace peersync::pg {
+namespace {
+
+AclMode acl_mode_of(Privilege privilege) {
+    constexpr std::array<AclMode, 4> modes{ACL_SELECT, ACL_INSERT, ACL_UPDATE, ACL_DELETE};
+    return modes.at(static_cast<std::size_t>(privilege));
+}
+
+} // namespace
 
 bool has_privilege(Oid role, Oid table, Privilege privilege, const std::vector<AttrNumber>& columns) {
-    constexpr std::array<AclMode, 4> modes{ACL_SELECT, ACL_INSERT, ACL_UPDATE, ACL_DELETE};
-    const AclMode mode = modes.at(static_cast<std::size_t>(privilege));
+    const AclMode mode = acl_mode_of(privilege);
     const auto on_column = [&](AttrNumber column) {
         return call(pg_attribute_aclcheck, table, column, role, mode) == ACLCHECK_OK;
     };
     return call(pg_class_aclcheck, table, role, mode) == ACLCHECK_OK ||
            (!columns.empty() && std::ranges::all_of(columns, on_column));
+}
+
+bool has_privilege_on_any_column(Oid role, Oid table, Privilege privilege) {
+    return has_privilege(role, table, privilege) ||
+           call(pg_attribute_aclcheck_all, table, role, acl_mode_of(privilege), ACLMASK_ANY) == ACLCHECK_OK;
 }
 
 bool may_use_schema_of(Oid role, Oid table) {

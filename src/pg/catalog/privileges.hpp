@@ -1,3 +1,4 @@
+// Asks what a role may do with a table, by the rules that SQL statements go by.
 #pragma once
 
 #include "pg/core/postgres.hpp"
@@ -12,12 +13,13 @@ namespace peersync::pg {
 
 enum class Privilege { select, insert, update, remove };
 
-/// On the table as a whole, or else on each of `columns` if there are any.
+/// Returns whether the role has the privilege on the whole table, or else on each of `columns`.
 bool has_privilege(Oid role, Oid table, Privilege privilege, const std::vector<AttrNumber>& columns = {});
+bool has_privilege_on_any_column(Oid role, Oid table, Privilege privilege);
 bool may_use_schema_of(Oid role, Oid table);
 bool has_rights_of_owner(Oid role, Oid relation);
 
-/// Whether row security applies to what the current user does with the table.
+/// Returns whether row security applies to what the current user does with the table.
 bool is_under_row_security(Oid table);
 
 } // namespace peersync::pg

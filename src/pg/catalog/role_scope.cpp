@@ -1,6 +1,6 @@
 #include "pg/catalog/role_scope.hpp"
 
-#include "pg/catalog/relation.hpp"
+#include "pg/catalog/partitions.hpp"
 #include "pg/core/encoding.hpp"
 
 extern "C" {
@@ -117,8 +117,8 @@ bool outranks(Oid greater, Oid lesser) {
 }
 
 Oid least_among_owners(Oid role, Oid table) {
-    for (const Oid part : with_partitions(table, AccessShareLock)) {
-        if (const Oid owner = owner_of(part); outranks(role, owner)) {
+    for (const Oid partition : partition_tree(table)) {
+        if (const Oid owner = class_row(partition).relowner; outranks(role, owner)) {
             role = owner;
         }
     }

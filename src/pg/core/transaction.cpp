@@ -68,6 +68,17 @@ void Subtransaction::leave() {
     open_ = false;
 }
 
+ResourceOwnerData* current_resources() {
+    return CurrentResourceOwner;
+}
+
+UsingResources::UsingResources(ResourceOwnerData* owner)
+    : previous_{std::exchange(CurrentResourceOwner, owner)} {}
+
+UsingResources::~UsingResources() {
+    CurrentResourceOwner = previous_;
+}
+
 ReadOnly::ReadOnly() : previous_{std::exchange(XactReadOnly, true)} {}
 
 ReadOnly::~ReadOnly() {

@@ -42,6 +42,18 @@ private:
     bool open_ = true;
 };
 
+ResourceOwnerData* current_resources();
+
+/// What is opened or locked in the scope belongs to an outer (sub)transaction, and outlasts the current one.
+class UsingResources : NonCopyable {
+public:
+    explicit UsingResources(ResourceOwnerData* owner);
+    ~UsingResources();
+
+private:
+    ResourceOwnerData* previous_;
+};
+
 /// Nothing in the scope can write to a table or move a sequence.
 class ReadOnly : NonCopyable {
 public:

@@ -1,3 +1,5 @@
+// Asks a unique index or an exclusion constraint which rows are in the way of another. It sees every
+// committed row and this transaction's own, whatever the isolation level, as the constraint itself does.
 #pragma once
 
 #include "pg/catalog/relation.hpp"
@@ -18,13 +20,13 @@ public:
     [[nodiscard]] bool is_unique() const;
     [[nodiscard]] std::vector<ColumnType> key_types() const;
 
-    /// False if an update surely leaves the index's entry as it is.
+    /// Returns false if an update surely leaves the index's entry as it is.
     [[nodiscard]] bool is_affected(TupleTableSlot* before, TupleTableSlot* after) const;
 
-    /// What the index would hold for a row, in the current memory context. None if it could collide with
-    /// nothing.
+    /// Returns what the index would hold for a row, in the current memory context, unless the row can collide
+    /// with no other.
     [[nodiscard]] std::optional<RowView> entry_for(TupleTableSlot* row) const;
-    /// The live rows that collide with an entry.
+    /// Returns the live rows that collide with an entry.
     [[nodiscard]] std::vector<ItemPointerData> holders_of(const RowView& entry) const;
 
     /// Raises the constraint's own error if a row that is already in the index collides with another.

@@ -1,20 +1,20 @@
 #include "pg/executor/index_build.hpp"
 
+#include "pg/catalog/lock_wait.hpp"
 #include "pg/catalog/relation.hpp"
 
 #include <algorithm>
 
 extern "C" {
 #include <catalog/index.h>
-#include <storage/lmgr.h>
 }
 
 namespace peersync::pg {
 
 bool reserve_indexes(Oid table) {
     const OpenRelation relation{table, NoLock};
-    return relation.kind() != RELKIND_FOREIGN_TABLE && std::ranges::all_of(relation.indexes(), [](Oid id) {
-               if (!call(ConditionalLockRelationOid, id, AccessExclusiveLock)) {
+    return try_lock_table(table, ShareLock) && std::ranges::all_of(relation.indexes(), [](Oid id) {
+               if (!try_lock_table(id, AccessExclusiveLock)) {
                    return false;
                }
                // A cursor of this very session may have it open; and a rebuild would make an invalid index

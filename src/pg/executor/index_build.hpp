@@ -1,12 +1,13 @@
-// Building an index once costs much less than keeping it up through a large load.
+// Builds a table's indexes afresh, which costs much less than keeping them up through a large load. Until
+// then the indexes lack rows, so nothing may read them.
 #pragma once
 
 #include "pg/core/postgres.hpp"
 
 namespace peersync::pg {
 
-/// Takes the locks that rebuild_indexes() needs, which keep readers out until the transaction ends. False,
-/// without waiting, if anyone is using an index.
+/// Takes the locks that rebuild_indexes() needs, which keep readers out until the transaction ends. Returns
+/// false, without waiting, if anyone is writing to the table or using an index.
 bool reserve_indexes(Oid table);
 
 /// Unique and exclusion constraints are checked on the way.

@@ -1,11 +1,13 @@
 #include "pg/executor/partition_writer.hpp"
 
-#include "pg/executor/foreign_partition.hpp"
+#include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/names.hpp"
 
 extern "C" {
 #include <access/tableam.h>
 #include <access/tupconvert.h>
 #include <access/xact.h>
+#include <catalog/pg_am.h>
 #include <commands/trigger.h>
 #include <executor/executor.h>
 #include <executor/nodeModifyTable.h>
@@ -29,7 +31,7 @@ ResultRelInfo* partition_info(const StatementState& statement, Relation partitio
     return info;
 }
 
-/// BEFORE triggers lock the old row, and want to be able to follow a concurrent update of it.
+/// BEFORE triggers want the state for rechecking a row, although lock_row() has made that needless.
 template <class Fire>
 bool with_recheck_state(EState* executor, Fire fire) {
     return call([&] {
@@ -45,16 +47,42 @@ bool with_recheck_state(EState* executor, Fire fire) {
     });
 }
 
+void require_success(TM_Result result, Oid table) {
+    if (result == TM_SelfModified) {
+        Error error{Reason::constraint_violation,
+                    "a row of table \"{}\" that was to be changed was already modified by a trigger",
+                    quoted(table_name(table))};
+        error.sqlstate = "27000";
+        error.hint = "Let an AFTER trigger make changes to other rows, or leave the triggers out.";
+        throw std::move(error);
+    }
+    if (result != TM_Ok) {
+        throw changed_concurrently(table);
+    }
+}
+
 } // namespace
 
-PartitionWriter::PartitionWriter(const StatementState& statement, Oid part)
-    : statement_{statement}, relation_{part, AccessShareLock}, layout_{RelationGetDescr(
-                                                                           statement.table->ri_RelationDesc),
-                                                                       relation_.shape()},
+Error changed_concurrently(Oid table) {
+    return Error{Reason::concurrent_change, "a row of table \"{}\" was changed while the pull was using it",
+                 quoted(table_name(table))}
+        .with_hint("Try again.");
+}
+
+PartitionWriter::PartitionWriter(const StatementState& statement, Oid partition)
+    : statement_{statement}, relation_{partition, statement.lock},
+      layout_{RelationGetDescr(statement.table->ri_RelationDesc), relation_.shape()},
       shape_{call(CreateTupleDescCopyConstr, relation_.shape())},
       info_{relation_.get() == statement.table->ri_RelationDesc
                 ? statement.table
                 : partition_info(statement, relation_.get())} {
+    // A partition that was not locked during planning may have been altered since.
+    if (relation_->rd_rel->relam != HEAP_TABLE_AM_OID) {
+        throw Error{Reason::schema_changed, "table \"{}\" changed its access method",
+                    quoted(table_name(id()))}
+            .with_hint("Try again.");
+    }
+    call(CheckCmdReplicaIdentity, relation_.get(), statement.command);
     call(ExecOpenIndices, info_, true);
     for (int i = 0; i < info_->ri_NumIndices; ++i) {
         IndexInfo* index = info_->ri_IndexRelationInfo[i];
@@ -100,6 +128,7 @@ bool PartitionWriter::fire_before_update(ItemPointerData tid, TupleTableSlot* ro
         return true;
     }
     EState* executor = statement_.executor;
+    lock_row(tid, call(ExecUpdateLockMode, executor, info_));
     return with_recheck_state(executor, [&](EPQState* state) {
 #if PG_VERSION_NUM >= 180000
         return ExecBRUpdateTriggers(executor, state, info_, &tid, nullptr, row, nullptr, nullptr, false);
@@ -116,6 +145,7 @@ bool PartitionWriter::fire_before_delete(ItemPointerData tid) const {
         return true;
     }
     EState* executor = statement_.executor;
+    lock_row(tid, LockTupleExclusive);
     return with_recheck_state(executor, [&](EPQState* state) {
 #if PG_VERSION_NUM >= 180000
         return ExecBRDeleteTriggers(executor, state, info_, &tid, nullptr, nullptr, nullptr, nullptr, false);
@@ -147,9 +177,6 @@ void PartitionWriter::check_constraints(TupleTableSlot* row) const {
 }
 
 void PartitionWriter::insert(std::span<TupleTableSlot*> rows) const {
-    if (is_remote()) {
-        return insert_foreign(relation_, rows);
-    }
     call([&] {
         table_multi_insert(relation_.get(), rows.data(), static_cast<int>(rows.size()),
                            GetCurrentCommandId(true), 0, nullptr);
@@ -160,20 +187,23 @@ void PartitionWriter::add_to_indexes(TupleTableSlot* row) const {
     index_row(row, false);
 }
 
-void PartitionWriter::update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const {
-    if (is_remote()) {
-        return update_foreign(relation_, tid, slot_with(before), row);
-    }
-    call(CheckCmdReplicaIdentity, relation_.get(), CMD_UPDATE);
+void PartitionWriter::update(ItemPointerData tid, TupleTableSlot* row) const {
 #if PG_VERSION_NUM >= 160000
     TU_UpdateIndexes indexes = TU_None;
-    call(simple_table_tuple_update, relation_.get(), &tid, row, statement_.executor->es_snapshot, &indexes);
+#else
+    bool indexes = false;
+#endif
+    TM_FailureData failure{};
+    LockTupleMode mode{};
+    const EState* executor = statement_.executor;
+    require_success(call(table_tuple_update, relation_.get(), &tid, row, executor->es_output_cid,
+                         executor->es_snapshot, InvalidSnapshot, true, &failure, &mode, &indexes),
+                    id());
+#if PG_VERSION_NUM >= 160000
     if (indexes != TU_None) {
         index_row(row, indexes == TU_Summarizing);
     }
 #else
-    bool indexes = false;
-    call(simple_table_tuple_update, relation_.get(), &tid, row, statement_.executor->es_snapshot, &indexes);
     if (indexes) {
         index_row(row, false);
     }
@@ -181,11 +211,36 @@ void PartitionWriter::update(ItemPointerData tid, const RowView& before, TupleTa
 }
 
 void PartitionWriter::remove(ItemPointerData tid) const {
-    if (is_remote()) {
-        return delete_foreign(relation_, tid);
-    }
+    delete_row(tid, false);
+}
+
+void PartitionWriter::remove_for_reinsertion(ItemPointerData tid) const {
+    // A logical subscriber gets a delete.
     call(CheckCmdReplicaIdentity, relation_.get(), CMD_DELETE);
-    call(simple_table_tuple_delete, relation_.get(), &tid, statement_.executor->es_snapshot);
+    lock_table(id(), ExclusiveLock);
+    delete_row(tid, false);
+}
+
+void PartitionWriter::remove_for_move(ItemPointerData tid) const {
+    delete_row(tid, true);
+}
+
+void PartitionWriter::delete_row(ItemPointerData tid, bool changes_partition) const {
+    TM_FailureData failure{};
+    const EState* executor = statement_.executor;
+    require_success(call(table_tuple_delete, relation_.get(), &tid, executor->es_output_cid,
+                         executor->es_snapshot, InvalidSnapshot, true, &failure, changes_partition),
+                    id());
+}
+
+/// BEFORE triggers lock their row too, but would meet a concurrent update by running a plan that we lack.
+void PartitionWriter::lock_row(ItemPointerData tid, LockTupleMode mode) const {
+    TM_FailureData failure{};
+    const EState* executor = statement_.executor;
+    TupleTableSlot* slot = call(ExecGetTriggerOldSlot, statement_.executor, info_);
+    require_success(call(table_tuple_lock, relation_.get(), &tid, executor->es_snapshot, slot,
+                         executor->es_output_cid, mode, LockWaitBlock, 0, &failure),
+                    id());
 }
 
 void PartitionWriter::index_row(TupleTableSlot* row, [[maybe_unused]] bool only_summarizing) const {

@@ -1,52 +1,68 @@
+// Takes the executor's single steps of writing rows to a heap table or to one partition.
+//
+// It checks no privilege, no row security and no foreign key. If another transaction has changed a row since
+// it was fetched, the step throws `concurrent_change`.
 #pragma once
 
 #include "pg/executor/exclusive_index.hpp"
 #include "pg/executor/row_fetcher.hpp"
 #include "pg/executor/triggers.hpp"
 
+extern "C" {
+#include <nodes/lockoptions.h>
+}
+
 struct ResultRelInfo;
 struct TransitionCaptureState;
 
 namespace peersync::pg {
 
-/// What all parts of one WriteStatement share.
+/// Returns the error for a row that another transaction changed after the import had read it.
+Error changed_concurrently(Oid table);
+
+/// What all partitions of one WriteStatement share.
 struct StatementState {
     EState* executor = nullptr;
     ResultRelInfo* table = nullptr;
     TransitionCaptureState* transitions = nullptr;
     TriggerRule triggers;
+    CmdType command;
+    LOCKMODE lock;
 };
 
-/// The single steps of writing rows to a table or to one partition, as the executor takes them. It checks no
-/// privilege, no row security and no reference.
 class PartitionWriter : NonCopyable {
 public:
-    PartitionWriter(const StatementState& statement, Oid part);
+    PartitionWriter(const StatementState& statement, Oid partition);
     ~PartitionWriter();
 
     [[nodiscard]] Oid id() const { return relation_.id(); }
     [[nodiscard]] const std::vector<ExclusiveIndex>& exclusive_indexes() const { return exclusive_indexes_; }
 
-    /// A new slot in the current memory context, which needs no clean-up.
+    /// Returns a new slot in the current memory context, which needs no clean-up.
     [[nodiscard]] TupleTableSlot* slot_with(const RowView& row) const;
     [[nodiscard]] RowView row_in(TupleTableSlot* slot) const { return layout_.read(slot); }
-    /// A version of a row, live or not, copied into a new slot.
+    /// Returns a copy of a version of a row, whether that is live or not.
     [[nodiscard]] TupleTableSlot* slot_at(ItemPointerData tid) const;
 
-    /// False if a trigger vetoes the change.
+    /// The fire_before functions return false if a trigger vetoes the change.
     [[nodiscard]] bool fire_before_insert(TupleTableSlot* row) const;
     [[nodiscard]] bool fire_before_update(ItemPointerData tid, TupleTableSlot* row) const;
     [[nodiscard]] bool fire_before_delete(ItemPointerData tid) const;
 
     void compute_generated_columns(TupleTableSlot* row) const;
-    /// NOT NULL, CHECK and the partition's bounds.
+    /// Checks NOT NULL, CHECK and the partition's bounds.
     void check_constraints(TupleTableSlot* row) const;
 
     /// Leaves the indexes to add_to_indexes().
     void insert(std::span<TupleTableSlot*> rows) const;
     void add_to_indexes(TupleTableSlot* row) const;
-    void update(ItemPointerData tid, const RowView& before, TupleTableSlot* row) const;
+    void update(ItemPointerData tid, TupleTableSlot* row) const;
     void remove(ItemPointerData tid) const;
+    /// Deletes a row whose new version will be inserted later. Whoever waited for the row itself would then
+    /// find it gone, so all who lock rows here are made to wait for the partition instead.
+    void remove_for_reinsertion(ItemPointerData tid) const;
+    /// Deletes a row that an update takes to another partition.
+    void remove_for_move(ItemPointerData tid) const;
 
     void queue_after_insert(TupleTableSlot* row) const;
     void queue_after_update(ItemPointerData old_tid, TupleTableSlot* row) const;
@@ -58,7 +74,8 @@ public:
 private:
     void index_row(TupleTableSlot* row, bool only_summarizing) const;
     [[nodiscard]] bool has_after_triggers() const;
-    [[nodiscard]] bool is_remote() const { return relation_.kind() == RELKIND_FOREIGN_TABLE; }
+    void lock_row(ItemPointerData tid, LockTupleMode mode) const;
+    void delete_row(ItemPointerData tid, bool changes_partition) const;
 
     const StatementState& statement_;
     OpenRelation relation_;

@@ -1,32 +1,32 @@
 #include "pg/executor/row_fetcher.hpp"
 
-#include "pg/executor/foreign_partition.hpp"
-
 #include <algorithm>
 
 extern "C" {
 #include <access/attmap.h>
+#include <access/sysattr.h>
 #include <access/tableam.h>
+#include <access/xact.h>
 #include <utils/snapmgr.h>
 }
 
 namespace peersync::pg {
 
 RowAddress RowAddress::in(const RowView& row, std::size_t column) {
-    return {.part = DatumGetObjectId(row.values[column]),
+    return {.partition = DatumGetObjectId(row.values[column]),
             .tid = *reinterpret_cast<ItemPointer>(DatumGetPointer(row.values[column + 1]))};
 }
 
 void RowAddress::put(const RowView& row, std::size_t column) const {
-    row.set(column, ObjectIdGetDatum(part));
+    row.set(column, ObjectIdGetDatum(partition));
     row.set(column + 1, PointerGetDatum(&tid));
 }
 
-PartitionLayout::PartitionLayout(TupleDesc table, TupleDesc part) {
+PartitionLayout::PartitionLayout(TupleDesc table, TupleDesc partition) {
 #if PG_VERSION_NUM >= 160000
-    const AttrMap* map = call(build_attrmap_by_name, part, table, false);
+    const AttrMap* map = call(build_attrmap_by_name, partition, table, false);
 #else
-    const AttrMap* map = call(build_attrmap_by_name, part, table);
+    const AttrMap* map = call(build_attrmap_by_name, partition, table);
 #endif
     for (const AttrNumber number : std::span{map->attnums, static_cast<std::size_t>(map->maplen)}) {
         positions_.push_back(number - 1);
@@ -56,58 +56,55 @@ void PartitionLayout::write(const RowView& row, TupleTableSlot* slot) const {
     ExecStoreVirtualTuple(slot);
 }
 
-struct RowFetcher::Part : NonCopyable {
-    Part(const OpenRelation& table, Oid id)
+struct RowFetcher::Partition : NonCopyable {
+    Partition(const OpenRelation& table, Oid id)
         : relation{id, AccessShareLock}, layout{table.shape(), relation.shape()}, slot{call(table_slot_create,
                                                                                             relation.get(),
                                                                                             nullptr)} {}
-    ~Part() { release(ExecDropSingleTupleTableSlot, slot); }
+    ~Partition() { release(ExecDropSingleTupleTableSlot, slot); }
 
     OpenRelation relation;
     PartitionLayout layout;
     TupleTableSlot* slot;
 };
 
-RowFetcher::RowFetcher(Oid table) : table_{table, AccessShareLock} {
-    std::ranges::copy_if(with_partitions(table, AccessShareLock), std::back_inserter(foreign_parts_),
-                         is_foreign);
-    std::ranges::sort(foreign_parts_);
-}
+RowFetcher::RowFetcher(Oid table) : table_{table, AccessShareLock} {}
 
 RowFetcher::~RowFetcher() = default;
 
-void RowFetcher::announce(const RowStore& addresses, std::size_t column) {
-    if (!foreign_parts_.empty() && !addresses.empty()) {
+std::optional<FetchedRow> RowFetcher::fetch(RowAddress address) {
+    std::unique_ptr<Partition>& partition = partitions_[address.partition];
+    if (!partition) {
         const UsingMemory scope{memory_};
-        foreign_rows_ = std::make_unique<ForeignRows>(table_, foreign_parts_, addresses, column);
+        partition = std::make_unique<Partition>(table_, address.partition);
     }
-}
-
-std::optional<RowView> RowFetcher::fetch(RowAddress& address) {
-    if (std::ranges::binary_search(foreign_parts_, address.part)) {
-        return foreign_rows_ ? foreign_rows_->fetch(address) : std::nullopt;
-    }
-    std::unique_ptr<Part>& part = parts_[address.part];
-    if (!part) {
-        const UsingMemory scope{memory_};
-        part = std::make_unique<Part>(table_, address.part);
-    }
+    bool has_moved = false;
     const bool found = call([&] {
-        // One pinned page for all partitions, not one for each.
-        if (last_ != nullptr && last_ != part->slot) {
+        // Clearing the last slot keeps one page pinned for all partitions, not one for each.
+        if (last_ != nullptr && last_ != partition->slot) {
             ExecClearTuple(last_);
         }
-        last_ = part->slot;
-        Relation relation = part->relation.get();
-        if (table_tuple_fetch_row_version(relation, &address.tid, SnapshotSelf, part->slot)) {
+        last_ = partition->slot;
+        Relation relation = partition->relation.get();
+        if (table_tuple_fetch_row_version(relation, &address.tid, SnapshotSelf, last_)) {
             return true;
         }
+        has_moved = true;
         TableScanDesc scan = table_beginscan_tid(relation, SnapshotSelf);
         table_tuple_get_latest_tid(scan, &address.tid);
         table_endscan(scan);
-        return table_tuple_fetch_row_version(relation, &address.tid, SnapshotSelf, part->slot);
+        return table_tuple_fetch_row_version(relation, &address.tid, SnapshotSelf, last_);
     });
-    return found ? std::optional{part->layout.read(part->slot)} : std::nullopt;
+    return found ? std::optional{FetchedRow{partition->layout.read(last_), address, has_moved}}
+                 : std::nullopt;
+}
+
+bool RowFetcher::last_is_our_own() const {
+    return call([&] {
+        bool is_null = false;
+        return TransactionIdIsCurrentTransactionId(
+            DatumGetTransactionId(slot_getsysattr(last_, MinTransactionIdAttributeNumber, &is_null)));
+    });
 }
 
 } // namespace peersync::pg

@@ -1,3 +1,5 @@
+// Reads rows of heap tables by their addresses.
+//
 // A partition may have its columns in another order than its parent. Outside this folder, rows always have
 // the layout of the table that the user named.
 #pragma once
@@ -11,53 +13,56 @@
 namespace peersync::pg {
 
 struct RowAddress {
-    /// The table itself, or the partition that holds the row.
-    Oid part = InvalidOid;
+    /// The partition that holds the row, or the table itself if it is not partitioned.
+    Oid partition = InvalidOid;
     ItemPointerData tid{};
 
-    /// From a `tableoid` and the `ctid` in the next column.
+    /// Reads a `tableoid` from `column`, and a `ctid` from the next one.
     static RowAddress in(const RowView& row, std::size_t column);
-    /// The reverse. The row then points into this object.
+    /// Writes the two columns that in() reads. The row then points into this object.
     void put(const RowView& row, std::size_t column) const;
 };
 
+/// Converts rows between the layout of a table and that of one of its partitions.
 class PartitionLayout {
 public:
-    PartitionLayout(TupleDesc table, TupleDesc part);
+    PartitionLayout(TupleDesc table, TupleDesc partition);
 
-    /// The part's row with the table's layout, in the current memory context.
+    /// Returns the partition's row with the table's layout, in the current memory context.
     [[nodiscard]] RowView read(TupleTableSlot* slot) const;
     void write(const RowView& row, TupleTableSlot* slot) const;
 
 private:
-    /// For each of the table's columns its position in the part; -1 for a dropped one.
+    /// For each of the table's columns, its position in the partition; -1 for a dropped column.
     std::vector<int> positions_;
 };
 
-class ForeignRows;
+struct FetchedRow {
+    RowView values;
+    /// Where the newest version is.
+    RowAddress address;
+    /// The row has been updated since its address was taken.
+    bool has_moved;
+};
 
-/// Reads the newest versions of rows whose addresses are known.
 class RowFetcher : NonCopyable {
 public:
     explicit RowFetcher(Oid table);
     ~RowFetcher();
 
-    /// Rows of foreign parts can be fetched only if they are announced, and in that order. `addresses` has a
-    /// `tableoid` in `column`, and a `ctid` in the next.
-    void announce(const RowStore& addresses, std::size_t column);
+    /// Returns the newest version of a row, unless it has been deleted. The values last until the next call.
+    std::optional<FetchedRow> fetch(RowAddress address);
 
-    /// Follows `address` if the row has been updated since. What the row points to lasts until the next call.
-    std::optional<RowView> fetch(RowAddress& address);
+    /// Returns whether the version that was fetched last was written by this transaction.
+    [[nodiscard]] bool last_is_our_own() const;
 
 private:
-    struct Part;
+    struct Partition;
 
     OpenRelation table_;
     Memory memory_;
-    std::map<Oid, std::unique_ptr<Part>> parts_;
+    std::map<Oid, std::unique_ptr<Partition>> partitions_;
     TupleTableSlot* last_ = nullptr;
-    std::vector<Oid> foreign_parts_;
-    std::unique_ptr<ForeignRows> foreign_rows_;
 };
 
 } // namespace peersync::pg

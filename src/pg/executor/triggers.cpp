@@ -1,6 +1,7 @@
 #include "pg/executor/triggers.hpp"
 
-#include <span>
+#include "pg/catalog/libraries.hpp"
+#include "pg/catalog/partitions.hpp"
 
 extern "C" {
 #include <catalog/pg_trigger.h>
@@ -11,6 +12,12 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
+bool enforces_constraint(const Trigger& trigger) {
+    return trigger.tgfoid == F_UNIQUE_KEY_RECHECK || RI_FKey_trigger_type(trigger.tgfoid) != RI_TRIGGER_NONE;
+}
+
+} // namespace
+
 std::span<Trigger> triggers_in(TriggerDesc* description) {
     if (description == nullptr) {
         return {};
@@ -18,11 +25,10 @@ std::span<Trigger> triggers_in(TriggerDesc* description) {
     return {description->triggers, static_cast<std::size_t>(description->numtriggers)};
 }
 
-bool enforces_constraint(const Trigger& trigger) {
-    return trigger.tgfoid == F_UNIQUE_KEY_RECHECK || RI_FKey_trigger_type(trigger.tgfoid) != RI_TRIGGER_NONE;
+bool is_users_row_change_trigger(const Trigger& trigger) {
+    return (trigger.tgtype & TRIGGER_TYPE_EVENT_MASK) != TRIGGER_TYPE_TRUNCATE &&
+           !enforces_constraint(trigger) && !is_in_active_library(trigger.tgfoid);
 }
-
-} // namespace
 
 bool TriggerRule::fires(const Trigger& trigger) const {
     const bool replica =
@@ -40,6 +46,8 @@ TriggerDesc* TriggerRule::apply_to(TriggerDesc* copy) const {
         const bool chosen = fires(trigger);
         any = any || chosen;
         trigger.tgenabled = chosen ? TRIGGER_FIRES_ALWAYS : TRIGGER_DISABLED;
+        // An import writes whole rows, so UPDATE OF triggers fire on each update, as on a logical subscriber.
+        trigger.tgnattr = 0;
         if (deferrable == Deferrable::fired_alone) {
             trigger.tgdeferrable = false;
             trigger.tginitdeferred = false;
@@ -48,18 +56,23 @@ TriggerDesc* TriggerRule::apply_to(TriggerDesc* copy) const {
     return any ? copy : nullptr;
 }
 
-FiringTriggers::FiringTriggers(Oid table, const TriggerRule& rule) {
-    const TriggerRule in_the_end{.firing = rule.firing};
-    for (const Oid id : with_partitions(table, AccessShareLock)) {
-        const OpenRelation part{id, NoLock};
-        for (const Trigger& trigger : triggers_in(part->trigdesc)) {
-            const bool fires = in_the_end.fires(trigger);
+FiringTriggers::FiringTriggers(const std::vector<Oid>& partition_tree, const TriggerRule& rule) {
+    const auto count_in = [&](const OpenRelation& partition) {
+        for (const Trigger& trigger : triggers_in(partition->trigdesc)) {
+            if (!is_users_row_change_trigger(trigger)) {
+                continue;
+            }
+            const bool fires = TriggerRule{.firing = rule.firing}.fires(trigger);
             const bool before_row = TRIGGER_FOR_ROW(trigger.tgtype) && TRIGGER_FOR_BEFORE(trigger.tgtype);
             any_fires = any_fires || fires;
             any_fires_before_row = any_fires_before_row || (fires && before_row);
             any_is_held_back = any_is_held_back || (fires && !rule.fires(trigger));
-            any_is_left_out = any_is_left_out || (!fires && !TRIGGER_FOR_TRUNCATE(trigger.tgtype) &&
-                                                  TriggerRule{}.fires(trigger));
+            any_is_left_out = any_is_left_out || (!fires && TriggerRule{}.fires(trigger));
+        }
+    };
+    for (const Oid partition : partition_tree) {
+        if (class_row(partition).relhastriggers) {
+            inspect(partition, count_in);
         }
     }
 }

@@ -1,8 +1,10 @@
-// Which of a table's triggers fire when rows are written below SQL. Those behind constraints never do: the
-// writer checks references and deferrable keys itself.
+// Decides which of a table's triggers fire during an import. The triggers behind foreign keys and deferrable
+// keys never count: below SQL the writer checks those constraints itself, and in SQL they always fire.
 #pragma once
 
 #include "pg/catalog/relation.hpp"
+
+#include <span>
 
 namespace peersync::pg {
 
@@ -22,18 +24,27 @@ struct TriggerRule {
     Deferrable deferrable = Deferrable::as_declared;
 
     [[nodiscard]] bool fires(const Trigger& trigger) const;
-    /// Switches off in a private copy of a table's triggers all that do not fire. Null if none is left.
+    /// Switches off all triggers that do not fire, in a private copy of a table's. Returns null if none is
+    /// left.
     TriggerDesc* apply_to(TriggerDesc* copy) const;
 };
 
-/// Over a table and all its partitions.
+std::span<Trigger> triggers_in(TriggerDesc* description);
+
+/// Returns false for TRUNCATE triggers, for those of constraints, and for those that an extension needs in
+/// order to store the table.
+bool is_users_row_change_trigger(const Trigger& trigger);
+
+/// What a rule means for the users' triggers on a table and all its partitions.
 struct FiringTriggers {
-    FiringTriggers(Oid table, const TriggerRule& rule);
+    FiringTriggers(const std::vector<Oid>& partition_tree, const TriggerRule& rule);
+
+    bool operator==(const FiringTriggers&) const = default;
 
     bool any_fires = false;
     bool any_fires_before_row = false;
     bool any_is_held_back = false;
-    /// One that an ordinary INSERT, UPDATE or DELETE would fire.
+    /// A trigger does not fire although an ordinary INSERT, UPDATE or DELETE would fire it.
     bool any_is_left_out = false;
 };
 

@@ -15,8 +15,7 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
-/// Every column counts as written, so `UPDATE OF` triggers fire on each update, as on a logical subscriber.
-EState* executor_for(Relation table) {
+EState* executor_for(Relation table, const std::vector<AttrNumber>& updated_columns) {
     EState* executor = CreateExecutorState();
     Bitmapset* columns = nullptr;
     for (int i = 0; i < RelationGetNumberOfAttributes(table); ++i) {
@@ -36,7 +35,10 @@ EState* executor_for(Relation table) {
     RangeTblEntry* written = entry;
 #endif
     written->insertedCols = columns;
-    written->updatedCols = columns;
+    for (const AttrNumber column : updated_columns) {
+        written->updatedCols =
+            bms_add_member(written->updatedCols, column - FirstLowInvalidHeapAttributeNumber);
+    }
 #if PG_VERSION_NUM >= 180000
     ExecInitRangeTable(executor, lappend(NIL, entry), permissions, bms_make_singleton(1));
 #elif PG_VERSION_NUM >= 160000
@@ -64,27 +66,33 @@ StatementTriggers statement_triggers(Command command) {
     return {CMD_DELETE, ExecBSDeleteTriggers, ExecASDeleteTriggers};
 }
 
+LOCKMODE lock_for(const StatementKind& kind) {
+    return kind.is_check_only ? AccessShareLock : RowExclusiveLock;
+}
+
 } // namespace
 
-WriteStatement::WriteStatement(Oid table, Command command, const TriggerRule& triggers)
-    : table_{table, AccessShareLock}, command_{command}, state_{.triggers = triggers} {
+WriteStatement::WriteStatement(Oid table, const StatementKind& kind)
+    : table_{table, lock_for(kind)}, command_{kind.command}, state_{.triggers = kind.triggers,
+                                                                    .command =
+                                                                        statement_triggers(command_).type,
+                                                                    .lock = lock_for(kind)} {
     call([&] {
         // A copy, since triggers move the command counter of the active snapshot on.
         PushCopiedSnapshot(GetTransactionSnapshot());
         UpdateActiveSnapshotCommandId();
-        state_.executor = executor_for(table_.get());
+        state_.executor = executor_for(table_.get(), kind.updated_columns);
         state_.table = makeNode(ResultRelInfo);
         InitResultRelInfo(state_.table, table_.get(), 1, nullptr, 0);
-        state_.table->ri_TrigDesc = triggers.apply_to(state_.table->ri_TrigDesc);
+        state_.table->ri_TrigDesc = kind.triggers.apply_to(state_.table->ri_TrigDesc);
         AfterTriggerBeginQuery();
-        state_.transitions =
-            MakeTransitionCaptureState(state_.table->ri_TrigDesc, table, statement_triggers(command).type);
-        statement_triggers(command).before(state_.executor, state_.table);
+        state_.transitions = MakeTransitionCaptureState(state_.table->ri_TrigDesc, table, state_.command);
+        statement_triggers(command_).before(state_.executor, state_.table);
     });
 }
 
 WriteStatement::~WriteStatement() {
-    parts_.clear();
+    partitions_.clear();
     release([&] {
         if (routing_ != nullptr) {
             ExecCleanupTupleRouting(routing_plan_, routing_);
@@ -99,19 +107,19 @@ WriteStatement::~WriteStatement() {
     });
 }
 
-const PartitionWriter& WriteStatement::part(Oid id) {
+const PartitionWriter& WriteStatement::partition(Oid id) {
     const UsingMemory scope{state_.executor->es_query_cxt};
-    return parts_.try_emplace(id, state_, id).first->second;
+    return partitions_.try_emplace(id, state_, id).first->second;
 }
 
-const PartitionWriter& WriteStatement::part_for(const RowView& row) {
+const PartitionWriter& WriteStatement::partition_for(const RowView& row) {
     if (table_.kind() != RELKIND_PARTITIONED_TABLE) {
-        return part(table_.id());
+        return partition(table_.id());
     }
     if (routing_ == nullptr) {
         start_routing();
     }
-    return part(call([&] {
+    return partition(call([&] {
         ExecClearTuple(routed_row_);
         std::copy_n(row.values, table_.shape()->natts, routed_row_->tts_values);
         std::copy_n(row.nulls, table_.shape()->natts, routed_row_->tts_isnull);
@@ -127,9 +135,10 @@ const PartitionWriter& WriteStatement::part_for(const RowView& row) {
 void WriteStatement::start_routing() {
     // Routing opens the partitions for itself, with all their triggers, so it gets an executor of its own.
     const UsingMemory scope{state_.executor->es_query_cxt};
+    const std::vector<AttrNumber> no_columns;
     call([&] {
         routing_plan_ = makeNode(ModifyTableState);
-        routing_plan_->ps.state = executor_for(table_.get());
+        routing_plan_->ps.state = executor_for(table_.get(), no_columns);
         routing_plan_->operation = CMD_INSERT;
         routing_plan_->mt_nrels = 1;
         routing_plan_->resultRelInfo = makeNode(ResultRelInfo);

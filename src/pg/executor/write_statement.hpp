@@ -1,3 +1,5 @@
+// Sets up what an INSERT, UPDATE or DELETE has around its rows: the executor's state, partition routing, and
+// statement triggers. It runs no hook, so it is only for tables that are known to be plain.
 #pragma once
 
 #include "pg/executor/partition_writer.hpp"
@@ -9,16 +11,23 @@ namespace peersync::pg {
 
 enum class Command { insert, update, remove };
 
-/// What an INSERT, UPDATE or DELETE sets up around its rows: the executor's state, partition routing, and
-/// statement triggers. The table must be locked already.
+struct StatementKind {
+    Command command;
+    TriggerRule triggers;
+    /// The columns that an UPDATE would set. They decide how strongly a BEFORE trigger's row is locked.
+    std::vector<AttrNumber> updated_columns = {};
+    /// A statement that only checks rows takes no lock that could hold up a writer.
+    bool is_check_only = false;
+};
+
 class WriteStatement : NonCopyable {
 public:
-    WriteStatement(Oid table, Command command, const TriggerRule& triggers);
+    WriteStatement(Oid table, const StatementKind& kind);
     ~WriteStatement();
 
-    const PartitionWriter& part(Oid id);
-    /// The partition that a row belongs in, or the table itself.
-    const PartitionWriter& part_for(const RowView& row);
+    const PartitionWriter& partition(Oid id);
+    /// Returns the partition that a row belongs in, or the table itself if it is not partitioned.
+    const PartitionWriter& partition_for(const RowView& row);
 
     /// Frees what the steps for one row have computed.
     void next_row() const;
@@ -31,7 +40,7 @@ private:
     OpenRelation table_;
     Command command_;
     StatementState state_;
-    std::map<Oid, PartitionWriter> parts_;
+    std::map<Oid, PartitionWriter> partitions_;
     ModifyTableState* routing_plan_ = nullptr;
     PartitionTupleRouting* routing_ = nullptr;
     TupleTableSlot* routed_row_ = nullptr;

@@ -14,6 +14,7 @@ TempFile::~TempFile() {
 
 void TempFile::write(void* bytes, std::size_t size) {
     if (file_ == nullptr) {
+        const UsingResources owner{resources_};
         file_ = call(BufFileCreateTemp, false);
     }
     call(BufFileWrite, file_, bytes, size);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pg/core/guard.hpp"
+#include "pg/core/transaction.hpp"
 
 struct BufFile;
 
@@ -18,6 +18,7 @@ public:
     bool read(void* bytes, std::size_t size);
 
 private:
+    ResourceOwnerData* resources_ = current_resources();
     BufFile* file_ = nullptr;
 };
 

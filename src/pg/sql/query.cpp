@@ -44,6 +44,11 @@ SPIPlanPtr prepare(std::string_view sql, Bound& bound) {
     return call(SPI_prepare, to_server(sql), bound.count(), bound.types.data());
 }
 
+int execute_once(std::string_view sql, Bound& bound) {
+    return call(SPI_execute_with_args, to_server(sql), bound.count(), bound.types.data(), bound.datums.data(),
+                bound.nulls.data(), false, 0);
+}
+
 int execute_on_latest(SPIPlanPtr plan, Bound& bound) {
     return call([&] {
         return SPI_execute_snapshot(plan, bound.datums.data(), bound.nulls.data(), GetLatestSnapshot(),
@@ -99,11 +104,20 @@ Value Row::value_at(int index) const {
 Rows query_with(std::string_view sql, std::span<const Value> parameters, Sees sees) {
     Bound bound{parameters};
     return rows_of([&] {
-        return sees == Sees::latest
-                   ? execute_on_latest(prepare(sql, bound), bound)
-                   : call(SPI_execute_with_args, to_server(sql), bound.count(), bound.types.data(),
-                          bound.datums.data(), bound.nulls.data(), false, 0);
+        return sees == Sees::latest ? execute_on_latest(prepare(sql, bound), bound)
+                                    : execute_once(sql, bound);
     });
+}
+
+Outcome execute(std::string_view sql, std::span<const Value> parameters) {
+    Bound bound{parameters};
+    std::int64_t processed = 0;
+    Rows rows = rows_of([&] {
+        const int status = execute_once(sql, bound);
+        processed = static_cast<std::int64_t>(SPI_processed);
+        return status;
+    });
+    return {processed, std::move(rows)};
 }
 
 Rows KeptQuery::latest(const std::vector<Value>& parameters) {

@@ -46,6 +46,15 @@ enum class Sees {
 
 Rows query_with(std::string_view sql, std::span<const Value> parameters, Sees sees = Sees::own_snapshot);
 
+struct Outcome {
+    /// The number of rows that the statement inserted, updated, deleted or selected.
+    std::int64_t processed;
+    Rows rows;
+};
+
+/// Runs a statement as query_with() does, and also tells how many rows it processed.
+Outcome execute(std::string_view sql, std::span<const Value> parameters);
+
 template <class... Args>
 Rows query(std::string_view sql, const Args&... args) {
     return query_with(sql, std::vector<Value>{to_value(args)...});

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/detoast.h>
 #include <access/htup_details.h>
 #include <catalog/pg_type.h>
 }
@@ -49,6 +50,18 @@ RowView RowView::copied(TupleDesc shape) const {
     const RowView copy = allocate(shape->natts);
     call([&] { heap_deform_tuple(heap_form_tuple(shape, values, nulls), shape, copy.values, copy.nulls); });
     return copy;
+}
+
+std::size_t RowView::toasted_bytes(TupleDesc shape) const {
+    std::size_t bytes = 0;
+    for (int i = 0; i < shape->natts; ++i) {
+        const Pointer value = DatumGetPointer(values[i]);
+        if (!nulls[i] && TupleDescAttr(shape, i)->attlen == -1 &&
+            (VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value))) {
+            bytes += toast_raw_datum_size(values[i]);
+        }
+    }
+    return bytes;
 }
 
 RowStore::RowStore(const std::vector<ColumnType>& columns) {

@@ -36,6 +36,9 @@ struct RowView {
     /// The row and all that it points to, copied into the current memory context.
     [[nodiscard]] RowView copied(TupleDesc shape) const;
 
+    /// Returns how much larger the row gets when its values are fetched from TOAST and decompressed.
+    [[nodiscard]] std::size_t toasted_bytes(TupleDesc shape) const;
+
     void set(std::size_t column, Datum value, bool is_null = false) const {
         values[column] = value;
         nulls[column] = is_null;

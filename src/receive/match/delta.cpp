@@ -1,26 +1,26 @@
 #include "receive/match/delta.hpp"
 
+#include "base/text.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
-#include "receive/match/matching.hpp"
-#include "receive/match/rekeying.hpp"
+#include "pg/executor/partition_writer.hpp"
 #include "store/history/progress.hpp"
 #include "tables/scan/digest_log.hpp"
 #include "tables/scan/digest_set.hpp"
 #include "tables/scan/row_hasher.hpp"
-#include "tables/schema/describe.hpp"
 #include "tables/schema/row_label.hpp"
+#include "tables/schema/source.hpp"
 #include "tables/schema/types.hpp"
 
-extern "C" {
-#include <catalog/pg_type.h>
-}
+#include <algorithm>
 
 namespace peersync::receive {
 namespace {
 
 /// A comparison costs a round trip, in which a smaller table could have been sent.
 constexpr std::int64_t bytes_worth_comparing = std::int64_t{256} * 1024;
+/// About as many rows take that much space. A table that has never been analyzed is estimated below this.
+constexpr std::int64_t rows_worth_comparing = 3000;
 
 struct LoggedRow {
     wire::Digest digest;
@@ -42,20 +42,30 @@ bool digests_tell_the_truth(const TablePlan& plan) {
     });
 }
 
-bool can_be_compared(const TableImport& table) {
-    const TablePlan& plan = table.plan;
+bool can_be_compared(const Target& target) {
+    const TablePlan& plan = target.plan;
     // Among rows that stay behind, a key that arrives twice would go unnoticed; and a trigger could change a
     // row after it has been found equal.
     return (plan.matching == Matching::by_whole_row || plan.matches_are_distinct) &&
-           digests_tell_the_truth(plan) &&
-           !pg::FiringTriggers{plan.target, table.rights.triggers()}.any_fires &&
+           digests_tell_the_truth(plan) && !target.triggers.any_fires &&
            (!plan.filter ||
             has_columns_of(*plan.filter, tables::columns_of(pg::OpenRelation{plan.target, NoLock})));
 }
 
-bool may_pay(const TableImport& table) {
-    return tables::size_of(pg::OpenRelation{table.plan.target, NoLock}) >= bytes_worth_comparing &&
-           !target_is_empty(table);
+/// Returns whether the import needs to know which rows here the sender has no equal of.
+bool needs_differing_rows(const Target& target) {
+    return target.options.strategy == Strategy::mirror || target.plan.matching == Matching::by_whole_row;
+}
+
+bool may_pay(const Target& target) {
+    const TablePlan& plan = target.plan;
+    const bool sends_few_rows = plan.expected_rows > 0 && plan.expected_rows < rows_worth_comparing;
+    if (sends_few_rows && are_many_partitions(plan.partitions) && !needs_differing_rows(target)) {
+        return false;
+    }
+    // Only the sender can say how large a table is that an extension keeps elsewhere.
+    const bool is_large = target.is_direct ? stored_bytes_of(plan) >= bytes_worth_comparing : !sends_few_rows;
+    return is_large && !is_known_to_be_empty(target);
 }
 
 wire::Digest digest_of(const pg::RowView& row, tables::RowHasher& hasher, const TablePlan& plan) {
@@ -73,26 +83,49 @@ wire::Digest digest_of(const pg::RowView& row, tables::RowHasher& hasher, const 
     }
 }
 
-wire::Summary digest_rows(const TableImport& table, const std::string& encoding,
-                          tables::DigestLog<LoggedRow>& log) {
-    const TablePlan& plan = table.plan;
-    std::vector<std::string> select_list{"tableoid", "ctid"};
-    std::vector<tables::Column> columns;
-    for (const ColumnPlan& column : plan.columns) {
-        select_list.push_back(pg::quoted(column.target.name));
-        columns.push_back(column.target);
-    }
-    tables::RowHasher hasher{columns, request_for(plan), pg::prepare_encoding(encoding)};
-    wire::Summary summary;
-    const pg::ActingAs reader = table.rights.for_reading();
-    for (pg::Cursor rows{select_in_scope(plan, joined(select_list))}; const auto row = rows.next();) {
-        const wire::Digest digest = digest_of({row->values + 2, row->nulls + 2}, hasher, plan);
-        summary.add(digest);
-        log.add({digest, pg::RowAddress::in(*row, 0)});
-        store::Progress::pass(summary.rows());
-    }
-    return summary;
+tables::RowHasher hasher_for(const TablePlan& plan, const wire::TableRequest& request, int encoding) {
+    std::vector<tables::Column> columns(plan.columns.size());
+    std::ranges::transform(plan.columns, columns.begin(), &ColumnPlan::target);
+    return {columns, request, encoding};
 }
+
+/// The digests of the rows here that are in scope.
+struct LocalDigests {
+    LocalDigests(const Target& target, const Filter& filter, const wire::TableRequest& request,
+                 int encoding) {
+        const TablePlan& plan = target.plan;
+        std::vector<std::string> select_list;
+        for (const ColumnPlan& column : plan.columns) {
+            select_list.push_back(pg::quoted(column.target.name));
+        }
+        if (target.is_direct) {
+            select_list.push_back(locator_sql(target));
+        }
+        tables::RowHasher hasher = hasher_for(plan, request, encoding);
+        const auto scan = [&] {
+            const pg::ActingAs reader = target.rights.for_reading();
+            pg::Cursor{select_in_scope(target, filter, joined(select_list))}.for_each(
+                [&](const pg::RowView& row) {
+                    const wire::Digest digest = digest_of(row, hasher, plan);
+                    summary.add(digest);
+                    log.add({digest, target.is_direct ? pg::RowAddress::in(row, plan.columns.size())
+                                                      : pg::RowAddress{}});
+                    store::Progress::pass(summary.rows());
+                    return true;
+                });
+        };
+        if (!are_many_partitions(plan.partitions)) {
+            scan();
+        } else {
+            // An address stays true only as long as its partition stays locked.
+            pg::read_without_keeping_locks(scan, needs_differing_rows(target) ? plan.partitions
+                                                                              : std::vector<Oid>{});
+        }
+    }
+
+    wire::Summary summary;
+    tables::DigestLog<LoggedRow> log;
+};
 
 wire::SketchMessage answer_to(const wire::Summary& theirs, const wire::Summary& ours,
                               tables::DigestLog<LoggedRow>& log) {
@@ -108,47 +141,107 @@ wire::SketchMessage answer_to(const wire::Summary& theirs, const wire::Summary& 
     return {.sketch = std::move(sketch)};
 }
 
-} // namespace
-
-void choose_comparisons(const std::vector<TableImport*>& tables, Method method,
-                        const std::optional<wire::ComparisonRequest>& comparison) {
-    // New keys in one table change the rows of others that refer to it.
-    if (method == Method::full ||
-        std::ranges::any_of(tables, [](const TableImport* table) { return changes_keys(*table); })) {
-        return;
+/// Throws unless the sender's verdict names only rows that are here.
+void pick_out_differing_rows(const Target& target, tables::DigestLog<LoggedRow>& log,
+                             Difference& difference) {
+    if (target.is_direct && needs_differing_rows(target)) {
+        difference.addresses = std::make_unique<pg::RowStore>(locator_types(target));
     }
-    for (TableImport* table : tables) {
-        if (comparison && (method == Method::delta || may_pay(*table)) && can_be_compared(*table)) {
-            table->plan.comparison = comparison;
-        }
-    }
-}
-
-void compare(TableImport& table, DeltaSender& sender, const std::string& encoding) {
-    tables::DigestLog<LoggedRow> log;
-    const wire::Summary ours = digest_rows(table, encoding, log);
-    const wire::Summary theirs = sender.summary();
-    wire::Verdict only_ours = sender.answer(answer_to(theirs, ours, log));
-    if (!only_ours) {
-        return;
-    }
-    table.unchanged = ours.rows() - static_cast<std::int64_t>(only_ours->size());
-    table.promised = theirs.rows();
-    table.differing = std::make_unique<pg::RowStore>(std::vector<pg::ColumnType>{{OIDOID}, {TIDOID}});
-    tables::DigestSet wanted{std::move(*only_ours)};
+    tables::DigestSet wanted{difference.only_here};
     if (!wanted.empty()) {
         const pg::RowView address = pg::RowView::allocate(2);
         log.for_each([&](const LoggedRow& row) {
-            if (wanted.take(row.digest)) {
+            if (wanted.take(row.digest) && difference.addresses) {
                 row.address.put(address, 0);
-                table.differing->add(address);
+                difference.addresses->add(address);
             }
         });
     }
     if (!wanted.empty()) {
         throw Error{Reason::protocol_violation, "the sender names rows of table \"{}\" that are not here",
-                    table.plan.label}
+                    target.plan.label}
             .with_hint("Pull again, with method => 'full' if this repeats.");
+    }
+}
+
+/// Another table's trigger, or a transaction that the import gave way to, may have updated a row since.
+void follow_addresses(const Target& target, pg::RowStore& addresses, pg::RowStore& locators) {
+    pg::RowFetcher fetcher{target.plan.target};
+    const pg::Memory scratch;
+    for (addresses.rewind(); const auto address = addresses.next();) {
+        scratch.reset();
+        const pg::UsingMemory scope{scratch};
+        if (const auto row = fetcher.fetch(pg::RowAddress::in(*address, 0))) {
+            row->address.put(*address, 0);
+            locators.add(*address);
+        }
+    }
+}
+
+void find_by_digests(const Target& target, const Scope& scope, pg::RowStore& locators) {
+    const TablePlan& plan = target.plan;
+    tables::DigestSet wanted{scope.difference->only_here};
+    tables::RowHasher hasher = hasher_for(plan, scope.difference->request, scope.difference->encoding);
+    const pg::RowView sent = pg::RowView::allocate(plan.columns.size());
+    pg::Cursor{select_in_scope(target, scope.filter, locator_sql(target))}.for_each(
+        [&](const pg::RowView& row) {
+            for (std::size_t position = 0; position < plan.columns.size(); ++position) {
+                sent.copy(position, row, plan.columns[position].target.number - 1);
+            }
+            if (wanted.take(digest_of(sent, hasher, plan))) {
+                locators.add(row);
+            }
+            return !wanted.empty();
+        });
+    if (!wanted.empty()) {
+        throw pg::changed_concurrently(plan.target);
+    }
+}
+
+} // namespace
+
+std::vector<bool> choose_comparisons(const std::vector<Target>& targets, Method method) {
+    std::vector<bool> chosen(targets.size());
+    // New keys in one table change the rows of others that refer to it.
+    if (method != Method::full && std::ranges::none_of(targets, &Target::changes_keys)) {
+        for (const Target& target : targets) {
+            chosen[target.position] = (method == Method::delta || may_pay(target)) && can_be_compared(target);
+        }
+    }
+    return chosen;
+}
+
+std::optional<Difference> compare(const Target& target, const Filter& filter,
+                                  const wire::TableRequest& request, const std::string& encoding,
+                                  DeltaSender& sender, TargetLocks& locks) {
+    store::Progress::turn_to(target.position, store::Phase::comparing);
+    const int encoding_id = pg::prepare_encoding(encoding);
+    std::optional<LocalDigests> ours{std::in_place, target, filter, request, encoding_id};
+    const wire::Summary theirs = sender.summary();
+    if (locks.are_writers_still_to_be_locked_out() && needs_differing_rows(target) &&
+        ours->summary.estimate_difference(theirs) != 0) {
+        locks.lock_writers_out();
+        ours.emplace(target, filter, request, encoding_id);
+    }
+    wire::Verdict only_here = sender.answer(answer_to(theirs, ours->summary, ours->log));
+    store::Progress::expect(target.position, std::nullopt);
+    if (!only_here) {
+        return std::nullopt;
+    }
+    Difference difference{.request = request,
+                          .encoding = encoding_id,
+                          .unchanged = ours->summary.rows() - static_cast<std::int64_t>(only_here->size()),
+                          .senders_rows = theirs.rows(),
+                          .only_here = std::move(*only_here)};
+    pick_out_differing_rows(target, ours->log, difference);
+    return difference;
+}
+
+void find_differing_rows(const Target& target, const Scope& scope, pg::RowStore& locators) {
+    if (target.is_direct) {
+        follow_addresses(target, *scope.difference->addresses, locators);
+    } else if (!scope.difference->only_here.empty()) {
+        find_by_digests(target, scope, locators);
     }
 }
 

@@ -1,17 +1,18 @@
-// Which incoming rows are already here, and which rows here the sender lacks. PostgreSQL's joins do the work,
-// so it uses an index where that pays, spills what does not fit, and obeys row security.
+// Finds which incoming rows are already here, and which rows here the sender lacks.
+//
+// PostgreSQL's joins do the work, so it uses an index where that pays, spills what does not fit, and obeys
+// row security. Where a match is ambiguous, no row is guessed at.
 #pragma once
 
-#include "receive/staging/table_import.hpp"
+#include "receive/match/delta.hpp"
+#include "receive/match/matched_table.hpp"
 
 namespace peersync::receive {
 
-/// From the target's newest rows that pass the filter.
-pg::Select select_in_scope(const TablePlan& plan, std::string_view select_list);
+/// Fills the table's pairs and surplus. Throws where the strategy could lose or double rows.
+void match_rows(MatchedTable& table, const Scope& scope);
 
-bool target_is_empty(const TableImport& table);
-
-/// Fills TableImport::matches and ::surplus. Throws where the strategy could lose or double rows.
-void match_rows(TableImport& table);
+/// Returns whether writing the table would insert, update or delete a row.
+bool has_changes(MatchedTable& table);
 
 } // namespace peersync::receive

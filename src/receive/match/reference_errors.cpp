@@ -1,7 +1,11 @@
 #include "receive/match/reference_errors.hpp"
 
+#include "base/text.hpp"
 #include "pg/catalog/names.hpp"
+#include "pg/sql/cursor.hpp"
+#include "receive/staging/incoming_row.hpp"
 #include "tables/schema/condition_sql.hpp"
+#include "tables/schema/row_label.hpp"
 
 namespace peersync::receive {
 namespace {
@@ -33,6 +37,13 @@ Error violation_by_child(const tables::Reference& reference) {
                              reference);
 }
 
+Error violation_by_parent(const tables::Reference& reference) {
+    return naming_constraint({Reason::reference_violation,
+                              R"(table "{}" would lose a row that table "{}" refers to)",
+                              name_of(reference.parent), name_of(reference.child)},
+                             reference);
+}
+
 } // namespace
 
 Error missing_parent(const tables::Reference& reference, const std::vector<pg::Value>& child_key) {
@@ -52,14 +63,18 @@ Error partly_null(const tables::Reference& reference) {
 }
 
 Error still_referenced(const tables::Reference& reference, const std::vector<pg::Value>& parent_key) {
-    return naming_constraint({Reason::reference_violation,
-                              R"(table "{}" would lose a row that table "{}" refers to)",
-                              name_of(reference.parent), name_of(reference.child)},
-                             reference)
+    return violation_by_parent(reference)
         .with_detail("Key {} is still needed by foreign key \"{}\", and nothing cascades.",
                      key_label(reference.parent, parent_key), reference.name)
         .with_hint("Mirror \"{}\" in the same pull, or change or delete its rows first.",
                    name_of(reference.child));
+}
+
+Error restricted(const tables::Reference& reference, const std::vector<pg::Value>& parent_key) {
+    return violation_by_parent(reference)
+        .with_detail("Key {} would pass to another row, which RESTRICT in foreign key \"{}\" forbids.",
+                     key_label(reference.parent, parent_key), reference.name)
+        .with_hint("Change or delete the rows of \"{}\" that refer to it first.", name_of(reference.child));
 }
 
 Error temporal_reference(const tables::Reference& reference, const TablePlan& plan) {
@@ -69,9 +84,9 @@ Error temporal_reference(const tables::Reference& reference, const TablePlan& pl
         .with_hint("Send the rows to another table with the argument target, and apply them with SQL.");
 }
 
-std::string name_written_row(const TableImport& table, std::int64_t ordinal,
-                             const tables::ReferenceEnd& child, const std::vector<pg::Value>& child_key) {
-    const TablePlan& plan = table.plan;
+std::string name_written_row(const Target& target, std::int64_t ordinal, const tables::ReferenceEnd& child,
+                             const std::vector<pg::Value>& child_key) {
+    const TablePlan& plan = target.plan;
     std::vector<std::string> columns;
     for (const std::size_t position : plan.label_columns()) {
         columns.push_back(plan.columns[position].target.name);
@@ -81,7 +96,7 @@ std::string name_written_row(const TableImport& table, std::int64_t ordinal,
         conditions.push_back(tables::equality_sql(pg::quoted(column.name),
                                                   fmt::format("${}", conditions.size() + 1), column.type));
     }
-    const pg::ActingAs reader = table.rights.for_reading();
+    const pg::ActingAs reader = target.rights.for_reading();
     pg::Cursor rows{{.sql = fmt::format("SELECT {} FROM {} WHERE {} LIMIT 1", pg::quoted_list(columns),
                                         pg::own_rows_sql(plan.target), joined(conditions, " AND ")),
                      .parameters = child_key,

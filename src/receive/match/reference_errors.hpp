@@ -1,6 +1,7 @@
+// Words the errors about foreign keys. Each names the constraint and both tables, and says what to do.
 #pragma once
 
-#include "receive/staging/table_import.hpp"
+#include "receive/plan/target.hpp"
 #include "tables/schema/references.hpp"
 
 namespace peersync::receive {
@@ -8,11 +9,12 @@ namespace peersync::receive {
 Error missing_parent(const tables::Reference& reference, const std::vector<pg::Value>& child_key);
 Error rejected_parent(const tables::Reference& reference);
 Error still_referenced(const tables::Reference& reference, const std::vector<pg::Value>& parent_key);
+Error restricted(const tables::Reference& reference, const std::vector<pg::Value>& parent_key);
 Error partly_null(const tables::Reference& reference);
 Error temporal_reference(const tables::Reference& reference, const TablePlan& plan);
 
-/// For a row that no longer waits but is in the table, where its reference finds it.
-std::string name_written_row(const TableImport& table, std::int64_t ordinal,
-                             const tables::ReferenceEnd& child, const std::vector<pg::Value>& child_key);
+/// Names a row that is no longer kept but is in the table, where its reference finds it.
+std::string name_written_row(const Target& target, std::int64_t ordinal, const tables::ReferenceEnd& child,
+                             const std::vector<pg::Value>& child_key);
 
 } // namespace peersync::receive

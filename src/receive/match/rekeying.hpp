@@ -1,20 +1,29 @@
-// Under append, and with match_on, a row's key here is not the sender's. This gives the waiting rows their
-// keys, and points the references among them at those, before anything is written.
+// Gives incoming rows their keys here, and points the references among them at those, before any is written.
+//
+// Under append, and with match_on, a row's key here is not the sender's. A reference that cannot follow its
+// parent is rejected, since it would point at another row.
 #pragma once
 
-#include "receive/staging/table_import.hpp"
-#include "tables/schema/references.hpp"
+#include "receive/match/matching.hpp"
+
+#include <list>
 
 namespace peersync::receive {
 
-bool changes_keys(const TableImport& table);
+/// Rows that wait to be written, and the rows here that they are to be matched with.
+struct WaitingTable {
+    ReceivedRows& rows;
+    const Scope& scope;
+};
 
-/// `tables` have all their rows waiting, and come parents first. They are matched on the way.
-void rekey(const std::vector<TableImport*>& tables, const std::vector<tables::Reference>& references);
+/// Matches the tables, which come parents first, and gives their rows new keys where the strategy asks for
+/// it.
+std::list<MatchedTable> match_and_rekey(const std::vector<WaitingTable>& tables,
+                                        const std::vector<tables::Reference>& references);
 
 /// The key of a rejected row that has no match may belong to another row here, which the rows that refer to
 /// it must not take for their parent.
-void reject_children_of_rejected(const std::vector<TableImport*>& tables,
+void reject_children_of_rejected(std::list<MatchedTable>& tables,
                                  const std::vector<tables::Reference>& references);
 
 } // namespace peersync::receive

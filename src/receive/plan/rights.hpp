@@ -1,3 +1,7 @@
+// Says what the caller may do with a target, and as which role each part of an import runs.
+//
+// The caller needs the privileges that the same change would need in SQL. The table's own code never runs
+// with greater rights than its owner's, if the caller could become that role.
 #pragma once
 
 #include "pg/catalog/role_scope.hpp"
@@ -6,24 +10,25 @@
 
 namespace peersync::receive {
 
-/// What the caller may do with a target, and as whom its parts run. Rows are written below SQL, so no
-/// privilege is checked but here.
 class Rights {
 public:
     /// Throws `permission_denied` unless the caller could make the same changes with SQL.
     Rights(const TablePlan& plan, const ImportOptions& options);
 
-    /// For the table's own code: defaults, checks, domains, triggers. It runs as the owner wherever the
-    /// caller could become the owner, so that it never gains the caller's greater rights.
+    /// Throws unless the role of for_statements() can make exactly the changes that the caller may.
+    void require_for_statements(const TablePlan& plan, const ImportOptions& options) const;
+
+    /// Switches to the role that runs defaults, checks, domains and triggers.
     [[nodiscard]] pg::ActingAs for_table_code() const;
-    /// For our queries on the table. They see the rows that the caller would.
+    /// Switches to the same role for an INSERT, UPDATE or DELETE, which runs that code.
+    [[nodiscard]] pg::ActingAs for_statements() const;
+    /// Switches to the role for our queries on the table, which see the rows that the caller would.
     [[nodiscard]] pg::ActingAs for_reading() const;
 
     [[nodiscard]] Oid caller() const { return caller_; }
+    [[nodiscard]] Oid code_role() const { return code_role_; }
     [[nodiscard]] bool has_owners_rights() const { return has_owners_rights_; }
     [[nodiscard]] bool is_under_row_security() const { return is_under_row_security_; }
-    /// As LOCK TABLE would allow.
-    [[nodiscard]] bool may_block_writers() const { return may_block_writers_; }
     [[nodiscard]] const pg::TriggerRule& triggers() const { return triggers_; }
 
 private:
@@ -34,7 +39,8 @@ private:
     pg::Confinement confinement_;
     bool has_owners_rights_;
     bool is_under_row_security_;
-    bool may_block_writers_;
+    /// Row security binds the owner but not the caller, who is a superuser or may bypass it.
+    bool must_bypass_row_security_;
     pg::TriggerRule triggers_;
 };
 

@@ -1,7 +1,7 @@
 #include "receive/plan/table_plan.hpp"
 
 #include "pg/catalog/names.hpp"
-#include "receive/plan/foreign_target.hpp"
+#include "pg/catalog/partitions.hpp"
 #include "tables/schema/keys.hpp"
 #include "tables/schema/listing.hpp"
 #include "tables/schema/types.hpp"
@@ -29,7 +29,6 @@ void require_writable(const TablePlan& plan) {
         throw Error{Reason::unsupported_target, "\"{}\" is a view here, which cannot be a target", plan.label}
             .with_hint("Send the rows to a table with the argument target.");
     }
-    check_foreign_parts(plan);
 }
 
 Error missing_column(const TablePlan& plan, const std::string& column, const std::string& sender) {
@@ -112,12 +111,25 @@ std::optional<std::size_t> TablePlan::position_of(std::string_view column) const
     return found == columns.end() ? std::nullopt : std::optional<std::size_t>{found - columns.begin()};
 }
 
+bool TablePlan::has_partition(Oid partition) const {
+    return contains(partitions, partition);
+}
+
+std::vector<tables::Column> TablePlan::columns_at(const Positions& positions) const {
+    std::vector<tables::Column> chosen;
+    for (const std::size_t position : positions) {
+        chosen.push_back(columns[position].target);
+    }
+    return chosen;
+}
+
 TablePlan plan_table(const wire::TableDescription& source, Oid target, const PlanOptions& wishes) {
     const pg::OpenRelation table{target, AccessShareLock};
     TablePlan plan{.source_name = source.name,
                    .target = target,
                    .label = pg::quoted(pg::table_name(target)),
-                   .parts = pg::with_partitions(target, AccessShareLock)};
+                   .partitions = pg::partition_tree(target),
+                   .expected_rows = source.row_count};
     require_writable(plan);
 
     std::vector<std::string> sent;
@@ -150,8 +162,7 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
 }
 
 wire::TableRequest request_for(const TablePlan& plan) {
-    wire::TableRequest request{
-        .name = plan.source_name, .columns = {}, .filter = plan.filter, .comparison = plan.comparison};
+    wire::TableRequest request{.name = plan.source_name, .columns = {}, .filter = plan.filter};
     for (const ColumnPlan& column : plan.columns) {
         // A value in JSON can be read only by a type, so the target's stands in for one that is not named.
         const std::string type = wire::phoenix::is_unnamed(column.source.type)
@@ -160,6 +171,11 @@ wire::TableRequest request_for(const TablePlan& plan) {
         request.columns.push_back({column.source.name, type, column.form == tables::Form::binary});
     }
     return request;
+}
+
+bool are_many_partitions(const std::vector<Oid>& tree) {
+    constexpr std::size_t most_partitions_locked_at_once = 32;
+    return tree.size() > 1 + most_partitions_locked_at_once;
 }
 
 std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names) {

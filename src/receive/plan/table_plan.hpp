@@ -1,4 +1,5 @@
-// How a sender's table goes into a table here: which columns, and what makes two rows the same row.
+// Plans how a sender's table goes into a table here: which columns are written, and what makes two rows the
+// same row. A column that the sender has and the target lacks is an error, never dropped in silence.
 #pragma once
 
 #include "receive/plan/options.hpp"
@@ -26,9 +27,9 @@ struct TablePlan {
     Oid target = InvalidOid;
     /// The target as results and messages name it.
     std::string label = {};
-    /// The target and its partitions.
-    std::vector<Oid> parts = {};
-    /// In the order of the incoming rows.
+    /// The target, and all partitions below it.
+    std::vector<Oid> partitions = {};
+    /// These are in the order of the values in an incoming row.
     std::vector<ColumnPlan> columns = {};
 
     /// The target's own key; empty if it has none among the columns.
@@ -41,24 +42,27 @@ struct TablePlan {
     /// Records, unlike a sender's rows, may lack columns. Each then starts with a value that says which.
     bool is_of_records = false;
     std::optional<wire::Condition> filter = {};
-    std::optional<wire::ComparisonRequest> comparison = {};
+    /// The sender's guess at how many rows will come; zero if it has none.
+    std::int64_t expected_rows = 0;
     /// With `follow`, rows arrive that the filter does not pick.
     bool exceeds_filter = false;
     /// Only `follow` brought the table in, so nothing says which rows it should lack.
     bool is_reached = false;
 
     [[nodiscard]] std::optional<std::size_t> position_of(std::string_view column) const;
-    /// Those that name a row in a message.
+    [[nodiscard]] bool has_partition(Oid partition) const;
+    [[nodiscard]] std::vector<tables::Column> columns_at(const Positions& positions) const;
+    /// Returns the columns that name a row in a message.
     [[nodiscard]] const Positions& label_columns() const {
         return matching == Matching::by_chosen_columns ? match_columns : key;
     }
 };
 
 struct PlanOptions {
-    /// Who sends, for messages.
+    /// The sender's name, for messages.
     std::string sender;
     std::vector<std::string> omitted_columns = {};
-    /// As typed.
+    /// The columns to match by, as the user typed them.
     std::vector<std::string> match_on = {};
     std::function<tables::Form(const wire::ColumnDescription&)> form_of = {};
 };
@@ -68,7 +72,10 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
 
 wire::TableRequest request_for(const TablePlan& plan);
 
-/// The name among `names` that a user means by `typed`, if there is just one.
+/// Returns whether a tree has so many partitions that an import locks only those that it reads or writes.
+bool are_many_partitions(const std::vector<Oid>& tree);
+
+/// Returns the name among `names` that a user means by `typed`, if there is just one.
 std::optional<std::string> column_meant(std::string_view typed, const std::vector<std::string>& names);
 
 } // namespace peersync::receive

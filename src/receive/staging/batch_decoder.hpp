@@ -1,3 +1,5 @@
+// Turns one table's batches into incoming rows. A peer's bytes reach a column only through its type's own
+// input or receive function.
 #pragma once
 
 #include "receive/staging/incoming_row.hpp"
@@ -5,7 +7,6 @@
 
 namespace peersync::receive {
 
-/// Turns one table's batches into incoming rows.
 class BatchDecoder : pg::NonCopyable {
 public:
     /// Throws `type_mismatch` for a column whose values could never arrive exactly.
@@ -38,7 +39,7 @@ private:
     std::vector<Field> fields_;
     std::vector<IncomingRow> rows_;
     std::int64_t rows_read_ = 0;
-    /// The value that is being decoded, for an error.
+    /// These say which value is being decoded, for an error.
     std::size_t row_at_hand_ = 0;
     std::size_t position_at_hand_ = 0;
 };

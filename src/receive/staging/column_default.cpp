@@ -17,12 +17,12 @@ Node* argument_as(Oid type) {
 
 } // namespace
 
-ColumnDefault::ColumnDefault(const TableImport& table, const tables::Column& column, bool is_rehearsal) {
-    Node* tree = tables::default_of(pg::OpenRelation{table.plan.target, NoLock}, column);
+ColumnDefault::ColumnDefault(const Target& target, const tables::Column& column, bool is_check_only) {
+    Node* tree = tables::default_of(pg::OpenRelation{target.plan.target, NoLock}, column);
     if (tree == nullptr) {
         return;
     }
-    if (is_rehearsal) {
+    if (is_check_only) {
         const bool is_whole_default = sequence_behind(tree).has_value();
         tree = pg::rewritten(tree, [&](Node* node) -> Node* {
             if (!draws_from_sequence(node)) {
@@ -33,7 +33,7 @@ ColumnDefault::ColumnDefault(const TableImport& table, const tables::Column& col
                 pretended_ = {.next = 1, .increment = 1};
             } else {
                 pretended_ =
-                    is_whole_default ? state_after_advance(table, column, *sequence) : state_of(*sequence);
+                    is_whole_default ? state_after_advance(target, column, *sequence) : state_of(*sequence);
             }
             return argument_as(pg::call(exprType, node));
         });

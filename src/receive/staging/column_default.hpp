@@ -1,3 +1,4 @@
+// Computes what a column gets when a new row has no value for it.
 #pragma once
 
 #include "pg/sql/expression.hpp"
@@ -5,11 +6,11 @@
 
 namespace peersync::receive {
 
-/// What a column gets when a new row has no value for it. Make and use it as the table's own code.
+/// Make and use it under Rights::for_table_code(), since it runs the column's default.
 class ColumnDefault {
 public:
-    /// A rehearsal counts on from where a sequence stands, without moving it.
-    ColumnDefault(const TableImport& table, const tables::Column& column, bool is_rehearsal);
+    /// A pass that only checks counts on from where a sequence stands, without moving it.
+    ColumnDefault(const Target& target, const tables::Column& column, bool is_check_only);
 
     /// The value is in the current memory context.
     void fill(const pg::RowView& row, std::size_t column);

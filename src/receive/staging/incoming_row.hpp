@@ -1,17 +1,20 @@
-// A sender's row, in the target's types: its ordinal in the table, which columns it lacks, then the values of
-// TablePlan::columns.
+// Gives a sender's row its layout here: its ordinal in the table, which columns it lacks, and then the values
+// of TablePlan::columns in the target's types.
 #pragma once
 
 #include "receive/plan/table_plan.hpp"
 
 namespace peersync::receive {
 
+/// A delete has this in place of the ordinal of an incoming row.
+constexpr std::int64_t no_ordinal = -1;
+
 class IncomingRow {
 public:
     static constexpr std::size_t ordinal_column = 0;
     static constexpr std::size_t absent_column = 1;
     static constexpr std::size_t first_value = 2;
-    /// In the bytes of the absent column, which is NULL in a whole row.
+    /// The absent column has this byte for each value that a record lacks. In a whole row it is NULL.
     static constexpr char absent_mark = '-';
 
     explicit IncomingRow(const pg::RowView& row) : row_{row} {}
@@ -33,11 +36,13 @@ private:
 
 std::vector<pg::ColumnType> incoming_types(const TablePlan& plan);
 
-/// Like `i.c2, i.c5`: columns of a store of incoming rows.
+/// Returns SQL such as `i.c2` and `i.c5` for columns of a store of incoming rows.
 std::vector<std::string> incoming_columns_sql(std::string_view alias, const Positions& positions);
 
-/// `row (id)=(7)`, `record 3` or `row 3 as sent`, from values at the label columns of the plan.
+/// Returns `row (id)=(7)`, `record 3` or `row 3 as sent`, from values at the label columns of the plan.
 std::string name_row(const TablePlan& plan, std::int64_t ordinal, const std::vector<pg::Value>& label_values);
 std::string name_row(const TablePlan& plan, const IncomingRow& row);
+/// Does the same for a row that has the target's layout. Returns "a row" for one without key and ordinal.
+std::string name_local_row(const TablePlan& plan, std::int64_t ordinal, const pg::RowView& row);
 
 } // namespace peersync::receive

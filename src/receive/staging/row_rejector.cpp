@@ -38,6 +38,23 @@ void RowRejector::reject(std::int64_t ordinal, const std::string& row, Error err
     reasons_->add(reason);
 }
 
+void RowRejector::reject_local(std::int64_t ordinal, const pg::RowView& row, Error error) {
+    const std::string name = name_local_row(plan_, ordinal, row);
+    if (ordinal == no_ordinal) {
+        error.add_detail(fmt::format("It concerns deleting {} from table \"{}\".", name, plan_.label));
+        throw std::move(error);
+    }
+    reject(ordinal, name, std::move(error));
+}
+
+Error row_security_violation(const TablePlan& plan) {
+    Error error{Reason::permission_denied, "a change violates the row-level security policy of table \"{}\"",
+                plan.label};
+    // Without a reason it counts as PostgreSQL's own error about a row.
+    error.reason.reset();
+    return error;
+}
+
 void classify(Error& error) {
     if (error.reason || !tables::is_fault_of_row(error)) {
         return;

@@ -1,8 +1,9 @@
-// What becomes of a bad row: it ends the import, or under on_error => 'skip' it is set aside.
+// Decides what becomes of a bad row: it ends the import, or under on_error => 'skip' it is set aside. Either
+// way the user learns which row it was, and why.
 #pragma once
 
 #include "pg/core/transaction.hpp"
-#include "receive/plan/table_plan.hpp"
+#include "receive/staging/incoming_row.hpp"
 #include "tables/schema/row_label.hpp"
 
 namespace peersync::receive {
@@ -18,6 +19,10 @@ public:
     void reject(std::int64_t ordinal, const std::string& row, Error error,
                 const std::optional<std::string>& record = {});
 
+    /// Rejects a row that has the target's layout. A delete cannot be set aside, so for that it always
+    /// throws.
+    void reject_local(std::int64_t ordinal, const pg::RowView& row, Error error);
+
     [[nodiscard]] bool skips_bad_rows() const { return reasons_.has_value(); }
     [[nodiscard]] bool contains(std::int64_t ordinal) const {
         return static_cast<std::size_t>(ordinal) < rejected_.size() && rejected_[ordinal];
@@ -30,6 +35,9 @@ private:
     std::vector<bool> rejected_;
     std::optional<pg::RowStore> reasons_;
 };
+
+/// Returns the error for a change that a policy forbids.
+Error row_security_violation(const TablePlan& plan);
 
 /// Gives one of PostgreSQL's errors about data the reason that fits it.
 void classify(Error& error);

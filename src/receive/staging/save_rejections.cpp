@@ -26,14 +26,15 @@ std::string record_of(const TablePlan& plan, const IncomingRow& row) {
 
 } // namespace
 
-void keep_rejected_rows(const TableImport& table, const std::string& transfer,
+void keep_rejected_rows(const ReceivedRows& received, const std::string& transfer,
                         const std::function<std::string(std::int64_t)>& record_at) {
-    if (table.rejections.count() == 0) {
+    if (received.rejections().count() == 0) {
         return;
     }
+    const TablePlan& plan = received.target().plan;
     pg::Cursor rows{
         {.sql = "SELECT r.c1, r.c2, i.* FROM reasons r JOIN incoming i USING (c0) ORDER BY i.c0",
-         .stores = {{"reasons", &table.rejections.reasons()}, {"incoming", &table.rows_as_sent()}}}};
+         .stores = {{"reasons", &received.rejections().reasons()}, {"incoming", &received.store()}}}};
     const pg::Memory scratch;
     const pg::UsingMemory scope{scratch};
     store::RejectedRows batch;
@@ -45,25 +46,31 @@ void keep_rejected_rows(const TableImport& table, const std::string& transfer,
             batch.records.push_back(record_at(incoming.ordinal()));
         } else {
             batch.records.push_back(row->nulls[1]
-                                        ? record_of(table.plan, incoming)
+                                        ? record_of(plan, incoming)
                                         : pg::Value{TEXTOID, row->values[1], false}.as<std::string>());
         }
         bytes += batch.records.back().size() + batch.errors.back().size();
         if (batch.errors.size() == rows_at_a_time || bytes >= bytes_at_a_time) {
             bytes = 0;
-            store::add_rejected_rows(transfer, table.plan.target, table.plan.label, std::exchange(batch, {}));
+            store::add_rejected_rows(transfer, plan.target, plan.label, std::exchange(batch, {}));
             scratch.reset();
         }
     }
-    store::add_rejected_rows(transfer, table.plan.target, table.plan.label, batch);
+    store::add_rejected_rows(transfer, plan.target, plan.label, batch);
     pg::report(
         pg::Level::notice,
-        fmt::format("{} row(s) for {} were rejected", table.rejections.count(), table.plan.label), {},
+        fmt::format("{} row(s) for {} were rejected", received.rejections().count(), plan.label), {},
         fmt::format("SELECT record, error FROM sync_rejected_rows WHERE transfer_uuid = '{}'", transfer));
 }
 
 void explain_failure(Error& error) {
     pg::explain_lock_timeout(error);
+    if (!error.reason && pg::is_deadlock(error)) {
+        error.reason = Reason::concurrent_change;
+        error.hint =
+            "The pull gave way to a transaction that waited for it, as CREATE INDEX CONCURRENTLY does. "
+            "Try again when that has ended.";
+    }
     classify(error);
     if (error.reason) {
         error.add_detail("No rows were changed.");

@@ -1,12 +1,13 @@
+// Reports what went wrong in an import: its rejected rows, or the error that ended it.
 #pragma once
 
-#include "receive/staging/table_import.hpp"
+#include "receive/staging/received_rows.hpp"
 
 namespace peersync::receive {
 
 /// Puts a table's rejected rows into sync_rejected_rows, and says so. `record_at` gives the JSON of the row
 /// with an ordinal, where the caller has that.
-void keep_rejected_rows(const TableImport& table, const std::string& transfer,
+void keep_rejected_rows(const ReceivedRows& received, const std::string& transfer,
                         const std::function<std::string(std::int64_t)>& record_at = {});
 
 /// Adds to the error of an import that has been rolled back what every such error should say.

@@ -1,6 +1,7 @@
+// Moves the sequences behind a table's columns past the values that an import has written, and never back.
 #pragma once
 
-#include "receive/staging/table_import.hpp"
+#include "receive/plan/target.hpp"
 
 namespace peersync::receive {
 
@@ -10,17 +11,21 @@ struct SequenceState {
     std::int64_t increment;
 };
 
-/// The sequence whose next value is, but for a cast, the whole of a column's default.
+/// Returns the sequence whose next value is, but for a cast, the whole of a column's default.
 std::optional<Oid> sequence_behind(Node* default_expression);
 
-/// Whether this very node of an expression does.
+/// Returns whether the node is a call of nextval() or an identity column's default. Its arguments do not
+/// count.
 bool draws_from_sequence(const Node* node);
 
-/// The state that advance_sequences() would leave the sequence of a column in.
-SequenceState state_after_advance(const TableImport& table, const tables::Column& column, Oid sequence);
+/// Returns the state that advance_sequences() would leave the sequence of a column in.
+SequenceState state_after_advance(const Target& target, const tables::Column& column, Oid sequence);
 SequenceState state_of(Oid sequence);
 
-/// Moves the sequences of a table past the values that it holds, and never back.
-void advance_sequences(const TableImport& table);
+/// Returns the sent columns that draw from a sequence which cannot be moved, since their values are not its
+/// plain numbers.
+Positions advance_sequences(const Target& target);
+
+void warn_of_unmoved_sequence(const TablePlan& plan, std::size_t position);
 
 } // namespace peersync::receive

@@ -2,6 +2,7 @@
 
 #include "base/text.hpp"
 #include "pg/catalog/names.hpp"
+#include "pg/catalog/partitions.hpp"
 #include "pg/catalog/role_scope.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/sql/query.hpp"
@@ -10,8 +11,12 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/htup_details.h>
+#include <catalog/pg_constraint.h>
 #include <lib/stringinfo.h>
+#include <nodes/parsenodes.h>
 #include <utils/builtins.h>
+#include <utils/syscache.h>
 }
 
 namespace peersync::tables {
@@ -19,7 +24,7 @@ namespace {
 
 ReferenceEnd end_of(Oid table, const std::vector<std::string>& names) {
     const std::vector<Column> all = columns_of(pg::OpenRelation{table, AccessShareLock});
-    ReferenceEnd end{.table = table, .columns = {}, .parts = pg::with_partitions(table, AccessShareLock)};
+    ReferenceEnd end{.table = table, .columns = {}, .partitions = pg::partition_tree(table)};
     for (const std::string& name : names) {
         const Column* column = find_column(all, name);
         if (column == nullptr) {
@@ -31,10 +36,28 @@ ReferenceEnd end_of(Oid table, const std::vector<std::string>& names) {
     return end;
 }
 
+ReferentialAction action_of(char code) {
+    switch (code) {
+    case FKCONSTR_ACTION_NOACTION: return ReferentialAction::no_action;
+    case FKCONSTR_ACTION_RESTRICT: return ReferentialAction::restricts;
+    default: return ReferentialAction::changes_child;
+    }
+}
+
+FormData_pg_constraint constraint_row(Oid table, const std::string& name) {
+    const Oid id = pg::call(get_relation_constraint_oid, table, pg::to_server(name), false);
+    return pg::call([&] {
+        HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(id));
+        const FormData_pg_constraint row = *reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
+        ReleaseSysCache(tuple);
+        return row;
+    });
+}
+
 } // namespace
 
-bool ReferenceEnd::covers(Oid part) const {
-    return std::ranges::find(parts, part) != parts.end();
+bool ReferenceEnd::covers(Oid partition) const {
+    return std::ranges::find(partitions, partition) != partitions.end();
 }
 
 bool ReferenceEnd::overlaps(Oid other) const {
@@ -82,19 +105,25 @@ std::string Reference::same_key_sql(const std::vector<std::string>& left,
 std::vector<Reference> references_around(const std::vector<Oid>& tables) {
     std::vector<Oid> family;
     for (const Oid table : tables) {
-        std::ranges::copy(pg::with_partitions(table, AccessShareLock), std::back_inserter(family));
+        std::ranges::copy(pg::partition_tree(table), std::back_inserter(family));
         std::ranges::copy(pg::partition_ancestors(table), std::back_inserter(family));
     }
     const pg::AsExtensionOwner owner;
     std::vector<Reference> references;
     for (const pg::Row& row : pg::query_latest("SELECT * FROM peersync.references_around($1)", family)) {
+        ReferenceEnd child =
+            end_of(row.get<Oid>("child"), row.get<std::vector<std::string>>("child_columns"));
+        const FormData_pg_constraint constraint = constraint_row(child.table, row.get<std::string>("name"));
         references.push_back(
-            {.name = row.get<std::string>("name"),
-             .child = end_of(row.get<Oid>("child"), row.get<std::vector<std::string>>("child_columns")),
+            {.id = constraint.oid,
+             .name = row.get<std::string>("name"),
+             .child = std::move(child),
              .parent = end_of(row.get<Oid>("parent"), row.get<std::vector<std::string>>("parent_columns")),
              .operators = row.get<std::vector<Oid>>("operators"),
              .matches_full = row.get<bool>("matches_full"),
-             .has_period = row.get<bool>("has_period")});
+             .has_period = row.get<bool>("has_period"),
+             .on_delete = action_of(constraint.confdeltype),
+             .on_update = action_of(constraint.confupdtype)});
     }
     return references;
 }

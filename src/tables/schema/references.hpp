@@ -1,3 +1,4 @@
+// Reads foreign keys from the catalog, and writes the SQL that compares their two ends as PostgreSQL does.
 #pragma once
 
 #include "tables/schema/columns.hpp"
@@ -9,9 +10,9 @@ struct ReferenceEnd {
     Oid table;
     std::vector<Column> columns;
     /// The table and its partitions.
-    std::vector<Oid> parts;
+    std::vector<Oid> partitions;
 
-    [[nodiscard]] bool covers(Oid part) const;
+    [[nodiscard]] bool covers(Oid partition) const;
     /// Whether some rows of `other` are at this end: it is one of the parts, or has this end as a partition.
     [[nodiscard]] bool overlaps(Oid other) const;
     [[nodiscard]] std::vector<pg::ColumnType> types() const;
@@ -19,7 +20,15 @@ struct ReferenceEnd {
     [[nodiscard]] std::vector<std::string> columns_sql(std::string_view alias) const;
 };
 
+enum class ReferentialAction {
+    no_action,
+    restricts,
+    /// CASCADE, SET NULL or SET DEFAULT.
+    changes_child,
+};
+
 struct Reference {
+    Oid id;
     std::string name;
     ReferenceEnd child;
     ReferenceEnd parent;
@@ -27,6 +36,8 @@ struct Reference {
     /// MATCH FULL: the child's columns are all NULL or none is.
     bool matches_full;
     bool has_period;
+    ReferentialAction on_delete;
+    ReferentialAction on_update;
 
     /// SQL that is true if values of the child's types refer to values of the parent's.
     [[nodiscard]] std::string match_sql(const std::vector<std::string>& parent_values,

@@ -1,0 +1,100 @@
+#include "receive/match/surplus.hpp"
+
+#include "base/text.hpp"
+#include "pg/catalog/names.hpp"
+#include "tables/schema/keys.hpp"
+
+namespace peersync::receive {
+namespace {
+
+/// Below this, a share says nothing: emptying a table of three rows is no accident.
+constexpr std::int64_t always_deletable_rows = 100;
+
+/// Such a row may be the local version of one that was rejected for having nothing to match by.
+bool spares_rows_without_match_value(const MatchedTable& table) {
+    return table.target().plan.matching == Matching::by_chosen_columns &&
+           table.received().rejections().count() > 0;
+}
+
+pg::Select unpaired_addresses(MatchedTable& table, const Scope& scope, const pg::RowStore& differing) {
+    const TablePlan& plan = table.target().plan;
+    pg::Select select = select_in_scope(table.target(), scope.filter, "tableoid, ctid");
+    if (scope.difference) {
+        select = {.sql = "SELECT * FROM differing AS here (tableoid, ctid) WHERE true",
+                  .stores = {{"differing", &differing}}};
+    }
+    select.sql += " AND NOT EXISTS (SELECT FROM pairs m WHERE m.c1 = tableoid AND m.c2 = ctid)";
+    select.stores.push_back({"pairs", &table.pairs()});
+    if (spares_rows_without_match_value(table)) {
+        select.sql += fmt::format(" AND num_nulls({}) = 0",
+                                  pg::quoted_list(tables::names_of(plan.columns_at(plan.match_columns))));
+    }
+    return select;
+}
+
+/// The join is between two stores, since an extension may run a query on the table where no store can be
+/// read.
+pg::Select rows_without_incoming_key(MatchedTable& table, const pg::RowStore& candidates) {
+    const TablePlan& plan = table.target().plan;
+    std::vector<std::string> key;
+    for (const tables::Column& column : plan.columns_at(plan.match_columns)) {
+        key.push_back(fmt::format("t.c{}", column.number - 1));
+    }
+    return {
+        .sql = fmt::format(
+            "SELECT * FROM here t WHERE NOT EXISTS (SELECT FROM incoming i WHERE {}){}",
+            same_match_columns_sql(plan, key, incoming_columns_sql("i", plan.match_columns)),
+            spares_rows_without_match_value(table) ? fmt::format(" AND num_nulls({}) = 0", joined(key)) : ""),
+        .stores = {{"here", &candidates}, {"incoming", &table.rows()}}};
+}
+
+void limit_deletes(const Target& target, std::int64_t deletes) {
+    if (deletes <= always_deletable_rows) {
+        return;
+    }
+    const std::int64_t rows =
+        DatumGetInt64(pg::Cursor{select_in_scope(target, {}, "count(*)")}.next().value().values[0]);
+    const double percent = 100.0 * static_cast<double>(deletes) / static_cast<double>(rows);
+    if (percent > target.options.max_delete_percent) {
+        throw Error{Reason::too_many_deletes, "mirror would delete {} of the {} rows of table \"{}\"",
+                    deletes, rows, target.plan.label}
+            .with_detail("That is {:.1f}%, and max_delete_percent is {}.", percent,
+                         target.options.max_delete_percent)
+            .with_hint("If that is right, raise max_delete_percent.");
+    }
+}
+
+} // namespace
+
+void find_surplus(MatchedTable& table, const Scope& scope) {
+    const Target& target = table.target();
+    pg::RowStore candidates{locator_types(target)};
+    if (scope.difference) {
+        find_differing_rows(target, scope, candidates);
+    } else if (!target.is_direct) {
+        pg::Cursor{select_in_scope(target, scope.filter, locator_sql(target))}.drain_into(candidates);
+    }
+    const pg::LocalSettings settings;
+    // The planner cannot tell how many rows a filter leaves, and a store has no index to loop over.
+    settings.set("enable_nestloop", "off");
+    pg::Cursor{target.is_direct ? unpaired_addresses(table, scope, candidates)
+                                : rows_without_incoming_key(table, candidates)}
+        .drain_into(table.surplus());
+}
+
+void check_surplus(MatchedTable& table) {
+    const Target& target = table.target();
+    if (target.options.strategy == Strategy::mirror) {
+        limit_deletes(target, table.surplus().size());
+    } else if (!table.surplus().empty()) {
+        throw Error{Reason::no_primary_key,
+                    "table \"{}\" has no key, so a changed row cannot be told from a new one",
+                    target.plan.label}
+            .with_detail(
+                "It has {} row(s) that did not arrive, which {} would keep beside their new versions.",
+                table.surplus().size(), keyword_of(target.options.strategy))
+            .with_hint("Name the columns that identify a row with match_on, or use the strategy mirror.");
+    }
+}
+
+} // namespace peersync::receive

@@ -1,0 +1,175 @@
+#include "receive/write/sql/action_guard.hpp"
+
+#include "pg/catalog/lock_wait.hpp"
+#include "receive/match/reference_errors.hpp"
+
+#include <algorithm>
+#include <map>
+
+extern "C" {
+#include <catalog/pg_type.h>
+}
+
+namespace peersync::receive {
+namespace {
+
+using tables::ReferentialAction;
+
+/// The columns of one end of a foreign key, in the rows of a statement's table.
+class KeyColumns {
+public:
+    KeyColumns(const tables::ReferenceEnd& end, const SqlTable& table) {
+        const auto columns = tables::columns_of(pg::OpenRelation{table.target.plan.target, NoLock});
+        for (const tables::Column& column : end.columns) {
+            columns_.push_back(*tables::find_column(columns, column.name));
+        }
+    }
+
+    /// The value of a generated column is not known beforehand, so it may change with any other.
+    [[nodiscard]] bool may_change_in(const Change& change) const {
+        return std::ranges::any_of(columns_, [&](const tables::Column& column) {
+            return column.is_generated || change.sets(column.number);
+        });
+    }
+
+    [[nodiscard]] bool are_known_beforehand() const {
+        return std::ranges::none_of(columns_, &tables::Column::is_generated);
+    }
+
+    /// Returns `tag` followed by the row's key.
+    [[nodiscard]] pg::RowView key_of(const pg::RowView& row, std::int64_t tag) const {
+        const pg::RowView key = pg::RowView::allocate(1 + columns_.size());
+        key.set(0, Int64GetDatum(tag));
+        for (std::size_t i = 0; i < columns_.size(); ++i) {
+            key.copy(1 + i, row, columns_[i].number - 1);
+        }
+        return key;
+    }
+
+private:
+    std::vector<tables::Column> columns_;
+};
+
+std::vector<pg::ColumnType> tagged_types(const tables::ReferenceEnd& end) {
+    std::vector<pg::ColumnType> types{{INT8OID}};
+    std::ranges::copy(end.types(), std::back_inserter(types));
+    return types;
+}
+
+/// Adds the parent keys on which the statement would set off an action, each tagged with its index in `keys`.
+void add_removed_keys(const Statement& statement, const tables::Reference& reference,
+                      std::vector<pg::RowView>& keys) {
+    const SqlTable& table = *statement.table;
+    const Oid target = table.target.plan.target;
+    if (statement.command == pg::Command::insert || !reference.parent.overlaps(target)) {
+        return;
+    }
+    const KeyColumns columns{reference.parent, table};
+    const auto is_deleted = [&](const Change& change) {
+        // To a foreign key that refers to one partition, a row that leaves it is deleted.
+        return statement.command == pg::Command::remove ||
+               (!reference.parent.covers(target) &&
+                std::ranges::any_of(table.partition_key,
+                                    [&](AttrNumber column) { return change.sets(column); }));
+    };
+    for (const Change& change : statement.changes) {
+        if ((reference.on_delete == ReferentialAction::changes_child && is_deleted(change)) ||
+            (reference.on_update == ReferentialAction::changes_child &&
+             statement.command == pg::Command::update && columns.may_change_in(change))) {
+            keys.push_back(columns.key_of(change.before, static_cast<std::int64_t>(keys.size())));
+        }
+    }
+}
+
+/// Adds the child keys that the statement gives up, tagged with -1, and those that it sets, tagged with 1.
+void add_moving_references(const Statement& statement, const tables::Reference& reference,
+                           pg::RowStore& moving) {
+    const Oid target = statement.table->target.plan.target;
+    if (!reference.child.overlaps(target)) {
+        return;
+    }
+    const KeyColumns columns{reference.child, *statement.table};
+    const bool is_update = statement.command == pg::Command::update;
+    for (const Change& change : statement.changes) {
+        if (is_update && !(columns.are_known_beforehand() && columns.may_change_in(change))) {
+            continue;
+        }
+        // If only one partition has the foreign key, the row may never have been subject to it.
+        if (statement.command != pg::Command::insert && reference.child.covers(target)) {
+            moving.add(columns.key_of(change.before, -1));
+        }
+        if (statement.command != pg::Command::remove) {
+            moving.add(columns.key_of(change.after, 1));
+        }
+    }
+}
+
+/// Returns the index of a key that some child row would refer to in the end.
+std::optional<std::int64_t> first_needed_key(const std::vector<pg::RowView>& keys, const pg::RowStore& moving,
+                                             const tables::Reference& reference) {
+    RowArrays arrays{tagged_types(reference.parent)};
+    std::ranges::for_each(keys, [&](const pg::RowView& key) { arrays.add(key); });
+    std::vector<pg::Value> parameters;
+    const std::string removed = arrays.bind(parameters);
+    const std::vector<std::string> key_sql = tables::store_columns_sql("k", 1, reference.operators.size());
+
+    std::map<std::int64_t, std::int64_t> referring;
+    const auto add_up = [&](const pg::Select& select) {
+        for (pg::Cursor rows{select}; const auto row = rows.next();) {
+            referring[DatumGetInt64(row->values[0])] += DatumGetInt64(row->values[1]);
+        }
+    };
+    // As in PostgreSQL's own checks, the child is read as its owner, beyond row security.
+    const pg::ActingAs owner{pg::owner_of(reference.child.table), pg::Confinement::restricted_owner};
+    add_up({.sql = fmt::format("SELECT k.c0, count(*) FROM {} k JOIN {} c ON {} GROUP BY 1", removed,
+                               pg::own_rows_sql(reference.child.table),
+                               reference.match_sql(key_sql, reference.child.columns_sql("c"))),
+            .parameters = parameters,
+            .sees = pg::Sees::latest});
+    if (!moving.empty()) {
+        add_up({.sql = fmt::format(
+                    "SELECT k.c0, sum(m.c0)::bigint FROM {} k JOIN moving m ON {} GROUP BY 1", removed,
+                    reference.match_sql(key_sql, tables::store_columns_sql("m", 1, key_sql.size()))),
+                .parameters = parameters,
+                .stores = {{"moving", &moving}}});
+    }
+    const auto needed = std::ranges::find_if(referring, [](const auto& entry) { return entry.second > 0; });
+    return needed == referring.end() ? std::nullopt : std::optional{needed->first};
+}
+
+void refuse_action(std::span<const Statement> statements, const tables::Reference& reference) {
+    std::vector<pg::RowView> keys;
+    for (const Statement& statement : statements) {
+        add_removed_keys(statement, reference, keys);
+    }
+    if (keys.empty()) {
+        return;
+    }
+    // A child that another transaction is adding could not be seen, and would be acted on once it commits.
+    pg::lock_table(reference.parent.table, ExclusiveLock);
+    pg::RowStore moving{tagged_types(reference.child)};
+    for (const Statement& statement : statements) {
+        add_moving_references(statement, reference, moving);
+    }
+    if (const std::optional<std::int64_t> index = first_needed_key(keys, moving, reference)) {
+        std::vector<pg::Value> key;
+        for (const tables::Column& column : reference.parent.columns) {
+            key.push_back({column.type.type, keys[*index].values[1 + key.size()], false});
+        }
+        throw still_referenced(reference, key);
+    }
+}
+
+} // namespace
+
+void refuse_referential_actions(std::span<const Statement> statements,
+                                const std::vector<tables::Reference>& references) {
+    for (const tables::Reference& reference : references) {
+        if (reference.on_delete == ReferentialAction::changes_child ||
+            reference.on_update == ReferentialAction::changes_child) {
+            refuse_action(statements, reference);
+        }
+    }
+}
+
+} // namespace peersync::receive

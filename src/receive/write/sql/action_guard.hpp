@@ -1,0 +1,16 @@
+// Keeps CASCADE, SET NULL and SET DEFAULT from ever acting, since a pull changes no row that it was not sent.
+//
+// Statements cannot switch these actions off. So one that would set them off is refused beforehand, with the
+// error that NO ACTION would have given.
+#pragma once
+
+#include "receive/write/sql/statement_sql.hpp"
+
+namespace peersync::receive {
+
+/// Throws `reference_violation` if a row would refer, when the statements end as one command, to a key that
+/// they delete or change under such an action.
+void refuse_referential_actions(std::span<const Statement> statements,
+                                const std::vector<tables::Reference>& references);
+
+} // namespace peersync::receive

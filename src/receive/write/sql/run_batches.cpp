@@ -1,0 +1,187 @@
+#include "receive/write/sql/run_batches.hpp"
+
+#include "base/text.hpp"
+#include "pg/catalog/lock_wait.hpp"
+#include "receive/match/row_digests.hpp"
+#include "receive/write/sql/action_guard.hpp"
+
+#include <algorithm>
+#include <map>
+
+namespace peersync::receive {
+namespace {
+
+struct BatchStatement {
+    Statement statement;
+    std::size_t batch;
+};
+
+void add_statements(const Batch& batch, std::size_t index, std::vector<BatchStatement>& all) {
+    const auto add = [&](pg::Command command, std::span<const Change> changes) {
+        all.push_back({{batch.table, command, changes, batch.verb == Verb::replace}, index});
+    };
+    switch (batch.verb) {
+    case Verb::remove: return add(pg::Command::remove, batch.changes);
+    case Verb::update: return add(pg::Command::update, batch.changes);
+    case Verb::replace:
+        // Whoever waited for one of these rows would find it gone, so they wait for the table instead.
+        pg::lock_table(batch.table->target.plan.target, ExclusiveLock);
+        add(pg::Command::remove, batch.changes);
+        return add(pg::Command::insert, batch.changes);
+    case Verb::insert: break;
+    }
+    // Records may each lack other columns, which then take their defaults.
+    for (auto first = batch.changes.begin(); first != batch.changes.end();) {
+        const auto last = std::find_if(first, batch.changes.end(),
+                                       [&](const Change& change) { return change.marks != first->marks; });
+        add(pg::Command::insert, {std::exchange(first, last), last});
+    }
+}
+
+/// Deletes come first and inserts last, so that each frees the unique values that the next may need.
+std::vector<BatchStatement> statements_for(std::span<const Batch> batches) {
+    std::vector<BatchStatement> all;
+    for (std::size_t i = 0; i < batches.size(); ++i) {
+        add_statements(batches[i], i, all);
+    }
+    std::ranges::stable_sort(all, {}, [](const BatchStatement& entry) {
+        constexpr std::array order{pg::Command::remove, pg::Command::update, pg::Command::insert};
+        return std::ranges::find(order, entry.statement.command) - order.begin();
+    });
+    return all;
+}
+
+pg::Outcome execute(const std::string& sql, const StatementSql& source,
+                    std::span<const Statement> statements) {
+    const pg::ActingAs role = statements.front().table->target.rights.for_statements();
+    const pg::LocalSettings settings;
+    settings.set("jit", "off");
+    // Arrays, and rows without a key, go by their text.
+    settings.set("array_nulls", "on");
+    settings.set("extra_float_digits", "1");
+    if (std::ranges::any_of(statements,
+                            [](const Statement& each) { return each.table->has_foreign_partitions; })) {
+        // Each turn of a loop would be a query on another server.
+        settings.set("enable_nestloop", "off");
+    }
+    return pg::execute(sql, source.parameters());
+}
+
+/// Returns how many of its changes a statement has made. Throws if nothing explains why that is not all.
+std::int64_t checked_count(const Statement& statement, std::int64_t processed) {
+    const SqlTable& table = *statement.table;
+    const Target& target = table.target;
+    const auto expected = static_cast<std::int64_t>(statement.changes.size());
+    const bool is_insert = statement.command == pg::Command::insert;
+    if (processed == expected || table.has_rules) {
+        return std::min(processed, expected);
+    }
+    if (processed > expected) {
+        throw Error{Reason::unsupported_target, "cannot delete one of several identical rows of table \"{}\"",
+                    target.plan.label}
+            .with_detail("{}", table.why_sql())
+            .with_hint("Give the table a key, or leave its triggers out with fire_triggers => false.");
+    }
+    if (target.rights.is_under_row_security() && !is_insert) {
+        throw row_security_violation(target.plan);
+    }
+    if (target.triggers.any_fires_before_row || (is_insert && table.has_foreign_partitions)) {
+        return processed;
+    }
+    throw pg::changed_concurrently(target.plan.target)
+        .with_detail("A statement met {} of its {} rows.", processed, expected);
+}
+
+std::int64_t run_alone(const Statement& statement);
+
+/// Inserts again those of the deleted rows that were only copies of rows to be deleted.
+void put_back_copies(const Statement& statement, const pg::Rows& deleted) {
+    const std::vector<pg::ColumnType> types = locator_types(statement.table->target);
+    const std::vector<std::size_t> columns = columns_from(0, types.size());
+    RowDigests digests{types};
+    std::map<RowDigests::Digest, std::int64_t> surplus;
+    for (const Change& change : statement.changes) {
+        ++surplus[digests.of(change.before, columns)];
+    }
+    std::vector<Change> copies;
+    for (const pg::Row& row : deleted) {
+        const pg::RowView copy = pg::RowView::allocate(types.size());
+        const std::vector<pg::Value> values = row.values();
+        for (const std::size_t i : columns) {
+            copy.set(i, values[i].datum, values[i].is_null);
+        }
+        if (surplus[digests.of(copy, columns)]-- <= 0) {
+            copies.push_back({.ordinal = no_ordinal, .marks = {}, .after = copy});
+        }
+    }
+    run_alone({statement.table, pg::Command::insert, copies, true});
+}
+
+std::int64_t run_alone(const Statement& statement) {
+    const bool can_keep_copies = statement.deletes_by_values() && statement.table->can_reinsert_rows();
+    StatementSql source;
+    const std::string sql =
+        source.of(statement) +
+        (can_keep_copies ? " RETURNING " + locator_sql(statement.table->target, "t.") : "");
+    const pg::Outcome outcome = execute(sql, source, {&statement, 1});
+    if (const auto expected = static_cast<std::int64_t>(statement.changes.size());
+        can_keep_copies && outcome.processed > expected) {
+        put_back_copies(statement, outcome.rows);
+        return expected;
+    }
+    return checked_count(statement, outcome.processed);
+}
+
+/// The counts are asked for in order, which makes the statements run in that order.
+std::vector<std::int64_t> run_as_one_command(std::span<const Statement> statements) {
+    StatementSql source;
+    std::vector<std::string> steps;
+    std::vector<std::string> counts;
+    for (const Statement& statement : statements) {
+        counts.push_back(fmt::format("(SELECT pg_catalog.count(*) FROM step{})", steps.size()));
+        steps.push_back(fmt::format("step{} AS ({} RETURNING 1)", steps.size(), source.of(statement)));
+    }
+    const pg::Outcome outcome =
+        execute(fmt::format("WITH {} SELECT {}", joined(steps), joined(counts)), source, statements);
+    std::vector<std::int64_t> made;
+    for (const pg::Value& count : outcome.rows.at(0).values()) {
+        made.push_back(checked_count(statements[made.size()], count.as<std::int64_t>()));
+    }
+    return made;
+}
+
+} // namespace
+
+std::vector<std::int64_t> run_batches(std::span<const Batch> batches,
+                                      const std::vector<tables::Reference>& references) {
+    const pg::Memory memory;
+    const pg::UsingMemory scope{memory};
+    const std::vector<BatchStatement> planned = statements_for(batches);
+    std::vector<Statement> statements(planned.size());
+    std::ranges::transform(planned, statements.begin(), &BatchStatement::statement);
+
+    // Not every extension can run several statements as one command, so that is done only where it can
+    // matter.
+    const bool are_independent =
+        (batches.size() == 1 && batches.front().verb == Verb::insert) ||
+        std::ranges::none_of(batches, [](const Batch& batch) {
+            return batch.table->is_referenced || batch.table->target.triggers.any_fires;
+        });
+    refuse_referential_actions(statements, references);
+    std::vector<std::int64_t> made(statements.size());
+    if (statements.size() == 1 || are_independent) {
+        std::ranges::transform(statements, made.begin(), run_alone);
+    } else {
+        made = run_as_one_command(statements);
+    }
+
+    std::vector<std::int64_t> by_batch(batches.size());
+    for (std::size_t i = 0; i < planned.size(); ++i) {
+        if (!statements[i].is_half_of_update || statements[i].command == pg::Command::insert) {
+            by_batch[planned[i].batch] += made[i];
+        }
+    }
+    return by_batch;
+}
+
+} // namespace peersync::receive
