@@ -27,9 +27,11 @@ def _pipe(source: list[str | Path], sink: list[str | Path]) -> None:
     assert writer.returncode == 0
 
 
-def _pull(link: Link, tables: list[str], method: str) -> int:
+def _pull(link: Link, tables: list[str], method: str, write_path: str = "auto") -> int:
     # A new session each time, as the others have.
     with link.receiver.session() as session:
+        if write_path != "auto":
+            session.run(f"SET peersync.write_path = {write_path}")
         result = session.call("sync_pull", "src", tables, "overwrite", method=method)
     return sum(row.bytes for row in result)
 
@@ -103,6 +105,7 @@ def _run_quietly(*command: str) -> None:
 PULL = Contender("sync_pull", partial(_pull, method="auto"))
 FULL_PULL = Contender("sync_pull, full", partial(_pull, method="full"))
 DELTA_PULL = Contender("sync_pull, delta", partial(_pull, method="delta"))
+SQL_PULL = Contender("sync_pull, through SQL", partial(_pull, method="auto", write_path="sql"))
 BARE_SCAN = Contender("a bare scan of one side", _bare_scan)
 PGCOPYDB = Contender("pgcopydb", _pgcopydb)
 COMPARATOR = Contender("pg_comparator", _pg_comparator)

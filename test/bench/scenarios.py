@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from contenders import (BARE_SCAN, COMPARATOR, COPY_PIPE, DELTA_PULL, DUMP_PIPE, FDW_MERGE, FULL_PULL,
-                        PGCOPYDB, Contender)
+                        PGCOPYDB, SQL_PULL, Contender)
 from harness import Database
 
 
@@ -76,13 +76,14 @@ def scenarios(rows: int) -> list[Scenario]:
                           [COPY_PIPE, DUMP_PIPE, PGCOPYDB], reset="TRUNCATE orders")
     changed = replace(first_load, name="one_percent_changed", rivals=[COMPARATOR, FDW_MERGE],
                       reset=CHANGE_ONE_PERCENT)
+    every_row = replace(changed, name="every_row_changed", rivals=[FDW_MERGE, FULL_PULL, DELTA_PULL],
+                        reset="TRUNCATE orders;" + order_rows(rows, surcharge=1))
     small = [f"small_{number}" for number in range(1000)]
     return [
         first_load,
         replace(changed, name="nothing_changed", rivals=[COMPARATOR, FDW_MERGE, BARE_SCAN], reset=""),
         changed,
-        replace(changed, name="every_row_changed", rivals=[FDW_MERGE, FULL_PULL, DELTA_PULL],
-                reset="TRUNCATE orders;" + order_rows(rows, surcharge=1)),
+        every_row,
         replace(changed, name="uuid_key", schema=ORDERS.replace("id bigint", "id uuid"),
                 sender_rows=order_rows(rows, key="md5('key ' || n)::uuid")),
         replace(changed, name="wide_toasted", tables=["documents"], schema=DOCUMENTS,
@@ -90,6 +91,10 @@ def scenarios(rows: int) -> list[Scenario]:
                 reset=f"UPDATE documents SET body = body || '!' WHERE {ONE_PERCENT}"),
         # pg_comparator takes a round trip for each row that differs, which would be minutes here.
         replace(changed, name="slow_link", round_trip=0.050, rivals=[FDW_MERGE]),
+        replace(first_load, name="sql_first_load", rivals=[FDW_MERGE, SQL_PULL]),
+        replace(changed, name="sql_nothing_changed", rivals=[FDW_MERGE, SQL_PULL], reset=""),
+        replace(changed, name="sql_one_percent_changed", rivals=[FDW_MERGE, SQL_PULL]),
+        replace(every_row, name="sql_every_row_changed", rivals=[FDW_MERGE, SQL_PULL]),
         Scenario("two_foreign_keys", ["customers", "statuses", "orders"], ORDERS + PARENTS,
                  PARENT_ROWS + order_rows(rows), [COPY_PIPE], reset="TRUNCATE customers, statuses, orders"),
         Scenario("small_tables", small,

@@ -12,12 +12,12 @@ from .installation import PROJECT, make
 COMMITS = {"0.1.0": "9db13505922d52203a217ed3767bc47e833fa7ce"}
 
 
-def install_release(version: str, root: Path) -> None:
+def install_release(version: str, root: Path, optimize: str = "-O0") -> None:
     """Installs a released version below `root`. Skips the test if the checkout has no history."""
     source = PROJECT / "build/released" / version
     if not source.exists():
         _unpack(version, source)
-    make("install", "OPTIMIZE=-O0", "WERROR=0", "UBSAN=0", "PURE_BUILD=build/pure-O0",
+    make("install", f"OPTIMIZE={optimize}", "WERROR=0", "UBSAN=0", f"PURE_BUILD=build/pure{optimize}",
          f"DESTDIR={root}", source=source)
 
 
