@@ -4,6 +4,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
 #include "pg/executor/partition_writer.hpp"
+#include "receive/staging/incoming_row.hpp"
 #include "store/history/progress.hpp"
 #include "tables/scan/digest_log.hpp"
 #include "tables/scan/digest_set.hpp"
@@ -141,22 +142,18 @@ wire::SketchMessage answer_to(const wire::Summary& theirs, const wire::Summary& 
     return {.sketch = std::move(sketch)};
 }
 
-/// Throws unless the sender's verdict names only rows that are here.
-void pick_out_differing_rows(const Target& target, tables::DigestLog<LoggedRow>& log,
-                             Difference& difference) {
-    if (target.is_direct && needs_differing_rows(target)) {
-        difference.addresses = std::make_unique<pg::RowStore>(locator_types(target));
-    }
-    tables::DigestSet wanted{difference.only_here};
-    if (!wanted.empty()) {
-        const pg::RowView address = pg::RowView::allocate(2);
-        log.for_each([&](const LoggedRow& row) {
-            if (wanted.take(row.digest) && difference.addresses) {
-                row.address.put(address, 0);
-                difference.addresses->add(address);
-            }
-        });
-    }
+/// Throws unless the sender's verdict names only rows that are here. Adds their addresses to `addresses`, if
+/// that is not null.
+void check_verdict(const Target& target, const std::vector<wire::Digest>& only_here,
+                   tables::DigestLog<LoggedRow>& log, pg::RowStore* addresses) {
+    tables::DigestSet wanted{only_here};
+    const pg::RowView address = pg::RowView::allocate(2);
+    log.for_each([&](const LoggedRow& row) {
+        if (wanted.take(row.digest) && addresses != nullptr) {
+            row.address.put(address, 0);
+            addresses->add(address);
+        }
+    });
     if (!wanted.empty()) {
         throw Error{Reason::protocol_violation, "the sender names rows of table \"{}\" that are not here",
                     target.plan.label}
@@ -164,7 +161,27 @@ void pick_out_differing_rows(const Target& target, tables::DigestLog<LoggedRow>&
     }
 }
 
-/// Another table's trigger, or a transaction that the import gave way to, may have updated a row since.
+/// Rows without addresses can only be found by digesting the table again.
+void copy_rows_with_digests(const Target& target, const Filter& filter, tables::RowHasher&& hasher,
+                            const std::vector<wire::Digest>& digests, pg::RowStore& copies) {
+    const TablePlan& plan = target.plan;
+    tables::DigestSet wanted{digests};
+    const pg::RowView sent = pg::RowView::allocate(plan.columns.size());
+    const pg::ActingAs reader = target.rights.for_reading();
+    pg::Cursor{select_in_scope(target, filter, locator_sql(target))}.for_each([&](const pg::RowView& row) {
+        for (std::size_t position = 0; position < plan.columns.size(); ++position) {
+            sent.copy(position, row, plan.columns[position].target.number - 1);
+        }
+        if (wanted.take(digest_of(sent, hasher, plan))) {
+            copies.add(row);
+        }
+        return !wanted.empty();
+    });
+    if (!wanted.empty() && !target.options.dry_run) {
+        throw pg::changed_concurrently(plan.target);
+    }
+}
+
 void follow_addresses(const Target& target, pg::RowStore& addresses, pg::RowStore& locators) {
     pg::RowFetcher fetcher{target.plan.target};
     const pg::Memory scratch;
@@ -178,24 +195,21 @@ void follow_addresses(const Target& target, pg::RowStore& addresses, pg::RowStor
     }
 }
 
-void find_by_digests(const Target& target, const Scope& scope, pg::RowStore& locators) {
+void follow_keys(const Target& target, pg::RowStore& copies, pg::RowStore& locators) {
     const TablePlan& plan = target.plan;
-    tables::DigestSet wanted{scope.difference->only_here};
-    tables::RowHasher hasher = hasher_for(plan, scope.difference->request, scope.difference->encoding);
-    const pg::RowView sent = pg::RowView::allocate(plan.columns.size());
-    pg::Cursor{select_in_scope(target, scope.filter, locator_sql(target))}.for_each(
-        [&](const pg::RowView& row) {
-            for (std::size_t position = 0; position < plan.columns.size(); ++position) {
-                sent.copy(position, row, plan.columns[position].target.number - 1);
-            }
-            if (wanted.take(digest_of(sent, hasher, plan))) {
-                locators.add(row);
-            }
-            return !wanted.empty();
-        });
-    if (!wanted.empty()) {
-        throw pg::changed_concurrently(plan.target);
+    pg::RowStore keys{incoming_types(plan)};
+    const pg::RowView key = pg::RowView::allocate(keys.shape()->natts);
+    std::fill_n(key.nulls, keys.shape()->natts, true);
+    for (copies.rewind(); const auto copy = copies.next();) {
+        key.set(IncomingRow::ordinal_column, Int64GetDatum(keys.size()));
+        for (const std::size_t position : plan.match_columns) {
+            key.copy(IncomingRow::first_value + position, *copy, plan.columns[position].target.number - 1);
+        }
+        keys.add(key);
     }
+    for_each_match(target, keys, target.sees, [&](const pg::RowView& pair) {
+        locators.add({pair.values + 1, pair.nulls + 1});
+    });
 }
 
 } // namespace
@@ -228,20 +242,30 @@ std::optional<Difference> compare(const Target& target, const Filter& filter,
     if (!only_here) {
         return std::nullopt;
     }
-    Difference difference{.request = request,
-                          .encoding = encoding_id,
-                          .unchanged = ours->summary.rows() - static_cast<std::int64_t>(only_here->size()),
-                          .senders_rows = theirs.rows(),
-                          .only_here = std::move(*only_here)};
-    pick_out_differing_rows(target, ours->log, difference);
+    Difference difference{.unchanged = ours->summary.rows() - static_cast<std::int64_t>(only_here->size()),
+                          .senders_rows = theirs.rows()};
+    if (needs_differing_rows(target)) {
+        difference.only_here = std::make_unique<pg::RowStore>(locator_types(target));
+    }
+    if (!only_here->empty()) {
+        check_verdict(target, *only_here, ours->log, target.is_direct ? difference.only_here.get() : nullptr);
+        if (difference.only_here && !target.is_direct) {
+            copy_rows_with_digests(target, filter, hasher_for(target.plan, request, encoding_id), *only_here,
+                                   *difference.only_here);
+        }
+    }
     return difference;
 }
 
-void find_differing_rows(const Target& target, const Scope& scope, pg::RowStore& locators) {
+// Another table's trigger, or a transaction that the import gave way to, may have updated a row since.
+void find_differing_rows(const Target& target, const Difference& difference, pg::RowStore& locators) {
     if (target.is_direct) {
-        follow_addresses(target, *scope.difference->addresses, locators);
-    } else if (!scope.difference->only_here.empty()) {
-        find_by_digests(target, scope, locators);
+        follow_addresses(target, *difference.only_here, locators);
+    } else if (target.plan.matching != Matching::by_whole_row) {
+        follow_keys(target, *difference.only_here, locators);
+    } else {
+        pg::Cursor{{.sql = "TABLE copies", .stores = {{"copies", difference.only_here.get()}}}}.drain_into(
+            locators);
     }
 }
 

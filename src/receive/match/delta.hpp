@@ -12,16 +12,13 @@ namespace peersync::receive {
 
 /// What a comparison has found, if the sender goes on to send only the rows that differ.
 struct Difference {
-    wire::TableRequest request;
-    int encoding;
     /// The number of rows that need no sending.
     std::int64_t unchanged;
     /// The number of rows in scope on the sender.
     std::int64_t senders_rows;
-    /// The digests of the rows here that the sender has no equal of.
-    std::vector<wire::Digest> only_here;
-    /// Where those rows were at the time. It is null unless they have addresses and will be needed.
-    std::unique_ptr<pg::RowStore> addresses = {};
+    /// The locators that the rows had which the sender has no equal of. It is null unless they will be
+    /// needed.
+    std::unique_ptr<pg::RowStore> only_here = {};
 };
 
 /// The rows here that the sender has spoken for.
@@ -42,6 +39,6 @@ std::optional<Difference> compare(const Target& target, const Filter& filter,
 
 /// Adds to `locators` the rows here that the sender has no equal of, as they are now. Call it under
 /// Rights::for_reading().
-void find_differing_rows(const Target& target, const Scope& scope, pg::RowStore& locators);
+void find_differing_rows(const Target& target, const Difference& difference, pg::RowStore& locators);
 
 } // namespace peersync::receive

@@ -108,7 +108,7 @@ void digest_local_rows(const Target& target, const Scope& scope, const Filter& f
     pg::Select select = select_in_scope(target, filter, select_list);
     pg::RowStore differing{locator_types(target)};
     if (scope.difference) {
-        find_differing_rows(target, scope, differing);
+        find_differing_rows(target, *scope.difference, differing);
         if (target.is_direct) {
             select.sql += " AND (tableoid, ctid) IN (TABLE differing)";
         } else {

@@ -70,7 +70,7 @@ void find_surplus(MatchedTable& table, const Scope& scope) {
     const Target& target = table.target();
     pg::RowStore candidates{locator_types(target)};
     if (scope.difference) {
-        find_differing_rows(target, scope, candidates);
+        find_differing_rows(target, *scope.difference, candidates);
     } else if (!target.is_direct) {
         pg::Cursor{select_in_scope(target, scope.filter, locator_sql(target))}.drain_into(candidates);
     }

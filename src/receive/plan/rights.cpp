@@ -44,7 +44,8 @@ Rights::Rights(const TablePlan& plan, const ImportOptions& options)
       confinement_{pg::can_become(code_role_, caller_) ? pg::Confinement::none : pg::Confinement::restricted},
       has_owners_rights_{pg::has_rights_of_owner(caller_, plan.target)},
       is_under_row_security_{pg::is_under_row_security(plan.target)},
-      must_bypass_row_security_{!is_under_row_security_ && pg::class_row(plan.target).relforcerowsecurity} {
+      must_bypass_row_security_{code_role_ != caller_ && !is_under_row_security_ &&
+                                pg::class_row(plan.target).relforcerowsecurity} {
     require_privileges(caller_, plan, options);
     if (options.fire_triggers == false && !has_owners_rights_) {
         throw Error{Reason::permission_denied, "only the owner of table \"{}\" may leave its triggers out",
@@ -76,8 +77,7 @@ pg::ActingAs Rights::for_table_code() const {
 }
 
 pg::ActingAs Rights::for_statements() const {
-    const bool bypasses = must_bypass_row_security_ && code_role_ != caller_;
-    return {code_role_, bypasses ? pg::Confinement::restricted_owner : confinement_};
+    return {code_role_, must_bypass_row_security_ ? pg::Confinement::restricted_owner : confinement_};
 }
 
 pg::ActingAs Rights::for_reading() const {

@@ -29,6 +29,8 @@ public:
     [[nodiscard]] Oid code_role() const { return code_role_; }
     [[nodiscard]] bool has_owners_rights() const { return has_owners_rights_; }
     [[nodiscard]] bool is_under_row_security() const { return is_under_row_security_; }
+    /// Returns whether row security binds the role of for_statements() but not the caller.
+    [[nodiscard]] bool must_bypass_row_security() const { return must_bypass_row_security_; }
     [[nodiscard]] const pg::TriggerRule& triggers() const { return triggers_; }
 
 private:
@@ -39,7 +41,6 @@ private:
     pg::Confinement confinement_;
     bool has_owners_rights_;
     bool is_under_row_security_;
-    /// Row security binds the owner but not the caller, who is a superuser or may bypass it.
     bool must_bypass_row_security_;
     pg::TriggerRule triggers_;
 };

@@ -53,7 +53,11 @@ std::vector<BatchStatement> statements_for(std::span<const Batch> batches) {
 
 pg::Outcome execute(const std::string& sql, const StatementSql& source,
                     std::span<const Statement> statements) {
-    const pg::ActingAs role = statements.front().table->target.rights.for_statements();
+    // The role is the same for all tables, and if it bypasses row security on one, so does the caller on all.
+    const Statement& widest = *std::ranges::max_element(statements, {}, [](const Statement& each) {
+        return each.table->target.rights.must_bypass_row_security();
+    });
+    const pg::ActingAs role = widest.table->target.rights.for_statements();
     const pg::LocalSettings settings;
     settings.set("jit", "off");
     // Arrays, and rows without a key, go by their text.
