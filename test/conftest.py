@@ -107,3 +107,13 @@ def owned(sender, receiver):
         SELECT sync_grant('app', 'pull');
     """)
     return Pair(sender, receiver.session("app"))
+
+
+@pytest.fixture(params=["direct", "sql"])
+def either_path(request, owned):
+    """Like `owned`, once for each write path. New sessions of the receiver take that path too."""
+    setting = "sql" if request.param == "sql" else "auto"
+    admin = owned.receiver.session("postgres")
+    admin.run(f"ALTER DATABASE {owned.receiver.name} SET peersync.write_path = {setting}")
+    owned.receiver.run(f"SET peersync.write_path = {setting}")
+    return owned

@@ -70,6 +70,15 @@ def test_an_empty_database_becomes_a_copy_in_one_call(request, name):
         WHERE indrelid::regclass::text IN ({USERS_TABLES})""")
 
 
+def test_pagila_arrives_through_sql_with_its_cycle_and_without_its_triggers(pagila):
+    copy_schema(pagila)
+    pagila.receiver.run("SET peersync.write_path = sql")
+    pagila.pull("*")
+    pagila.sender.run("UPDATE film SET title = lower(title); DELETE FROM film_actor WHERE actor_id = 1")
+    pagila.pull("*", "mirror")
+    pagila.assert_same(*pagila.sender.column(USERS_TABLES))
+
+
 def test_pagila_follows_changes_and_takes_the_applications_next_insert(pagila):
     copy_schema(pagila)
     pagila.pull("*")
