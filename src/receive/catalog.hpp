@@ -1,4 +1,4 @@
-// Tables to look at without pulling them: a peer's, or this database's own.
+// Looks at tables without pulling them, whether they are a peer's or this database's own. Nothing is written.
 #pragma once
 
 #include "receive/open_peer.hpp"
@@ -11,23 +11,23 @@ namespace peersync::receive {
 
 class Catalog {
 public:
-    /// Gets a record as JSON text. The current memory context is short-lived.
+    /// A sink gets each record as JSON text, in a memory context that is soon reset.
     using RecordSink = std::function<void(std::string_view)>;
 
     virtual ~Catalog() = default;
 
     virtual std::vector<wire::TableDescription> list() = 0;
-    /// The one table that a user means by a name.
+    /// Describes the one table that a user means by a name.
     virtual wire::TableDescription describe(const std::string& name) = 0;
     virtual void read_records(const wire::TableDescription& table, const wire::Page& page,
                               const RecordSink& sink) = 0;
 };
 
-/// A page of a table of this database, with the current user's rights.
+/// Reads a page of a table of this database, with the current user's rights.
 void read_local_records(const tables::Source& source, const wire::TableDescription& table,
                         const wire::Page& page, const Catalog::RecordSink& sink);
 
-/// With the caller's rights.
+/// Reads this database with the caller's rights.
 class LocalCatalog final : public Catalog {
 public:
     std::vector<wire::TableDescription> list() override;

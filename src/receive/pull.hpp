@@ -1,3 +1,5 @@
+// Runs one pull, from asking for the tables to writing the history. It changes everything or nothing, in the
+// caller's transaction, and the history is true either way.
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
@@ -7,14 +9,13 @@
 
 namespace peersync::receive {
 
-/// How to reach the peer of a receiver connection. A password that is given wins over a stored one.
+/// Returns how to reach the peer of a receiver connection. A password that is given wins over a stored one.
 PeerAccess access_through(const store::Connection& connection,
                           const std::optional<std::string>& password = {});
 
 store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
                                  store::AutonomousWriter& autonomous_writer);
 
-/// Changes everything or nothing, in the caller's transaction, and leaves a true account either way.
 /// Returns one transfer for each table.
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,

@@ -1,9 +1,9 @@
 #include "pg/catalog/names.hpp"
 
 #include "base/text.hpp"
-#include "pg/catalog/role_scope.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/core/guard.hpp"
+#include "pg/server/local_settings.hpp"
 
 #include <algorithm>
 

@@ -1,3 +1,5 @@
+// Opens relations, and lists the tables above and below one. A relation that has been dropped is an error,
+// never a null pointer.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -32,13 +34,13 @@ private:
     Relation relation_;
 };
 
-/// The table and all its partitions or children, locked.
+/// Locks and returns the table and all its partitions or children.
 std::vector<Oid> with_descendants(Oid table, LOCKMODE lock);
 
-/// The same without the children of plain inheritance: the tables that hold this one's own rows.
+/// Locks and returns the table and all its partitions, but not the children of plain inheritance.
 std::vector<Oid> with_partitions(Oid table, LOCKMODE lock);
 
-/// The tables that a partition is part of, nearest first.
+/// Returns the tables that a partition is part of, nearest first.
 std::vector<Oid> partition_ancestors(Oid table);
 
 std::vector<Oid> oids_in(const List* list);

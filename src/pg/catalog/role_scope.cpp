@@ -12,7 +12,6 @@ extern "C" {
 #include <utils/acl.h>
 #include <utils/builtins.h>
 #include <utils/fmgroids.h>
-#include <utils/guc.h>
 #include <utils/rel.h>
 }
 
@@ -48,18 +47,6 @@ Oid extension_owner() {
 }
 
 } // namespace
-
-LocalSettings::LocalSettings() : level_{NewGUCNestLevel()} {}
-
-LocalSettings::~LocalSettings() {
-    restore(AtEOXact_GUC, false, level_);
-}
-
-// NOLINTNEXTLINE(readability-convert-member-functions-to-static): the change lasts as long as this object
-void LocalSettings::set(const char* name, std::string_view value) const {
-    call(set_config_option, name, to_server(value), PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, ERROR,
-         false);
-}
 
 ActingAs::ActingAs(Oid role, Confinement confinement) {
     GetUserIdAndSecContext(&previous_role_, &previous_context_);

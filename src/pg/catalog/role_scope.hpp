@@ -1,32 +1,20 @@
-// Whose rights, and which settings, a scope runs with.
+// Switches the role that a scope runs as, and compares roles. The previous role always comes back, also after
+// an error.
 #pragma once
 
-#include "pg/core/guard.hpp"
+#include "pg/server/local_settings.hpp"
 
 #include <optional>
 #include <string>
 
 namespace peersync::pg {
 
-/// Settings that go back to what they were at the end of the scope, whoever changed them in it.
-class LocalSettings : NonCopyable {
-public:
-    LocalSettings();
-    ~LocalSettings();
-
-    void set(const char* name, std::string_view value) const;
-    /// No name in SQL of ours can then mean a user's object.
-    void restrict_search_path() const { set("search_path", "pg_catalog, pg_temp"); }
-
-private:
-    int level_;
-};
-
 enum class Confinement {
     none,
-    /// For code of a role that must not leave anything behind in this session.
+    /// The role's code cannot leave anything behind in this session.
     restricted,
-    /// The same, and row security does not bind the owner of a table, as in PostgreSQL's own key checks.
+    /// The scope is restricted, and row security does not bind the owner of a table, as in PostgreSQL's own
+    /// key checks.
     restricted_owner,
 };
 
@@ -48,10 +36,10 @@ struct Extension {
     std::string version;
 };
 
-/// pg_peersync in this database, if it is installed.
+/// Returns pg_peersync in this database, if it is installed.
 std::optional<Extension> installed_extension();
 
-/// For the extension's own tables and functions. Read GetUserId() before, to know the caller.
+/// Switches to the role that may use the extension's own tables. Read GetUserId() before, to know the caller.
 class AsExtensionOwner : NonCopyable {
 public:
     AsExtensionOwner();
@@ -61,16 +49,16 @@ private:
     LocalSettings settings_;
 };
 
-/// Whether `role` may SET ROLE to `other`.
+/// Returns whether `role` may SET ROLE to `other`.
 bool can_become(Oid role, Oid other);
 
 Oid owner_of(Oid relation);
 
-/// Whether one role can become the other, but not the other way round.
+/// Returns whether one role can become the other, but not the other way round.
 bool outranks(Oid greater, Oid lesser);
 
-/// The role itself, or an owner of the table or of a partition whom it outranks. The table's code gains
-/// nothing by running as the result.
+/// Returns the role itself, or an owner of the table or of a partition whom it outranks. The table's code
+/// gains nothing by running as the result.
 Oid least_among_owners(Oid role, Oid table);
 
 std::string role_name(Oid role);

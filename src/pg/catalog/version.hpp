@@ -1,3 +1,4 @@
+// Keeps the library from running against another version's tables and functions.
 #pragma once
 
 namespace peersync::pg {

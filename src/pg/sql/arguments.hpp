@@ -1,3 +1,5 @@
+// Reads the arguments of an SQL function by the names that CREATE FUNCTION gives them, so that no code
+// depends on their order.
 #pragma once
 
 #include "base/error.hpp"
@@ -5,7 +7,6 @@
 
 namespace peersync::pg {
 
-/// The arguments of an SQL function, by the names that CREATE FUNCTION gives them.
 class Arguments {
 public:
     [[nodiscard]] virtual Value value(std::string_view name) const = 0;

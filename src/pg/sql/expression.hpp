@@ -1,3 +1,4 @@
+// Evaluates an expression tree outside a query. The object lives in the memory context that it was made in.
 #pragma once
 
 #include "pg/sql/row_store.hpp"
@@ -7,12 +8,11 @@ struct ExprState;
 
 namespace peersync::pg {
 
-/// An expression tree that is ready to run. It lives in the memory context that it was made in.
 class Expression {
 public:
     explicit Expression(Node* tree);
 
-    /// A placeholder in a tree, for the argument of evaluate().
+    /// Returns a node that stands for the argument of evaluate().
     static Node* argument(const ColumnType& type);
 
     /// The result is in the current memory context.

@@ -1,4 +1,4 @@
-// SQL functions written in C++:
+// Defines SQL functions in C++. The body runs behind the guard, so it may throw:
 //
 //     PEERSYNC_FUNCTION(sync_example) { call.set_result(call.get<std::int64_t>("amount") + 1); }
 #pragma once
@@ -17,13 +17,13 @@ public:
     [[nodiscard]] Value value(std::string_view name) const override;
     [[nodiscard]] const std::vector<std::string>& argument_names() const { return names_; }
 
-    /// The result of a scalar function; NULL if it is never set.
+    /// Sets the result of a scalar function, which is NULL otherwise.
     template <class T>
     void set_result(const T& result) {
         add_values({to_value(result)});
     }
-    /// The result of a function that returns a row, or one more row of a set. Values whose types differ from
-    /// the declared ones are converted, so a std::string can be a uuid.
+    /// Sets the result of a function that returns a row, or adds a row to a set. Values whose types differ
+    /// from the declared ones are converted, so a std::string can be a uuid.
     template <class... Columns>
     void add_row(const Columns&... columns) {
         add_values({to_value(columns)...});

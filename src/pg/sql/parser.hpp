@@ -1,3 +1,5 @@
+// Parses text in the server's encoding with PostgreSQL's own parser. Nothing can follow the one statement,
+// expression or type name that was asked for.
 #pragma once
 
 #include "pg/sql/row_store.hpp"
@@ -8,13 +10,13 @@ extern "C" {
 
 namespace peersync::pg {
 
-/// The raw parse tree of text in the server's encoding. Throws unless that is just one statement.
+/// Returns the raw parse tree. Throws unless the text is just one statement.
 RawStmt* parse_statement(const char* text);
 
-/// The same for just one expression.
+/// Returns the raw parse tree. Throws unless the text is just one expression.
 Node* parse_expression(const char* text);
 
-/// The same for the name of a type. None if there is no such type.
+/// Returns nothing if there is no type of this name.
 std::optional<ColumnType> parse_type(const char* text);
 
 } // namespace peersync::pg

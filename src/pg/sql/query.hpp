@@ -1,4 +1,5 @@
-// SQL with bound values, through SPI. For small results: all rows are copied into the current memory context.
+// Runs SQL with bound values through SPI. All rows of the result are copied into the current memory context,
+// so a large one needs a Cursor instead.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -19,7 +20,7 @@ public:
     [[nodiscard]] T get(std::string_view column) const {
         return value(column).as<T>();
     }
-    /// The first column.
+    /// Returns the first column.
     template <class T>
     [[nodiscard]] T get() const {
         return values().front().as<T>();
@@ -38,9 +39,9 @@ private:
 using Rows = std::vector<Row>;
 
 enum class Sees {
-    /// What a statement of this transaction would.
+    /// The query sees what any statement of this transaction would.
     own_snapshot,
-    /// All that is committed by now, whatever the isolation level.
+    /// The query sees all that is committed by now, whatever the isolation level.
     latest,
 };
 
@@ -65,13 +66,13 @@ Rows query_latest(std::string_view sql, const Args&... args) {
     return query_with(sql, std::vector<Value>{to_value(args)...}, Sees::latest);
 }
 
-/// The first column of the first row, which must exist.
+/// Returns the first column of the first row, which must exist.
 template <class T, class... Args>
 T query_value(std::string_view sql, const Args&... args) {
     return query(sql, args...).at(0).template get<T>();
 }
 
-/// For a query that runs so often that planning it would be most of its cost. Make it a static.
+/// Keeps the plan of a query that runs so often that planning would be most of its cost. Make it a static.
 class KeptQuery {
 public:
     explicit constexpr KeptQuery(std::string_view sql) : sql_{sql} {}

@@ -1,4 +1,5 @@
-// Rows that wait: in memory up to a part of work_mem, in a temporary file beyond it.
+// Keeps rows in memory up to a small limit, and in a temporary file beyond it. A store must not outlast the
+// subtransaction that it was made in.
 #pragma once
 
 #include "pg/core/guard.hpp"
@@ -20,7 +21,7 @@ struct ColumnType {
     Oid collation = InvalidOid;
 };
 
-/// A row type whose columns are named c0, c1 and so on.
+/// Returns a row type whose columns are named c0, c1 and so on.
 TupleDesc make_shape(const std::vector<ColumnType>& columns);
 std::vector<ColumnType> column_types(TupleDesc shape);
 
@@ -30,10 +31,10 @@ struct RowView {
     bool* nulls = nullptr;
 
     static RowView of(TupleTableSlot* slot) { return {slot->tts_values, slot->tts_isnull}; }
-    /// Room for a row in the current memory context.
+    /// Makes room for a row in the current memory context.
     static RowView allocate(std::size_t columns);
 
-    /// The row and all that it points to, copied into the current memory context.
+    /// Copies the row, and all that it points to, into the current memory context.
     [[nodiscard]] RowView copied(TupleDesc shape) const;
 
     /// Returns how much larger the row gets when its values are fetched from TOAST and decompressed.
