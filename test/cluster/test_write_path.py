@@ -1,5 +1,6 @@
 """Which way a table is written, and what statements can and cannot do."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -253,6 +254,26 @@ def test_a_superusers_pull_runs_the_tables_code_as_its_owner(receiver, owned):
     # The foreign key is deferred again.
     receiver.run("INSERT INTO line VALUES (2, NULL); DELETE FROM line WHERE head = 2; COMMIT")
     assert receiver.rows("TABLE line") == [(1, "app")]
+
+
+@pytest.mark.parametrize("declared, mode, is_deferred", [
+    ("IMMEDIATE", "SET CONSTRAINTS ALL DEFERRED", True), ("DEFERRED", "SET CONSTRAINTS ALL IMMEDIATE", False),
+    ("IMMEDIATE", "SET CONSTRAINTS link DEFERRED", True), ("IMMEDIATE", "SELECT", False)])
+def test_a_constraint_keeps_the_mode_that_the_caller_gave_it(through_sql, declared, mode, is_deferred):
+    through_sql.set_up(NOTE, sender="INSERT INTO note VALUES (1)", receiver=f"""ALTER TABLE note
+        ADD next int CONSTRAINT link REFERENCES note DEFERRABLE INITIALLY {declared}""")
+    through_sql.receiver.run(f"BEGIN; {mode}")
+    through_sql.pull(on_error="skip")
+    with nullcontext() if is_deferred else refused(None, "23503"):
+        through_sql.receiver.run("INSERT INTO note VALUES (2, NULL, 99)")
+
+
+def test_a_pull_brings_the_parent_that_an_earlier_statement_left_for_later(receiver, owned):
+    owned.set_up(NOTE, sender="INSERT INTO note VALUES (5)",
+                 receiver="CREATE TABLE tag (note int REFERENCES note INITIALLY DEFERRED)")
+    receiver.run("BEGIN; SET LOCAL peersync.write_path = sql; INSERT INTO tag VALUES (5);"
+                 "SELECT sync_pull('src', 'note'); COMMIT")
+    owned.assert_same("note")
 
 
 def test_a_row_that_a_policy_hides_from_update_is_an_error(either_path):

@@ -71,6 +71,26 @@ pg::Outcome execute(const std::string& sql, const StatementSql& source,
     return pg::execute(sql, source.parameters());
 }
 
+Error cannot_tell_copies_apart(const SqlTable& table) {
+    return Error{Reason::unsupported_target, "cannot delete one of several identical rows of table \"{}\"",
+                 table.target.plan.label}
+        .with_detail("{}", table.why_sql())
+        .with_hint("Give the table a key, or leave its triggers out with fire_triggers => false.");
+}
+
+/// A trigger or a rule must not see the delete of a copy that is to stay.
+void refuse_to_delete_copies(const Statement& statement) {
+    if (!statement.deletes_by_values() || statement.table->can_reinsert_rows()) {
+        return;
+    }
+    StatementSql source;
+    const std::string sql = source.count_of(statement);
+    if (execute(sql, source, {&statement, 1}).rows.at(0).get<std::int64_t>() >
+        std::ssize(statement.changes)) {
+        throw cannot_tell_copies_apart(*statement.table);
+    }
+}
+
 /// Returns how many of its changes a statement has made. Throws if nothing explains why that is not all.
 std::int64_t checked_count(const Statement& statement, std::int64_t processed) {
     const SqlTable& table = *statement.table;
@@ -81,10 +101,7 @@ std::int64_t checked_count(const Statement& statement, std::int64_t processed) {
         return std::min(processed, expected);
     }
     if (processed > expected) {
-        throw Error{Reason::unsupported_target, "cannot delete one of several identical rows of table \"{}\"",
-                    target.plan.label}
-            .with_detail("{}", table.why_sql())
-            .with_hint("Give the table a key, or leave its triggers out with fire_triggers => false.");
+        throw cannot_tell_copies_apart(table);
     }
     if (target.rights.is_under_row_security() && !is_insert) {
         throw row_security_violation(target.plan);
@@ -172,6 +189,7 @@ std::vector<std::int64_t> run_batches(std::span<const Batch> batches,
             return batch.table->is_referenced || batch.table->target.triggers.any_fires;
         });
     refuse_referential_actions(statements, references);
+    std::ranges::for_each(statements, refuse_to_delete_copies);
     std::vector<std::int64_t> made(statements.size());
     if (statements.size() == 1 || are_independent) {
         std::ranges::transform(statements, made.begin(), run_alone);

@@ -43,14 +43,14 @@ std::optional<Counts> try_to_write(std::list<MatchedTable>& matched, const std::
     std::ranges::transform(matched, tables, std::back_inserter(changes), changes_of);
     Counts counts = count_changes(changes);
 
-    std::vector<const SqlTable*> changed;
+    std::vector<ChangedTable> changed;
     for (const SqlTable& table : tables) {
-        if (counts.contains(&table)) {
-            changed.push_back(&table);
+        if (const auto found = counts.find(&table); found != counts.end()) {
+            changed.push_back({&table, found->second.updated + found->second.deleted == 0});
         }
     }
     if (tables.front().target.options.dry_run) {
-        for (const SqlTable* table : changed) {
+        for (const auto& [table, gets_only_inserts] : changed) {
             pg::report(
                 pg::Level::notice,
                 fmt::format("the dry run did not check the constraints of {}", table->target.plan.label),

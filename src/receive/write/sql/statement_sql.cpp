@@ -27,7 +27,15 @@ std::string StatementSql::of(const Statement& statement) {
     case pg::Command::update: return update(statement);
     case pg::Command::remove: break;
     }
-    return remove(statement);
+    const auto [rows, condition] = rows_to_delete(statement);
+    return fmt::format("DELETE FROM {} t USING {} v WHERE {}",
+                       pg::own_rows_sql(statement.table->target.plan.target), rows, condition);
+}
+
+std::string StatementSql::count_of(const Statement& statement) {
+    const auto [rows, condition] = rows_to_delete(statement);
+    return fmt::format("SELECT pg_catalog.count(*) FROM {} t WHERE EXISTS (SELECT FROM {} v WHERE {})",
+                       pg::own_rows_sql(statement.table->target.plan.target), rows, condition);
 }
 
 std::string StatementSql::insert(const Statement& statement) {
@@ -86,7 +94,7 @@ std::string StatementSql::update(const Statement& statement) {
                        joined(assignments), rows, condition(statement, identity));
 }
 
-std::string StatementSql::remove(const Statement& statement) {
+std::pair<std::string, std::string> StatementSql::rows_to_delete(const Statement& statement) {
     const SqlTable& table = *statement.table;
     const TablePlan& plan = table.target.plan;
     std::vector<tables::Column> identity = statement.deletes_by_values() ? table.columns : table.key;
@@ -99,8 +107,7 @@ std::string StatementSql::remove(const Statement& statement) {
         inputs.push_back({&column, Input::From::before});
     }
     const std::string rows = bind(statement, inputs);
-    return fmt::format("DELETE FROM {} t USING {} v WHERE {}", pg::own_rows_sql(plan.target), rows,
-                       condition(statement, identity));
+    return {rows, condition(statement, identity)};
 }
 
 std::string StatementSql::bind(const Statement& statement, const std::vector<Input>& inputs) {

@@ -30,6 +30,8 @@ struct Statement {
 class StatementSql : pg::NonCopyable {
 public:
     std::string of(const Statement& statement);
+    /// Returns a query for the number of rows that a delete would meet.
+    std::string count_of(const Statement& statement);
 
     [[nodiscard]] const std::vector<pg::Value>& parameters() const { return parameters_; }
 
@@ -44,7 +46,8 @@ private:
 
     std::string insert(const Statement& statement);
     std::string update(const Statement& statement);
-    std::string remove(const Statement& statement);
+    /// Returns the subquery `v` for a delete, and its condition.
+    std::pair<std::string, std::string> rows_to_delete(const Statement& statement);
     std::string bind(const Statement& statement, const std::vector<Input>& inputs);
     std::string condition(const Statement& statement, const std::vector<tables::Column>& identity);
 

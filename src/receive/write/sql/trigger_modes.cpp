@@ -4,6 +4,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/catalog/partitions.hpp"
 #include "pg/core/encoding.hpp"
+#include "pg/executor/constraint_mode.hpp"
 
 #include <algorithm>
 
@@ -28,9 +29,19 @@ std::string constraint_sql(Oid constraint) {
 }
 
 /// Otherwise a check could fail after its row was accepted, or run at commit with the caller's rights.
-bool needs_immediate_checks(const SqlTable* table) {
-    return table->target.options.on_error == OnError::skip ||
-           table->target.rights.triggers().deferrable == pg::Deferrable::held_back;
+bool needs_immediate_checks(const ChangedTable& changed) {
+    const Target& target = changed.table->target;
+    return target.options.on_error == OnError::skip ||
+           target.rights.triggers().deferrable == pg::Deferrable::held_back;
+}
+
+void for_each_partition_with_triggers(const SqlTable& table,
+                                      const std::function<void(const pg::OpenRelation&)>& visit) {
+    for (const Oid id : table.target.plan.partitions) {
+        if (pg::class_row(id).relhastriggers) {
+            pg::inspect(id, visit);
+        }
+    }
 }
 
 void defer(const std::string& constraint) {
@@ -46,21 +57,25 @@ void defer(const std::string& constraint) {
 
 } // namespace
 
-TriggerModes::TriggerModes(const std::vector<const SqlTable*>& tables) {
-    for (const SqlTable* table : tables) {
-        for (const Oid id : table->target.plan.partitions) {
-            if (pg::class_row(id).relhastriggers) {
-                pg::inspect(id, [&](const pg::OpenRelation& partition) { note_triggers(*table, partition); });
-            }
-        }
+TriggerModes::TriggerModes(const std::vector<ChangedTable>& tables)
+    : checks_at_once_{std::ranges::any_of(tables, needs_immediate_checks)} {
+    for (const ChangedTable& changed : tables) {
+        for_each_partition_with_triggers(
+            *changed.table, [&](const auto& partition) { note_alterations(*changed.table, partition); });
+    }
+    if (!checks_at_once_ && alterations_.empty()) {
+        return;
+    }
+    for (const ChangedTable& changed : tables) {
+        for_each_partition_with_triggers(*changed.table,
+                                         [&](const auto& partition) { note_deferred(changed, partition); });
     }
     // A table cannot be altered while checks of its rows are pending.
-    if (alterations_.empty() && std::ranges::none_of(tables, needs_immediate_checks)) {
-        initially_deferred_.clear();
-        hastens_users_triggers_ = false;
-    } else if (!deferrable_.empty()) {
-        pg::query(
-            fmt::format("SET CONSTRAINTS {} IMMEDIATE", joined({deferrable_.begin(), deferrable_.end()})));
+    if (checks_at_once_ || has_pending_checks_) {
+        run_deferred_checks();
+    }
+    if (!checks_at_once_ && has_pending_checks_) {
+        std::ranges::for_each(deferred_, defer);
     }
     for (const Alteration& alteration : alterations_) {
         alter(*alteration.table, alteration.there);
@@ -68,26 +83,39 @@ TriggerModes::TriggerModes(const std::vector<const SqlTable*>& tables) {
 }
 
 void TriggerModes::put_back() const {
+    run_deferred_checks();
     for (const Alteration& alteration : alterations_) {
         alter(*alteration.table, alteration.back);
     }
-    std::ranges::for_each(initially_deferred_, defer);
+    std::ranges::for_each(deferred_, defer);
 }
 
-void TriggerModes::note_triggers(const SqlTable& table, const pg::OpenRelation& partition) {
+void TriggerModes::run_deferred_checks() const {
+    if (!deferred_.empty()) {
+        pg::query(fmt::format("SET CONSTRAINTS {} IMMEDIATE", joined({deferred_.begin(), deferred_.end()})));
+    }
+}
+
+void TriggerModes::note_deferred(const ChangedTable& changed, const pg::OpenRelation& partition) {
+    const pg::TriggerRule wanted{.firing = changed.table->target.rights.triggers().firing};
+    for (const Trigger& trigger : pg::triggers_in(partition->trigdesc)) {
+        const bool may_have_events =
+            has_pending_checks_ || !changed.gets_only_inserts || TRIGGER_FOR_INSERT(trigger.tgtype);
+        if (trigger.tgdeferrable && may_have_events && pg::is_deferred_now(partition, trigger)) {
+            deferred_.insert(constraint_sql(trigger.tgconstraint));
+            defers_users_triggers_ = defers_users_triggers_ || wanted.fires(trigger);
+        }
+    }
+}
+
+void TriggerModes::note_alterations(const SqlTable& table, const pg::OpenRelation& partition) {
     const pg::TriggerRule wanted{.firing = table.target.rights.triggers().firing};
     for (const Trigger& trigger : pg::triggers_in(partition->trigdesc)) {
         const bool fires = wanted.fires(trigger);
-        if (trigger.tgdeferrable) {
-            deferrable_.insert(constraint_sql(trigger.tgconstraint));
-            hastens_users_triggers_ = hastens_users_triggers_ || fires;
-        }
-        if (trigger.tginitdeferred) {
-            initially_deferred_.insert(constraint_sql(trigger.tgconstraint));
-        }
         if (!pg::is_users_row_change_trigger(trigger) || fires == pg::TriggerRule{}.fires(trigger)) {
             continue;
         }
+        has_pending_checks_ = has_pending_checks_ || AfterTriggerPendingOnRel(partition.id());
         // Each partition's copy of a trigger has a mode of its own.
         const auto command = [&](std::string_view mode) {
             return fmt::format("ALTER TABLE {}{} {} TRIGGER {}",

@@ -9,16 +9,21 @@
 
 namespace peersync::receive {
 
+struct ChangedTable {
+    const SqlTable* table;
+    bool gets_only_inserts;
+};
+
 class TriggerModes : pg::NonCopyable {
 public:
     /// Call it while the tables are not held open, since it may have to alter them.
-    explicit TriggerModes(const std::vector<const SqlTable*>& tables);
+    explicit TriggerModes(const std::vector<ChangedTable>& tables);
 
     /// After an error the rollback does this.
     void put_back() const;
 
-    /// Returns whether a deferrable trigger of a user now fires at the end of each statement.
-    [[nodiscard]] bool hastens_users_triggers() const { return hastens_users_triggers_; }
+    /// Returns whether a deferred trigger of a user now fires at the end of each statement.
+    [[nodiscard]] bool hastens_users_triggers() const { return checks_at_once_ && defers_users_triggers_; }
 
 private:
     struct Alteration {
@@ -27,13 +32,18 @@ private:
         std::string back;
     };
 
-    void note_triggers(const SqlTable& table, const pg::OpenRelation& partition);
+    void note_alterations(const SqlTable& table, const pg::OpenRelation& partition);
+    void note_deferred(const ChangedTable& changed, const pg::OpenRelation& partition);
+    void run_deferred_checks() const;
     static void alter(const SqlTable& table, const std::string& command);
 
     std::vector<Alteration> alterations_;
-    std::set<std::string> deferrable_;
-    std::set<std::string> initially_deferred_;
-    bool hastens_users_triggers_ = false;
+    /// The constraints that are deferred now, and that the statements may queue checks for.
+    std::set<std::string> deferred_;
+    bool defers_users_triggers_ = false;
+    bool checks_at_once_ = false;
+    /// A table that is to be altered has checks pending from earlier statements.
+    bool has_pending_checks_ = false;
 };
 
 } // namespace peersync::receive
