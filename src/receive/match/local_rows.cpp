@@ -72,7 +72,7 @@ void look_up_in_batches(const Target& target, pg::RowStore& incoming, pg::Sees s
     incoming.rewind();
     for (std::optional<pg::RowView> row = incoming.next(); row;) {
         RowArrays keys{types};
-        for (; row && keys.bytes() < max_batch_bytes(); row = incoming.next()) {
+        for (; row && keys.bytes() < max_statement_bytes(); row = incoming.next()) {
             key.copy(0, *row, IncomingRow::ordinal_column);
             for (std::size_t i = 0; i < positions.size(); ++i) {
                 key.copy(1 + i, *row, IncomingRow::first_value + positions[i]);

@@ -42,6 +42,7 @@ void refuse_pending_detach(const TablePlan& plan) {
 template <class Tables, class Projection>
 std::vector<tables::Reference> references_of(const Tables& tables, Projection plan_of) {
     std::vector<Oid> ids;
+    ids.reserve(tables.size());
     for (const auto& table : tables) {
         ids.push_back(std::invoke(plan_of, table).target);
     }

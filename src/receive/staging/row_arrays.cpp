@@ -50,7 +50,7 @@ bool can_be_listed(const pg::ColumnType& type) {
 
 } // namespace
 
-std::size_t max_batch_bytes() {
+std::size_t max_statement_bytes() {
     // The upper limit keeps each array well below the largest size of a value.
     return std::clamp(static_cast<std::size_t>(work_mem), std::size_t{1024}, std::size_t{128} * 1024) * 1024;
 }

@@ -11,7 +11,7 @@ struct ArrayBuildState;
 namespace peersync::receive {
 
 /// Returns how much memory the rows for one statement may take, which goes by work_mem.
-std::size_t max_batch_bytes();
+std::size_t max_statement_bytes();
 
 class RowArrays : pg::NonCopyable {
 public:

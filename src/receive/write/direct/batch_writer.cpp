@@ -128,7 +128,7 @@ std::optional<BatchWriter::Placed> BatchWriter::prepare_move(const pg::Partition
     return row;
 }
 
-bool BatchWriter::write_update(const Placed& row) {
+bool BatchWriter::write_update(const Placed& row) const {
     const pg::RowAddress& from = row.change->from;
     if (row.partition->id() != from.partition) {
         return false;

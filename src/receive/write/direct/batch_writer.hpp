@@ -64,7 +64,7 @@ private:
     void complete(const Placed& row);
     void write_inserts(std::vector<Placed>& rows);
     std::optional<Placed> prepare_move(const pg::PartitionWriter& source, const Placed& row);
-    bool write_update(const Placed& row);
+    [[nodiscard]] bool write_update(const Placed& row) const;
     void check_update(const Placed& row);
     void note_delete(const RowChange& change);
     void note(const RowChange& change);

@@ -101,7 +101,7 @@ void ChangeList::add_row(const Change& change, const pg::RowView& row) {
 void ChangeList::for_each_batch(const std::function<void(std::vector<Change>&)>& visit) {
     const pg::Memory memory;
     for (store_.rewind();; memory.reset()) {
-        std::vector<Change> changes = read(memory, max_changes_in_batch, max_batch_bytes());
+        std::vector<Change> changes = read(memory, max_changes_in_batch, max_statement_bytes());
         if (changes.empty()) {
             return;
         }

@@ -62,10 +62,7 @@ std::string StatementSql::update(const Statement& statement) {
     const SqlTable& table = *statement.table;
     const TablePlan& plan = table.target.plan;
     const std::vector<tables::Column> identity = plan.columns_at(plan.match_columns);
-    std::vector<Input> inputs;
-    for (const tables::Column& column : identity) {
-        inputs.push_back({&column, Input::From::before});
-    }
+    std::vector<Input> inputs = old_values_of(identity);
     std::map<std::string, std::string> values;
     for (const tables::Column& column : table.watched_columns) {
         values[column.name] = column.is_generated ? "DEFAULT" : "t." + pg::quoted(column.name);
@@ -101,13 +98,16 @@ std::pair<std::string, std::string> StatementSql::rows_to_delete(const Statement
     if (statement.is_half_of_update) {
         identity = plan.columns_at(plan.match_columns);
     }
-    std::vector<Input> inputs;
-    inputs.reserve(identity.size());
-    for (const tables::Column& column : identity) {
-        inputs.push_back({&column, Input::From::before});
-    }
-    const std::string rows = bind(statement, inputs);
+    const std::string rows = bind(statement, old_values_of(identity));
     return {rows, condition(statement, identity)};
+}
+
+std::vector<StatementSql::Input> StatementSql::old_values_of(const std::vector<tables::Column>& columns) {
+    std::vector<Input> inputs(columns.size());
+    std::ranges::transform(columns, inputs.begin(), [](const tables::Column& column) {
+        return Input{&column, Input::From::before};
+    });
+    return inputs;
 }
 
 std::string StatementSql::bind(const Statement& statement, const std::vector<Input>& inputs) {

@@ -48,6 +48,7 @@ private:
     std::string update(const Statement& statement);
     /// Returns the subquery `v` for a delete, and its condition.
     std::pair<std::string, std::string> rows_to_delete(const Statement& statement);
+    static std::vector<Input> old_values_of(const std::vector<tables::Column>& columns);
     std::string bind(const Statement& statement, const std::vector<Input>& inputs);
     std::string condition(const Statement& statement, const std::vector<tables::Column>& identity);
 
