@@ -159,6 +159,9 @@ uninstall: uninstall-module
 uninstall-module:
 	rm -f '$(DESTDIR)$(pkglibdir)/pg_peersync$(DLSUFFIX)'
 
+# The dependencies of an earlier build may name a file that has since been deleted or renamed.
+src/%.cpp: ;
+test/%.cpp: ;
 -include $(pure_objects:.o=.d) $(server_objects:.o=.d) $(unit_objects:.o=.d)
 
 endif

@@ -70,6 +70,14 @@ def test_a_folder_is_one_translation_unit(run):
     assert len(folders) == len(set(folders)) == len(without_boost)
 
 
+def test_a_file_that_is_gone_since_the_last_build_is_not_missed(run, tmp_path):
+    target = commands_with("src/base/text.cpp", run("make", "--dry-run", "UNITY=1"))[0][-1]
+    dependencies = (tmp_path / target).with_suffix(".d")
+    dependencies.parent.mkdir(parents=True)
+    dependencies.write_text(f"{target}: src/base/gone.cpp\n")
+    assert commands_with("src/base/text.cpp", run("make", "--dry-run", "UNITY=1", target))
+
+
 def test_files_can_be_compiled_one_by_one(run):
     units = translation_units(run("make", "--dry-run", "UNITY=0"))
     assert sorted(units) == [[file] for file in sorted(SOURCES)]
