@@ -159,9 +159,9 @@ uninstall: uninstall-module
 uninstall-module:
 	rm -f '$(DESTDIR)$(pkglibdir)/pg_peersync$(DLSUFFIX)'
 
-# The dependencies of an earlier build may name a file that has since been deleted or renamed.
-src/%.cpp: ;
-test/%.cpp: ;
--include $(pure_objects:.o=.d) $(server_objects:.o=.d) $(unit_objects:.o=.d)
+dependencies := $(wildcard $(patsubst %.o,%.d,$(pure_objects) $(server_objects) $(unit_objects)))
+-include $(dependencies)
+# They may name a source file that has since been deleted, and -MP covers only the files that were included.
+$(sort $(filter %.cpp,$(foreach list,$(dependencies),$(file <$(list))))):
 
 endif
