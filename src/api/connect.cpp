@@ -85,8 +85,8 @@ void redeem(const receive::PeerAccess& access, const std::string& code) {
         anonymous.post(wire::redeem_route,
                        wire::Json::object({{"code", code}, {"auth_token_hash", access.credential}}));
     } else {
-        receive::PeerClient link{client, access};
-        receive::open_phoenix_socket(link, code);
+        receive::PeerClient peer_client{client, access};
+        receive::open_phoenix_socket(peer_client, code);
     }
 }
 

@@ -18,16 +18,16 @@ bool speaks_our_stream(const wire::Json& status) {
 } // namespace
 
 std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
-    PeerClient link{client, access};
-    if (!link.is_peersync()) {
-        return open_phoenix_peer(std::move(link));
+    PeerClient peer_client{client, access};
+    if (!peer_client.is_peersync()) {
+        return open_phoenix_peer(std::move(peer_client));
     }
-    if (!speaks_our_stream(link.status())) {
+    if (!speaks_our_stream(peer_client.status())) {
         throw Error{Reason::protocol_violation, "\"{}\" does not speak stream version {}", access.name,
                     wire::stream_version}
             .with_hint("Install the same release of pg_peersync on both sites.");
     }
-    return std::make_unique<StreamPeer>(std::move(link));
+    return std::make_unique<StreamPeer>(std::move(peer_client));
 }
 
 } // namespace peersync::receive

@@ -1,11 +1,12 @@
+// This is the sender's entry point: it chooses the route for a peer's request. A refusal or a failure always
+// becomes the answer, so nothing is thrown unless the answer cannot be delivered.
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
 
 namespace peersync::send {
 
-/// Answers one request of a peer, in a database worker that is in no transaction. A refusal or a failure
-/// becomes the answer; this throws only if the answer cannot be delivered.
+/// Call this in a database worker, outside any transaction.
 void serve(const net::Request& request, net::Responder& responder);
 
 } // namespace peersync::send

@@ -49,7 +49,7 @@ def test_a_codes_connection_ends_after_an_idle_hour(sender, receiver):
         receiver.call("sync_connect", name, sender.call("sync_create_code")[0].invite)
         sender.run("UPDATE peersync.usage SET last_connected_at = now() - %s::interval"
                    " WHERE connection_id = (SELECT max(id) FROM sync_connections)", idle)
-    sender.call("sync_enable")  # Has the chores done.
+    sender.call("sync_enable")  # Has maintenance run.
     wait_until(lambda: sender.column("SELECT id FROM sync_connections") == [1])
 
 

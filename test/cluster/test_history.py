@@ -70,7 +70,7 @@ def test_a_pull_counts_only_once_its_transaction_commits(shop, isolation, ending
 
 
 @pytest.mark.parametrize("ending, seen", [("COMMIT", "in_progress"), ("ROLLBACK", "failed")])
-def test_an_older_snapshot_sees_a_failure_that_the_chores_have_written_down(shop, ending, seen):
+def test_an_older_snapshot_sees_a_failure_that_maintenance_has_written_down(shop, ending, seen):
     onlooker = shop.receiver.session()
     shop.receiver.run("BEGIN")
     shop.pull("item")

@@ -256,7 +256,7 @@ def test_shutdown_does_not_wait_for_a_transfer(new_server, mode):
     assert server.session(sender.name).column("SELECT status FROM sync_transfers") == ["failed"]
 
 
-def test_chores_resume_after_a_restart_without_anyone_connecting(new_server):
+def test_maintenance_resumes_after_a_restart_without_anyone_connecting(new_server):
     server = new_server()
     database = server.create_database()
     database.run("SELECT sync_create_connection('soon', approve => true, expires_at => now() + '2s')")

@@ -1,11 +1,11 @@
+// HttpCall makes one request to a peer and reports its answer. The call fails once the peer has given no sign
+// of life for the stall timeout; see net/io/heartbeat.hpp. Destroying the call hangs up.
 #pragma once
 
 #include "net/client/outbound.hpp"
 
 namespace peersync::net {
 
-/// One request to a peer and its answer. It fails once the peer has given no sign of life for the stall
-/// timeout; see net/io/heartbeat.hpp. Destroying it hangs up.
 class HttpCall {
 public:
     class Observer {
@@ -16,14 +16,14 @@ public:
         /// While this holds, nothing more is read until resume().
         [[nodiscard]] virtual bool is_congested() const = 0;
 
-        /// The last word, with the failure if any. It must destroy the call.
+        /// This is the last callback, with the failure if there was one. It must destroy the call.
         virtual void on_end(const std::optional<Error>& failure) = 0;
 
     protected:
         ~Observer() = default;
     };
 
-    /// Throws `destination_refused`.
+    /// Throws `destination_refused` if the URL leads to an address that must not be called.
     HttpCall(Loop& loop, CurlMulti& multi, ClientOptions options, Call call, Observer& observer);
 
     void resume();

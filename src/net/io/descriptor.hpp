@@ -1,3 +1,4 @@
+// Descriptor owns a file descriptor and closes it exactly once. A negative number stands for none.
 #pragma once
 
 #include <string>
@@ -5,7 +6,6 @@
 
 namespace peersync::net {
 
-/// Owns a file descriptor, or none if it is negative.
 class Descriptor {
 public:
     explicit Descriptor(int number = -1) : number_{number} {}
@@ -16,14 +16,14 @@ public:
     [[nodiscard]] int number() const { return number_; }
     explicit operator bool() const { return number_ >= 0; }
 
-    /// Sets a socket's option, if the system lets us.
+    /// Sets a socket option, and ignores a failure.
     void try_option(int level, int name, int value) const;
 
 private:
     int number_;
 };
 
-/// What errno says, in words.
+/// Returns the message for the current errno.
 std::string system_failure();
 
 /// True if errno only says to try again later.

@@ -1,3 +1,5 @@
+// This unit opens listening sockets, and hands over each connection that arrives at one. Accepting never
+// blocks, and after running out of descriptors it pauses instead of spinning.
 #pragma once
 
 #include "net/io/address.hpp"
@@ -6,7 +8,6 @@
 
 namespace peersync::net {
 
-/// Hands over each connection that arrives at a listening socket.
 class Acceptor {
 public:
     Acceptor(Loop& loop, Descriptor listening, std::function<void(Descriptor)> on_connection);
@@ -27,13 +28,14 @@ struct Endpoint {
     bool operator==(const Endpoint&) const = default;
 };
 
-/// The addresses that a host name stands for; `*` is every interface. Throws `invalid_argument`.
+/// Returns the addresses that a host name stands for; `*` means every interface. Throws `invalid_argument` if
+/// the name cannot be resolved.
 std::vector<Address> resolve_for_listening(const std::string& host);
 
-/// Throws `invalid_argument`.
+/// Throws `invalid_argument` if the endpoint cannot be listened at.
 Descriptor listen_at(const Endpoint& endpoint);
 
-/// Unset once the connection has been reset.
+/// Returns nothing once the connection has been reset.
 std::optional<Address> remote_address(const Descriptor& connection);
 
 } // namespace peersync::net

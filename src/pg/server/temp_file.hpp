@@ -1,3 +1,5 @@
+// TempFile is one of PostgreSQL's temporary files, so it counts against temp_file_limit and never outlives
+// its transaction. The first write creates the file.
 #pragma once
 
 #include "pg/core/transaction.hpp"
@@ -6,7 +8,6 @@ struct BufFile;
 
 namespace peersync::pg {
 
-/// One of PostgreSQL's temporary files, which counts against temp_file_limit. The first write creates it.
 class TempFile : NonCopyable {
 public:
     TempFile() = default;
@@ -14,7 +15,7 @@ public:
 
     void write(void* bytes, std::size_t size);
     void rewind();
-    /// False at the end.
+    /// Returns false at the end of the file.
     bool read(void* bytes, std::size_t size);
 
 private:

@@ -1,10 +1,11 @@
+// StreamPeer is a sender that runs pg_peersync. All the rows of a pull come in one row stream, and so from
+// one snapshot of the sender.
 #pragma once
 
 #include "receive/peer/peer_client.hpp"
 
 namespace peersync::receive {
 
-/// Another pg_peersync site.
 class StreamPeer final : public Peer {
 public:
     explicit StreamPeer(PeerClient link) : link_{std::move(link)} {}

@@ -1,3 +1,5 @@
+// An Exchange is a request that is being answered, as a route sees it. It carries the request's gate, through
+// which alone a route reaches the connection.
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
@@ -5,14 +7,14 @@
 
 namespace peersync::send {
 
-/// A request that is being answered.
 struct Exchange {
-    /// From the body. Throws if they are missing.
+    /// Reads the credentials from the body. Throws if they are missing.
     [[nodiscard]] Credentials credentials() const;
 
     void reply(const wire::Json& answer) { responder.reply({}, answer.dump()); }
 
-    /// The error as the peer is to be told it. A refusal goes into the audit trail, and a fault into the log.
+    /// Returns the error as the peer is to see it. A refusal is also written to the audit trail, and a fault
+    /// to the log.
     [[nodiscard]] Error account_for(Error error) const;
 
     net::Responder& responder;

@@ -1,3 +1,7 @@
+// A QuotaReservation is a download that has been charged and entered in the history.
+//
+// Under a record limit its rows are charged in advance and the unused rest is refunded. Downloads that run at
+// once can therefore never pass the limit together, and a crash can only leave too much charged.
 #pragma once
 
 #include "send/gate/gate.hpp"
@@ -6,10 +10,6 @@
 
 namespace peersync::send {
 
-/// A download that has been paid for and entered in the history.
-///
-/// Under a record limit its rows are charged in advance and the rest is given back, so downloads that run at
-/// once can never pass the limit together, and a crash can only leave too much charged.
 class QuotaReservation : pg::NonCopyable {
 public:
     /// Spends a download and reserves `records`, or throws and spends nothing. With `is_approved`, the entry

@@ -26,11 +26,10 @@ void AddressRateLimit::use() const {
 }
 
 AuthThrottle::AuthThrottle(std::string_view secrets, std::string_view address)
-    : what_{fmt::format("{} from address {}", secrets, address)}, allowance_{secrets, address,
-                                                                             wrong_guesses} {}
+    : what_{fmt::format("{} from address {}", secrets, address)}, limit_{secrets, address, wrong_guesses} {}
 
 void AuthThrottle::require_allowed() const {
-    if (const auto wait = allowance_.wait()) {
+    if (const auto wait = limit_.wait()) {
         Error error = Error{Reason::rate_limited, "too many wrong {}", what_}.with_hint(
             "Wait {} s, then try again with the right one.", wait->count());
         error.retry_after = wait;

@@ -28,11 +28,11 @@ public:
 
     /// Throws `rate_limited` if there have been too many of late.
     void require_allowed() const;
-    void count_wrong() const { allowance_.use(); }
+    void count_wrong() const { limit_.use(); }
 
 private:
     std::string what_;
-    AddressRateLimit allowance_;
+    AddressRateLimit limit_;
 };
 
 } // namespace peersync::send

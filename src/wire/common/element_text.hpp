@@ -1,3 +1,5 @@
+// quoted_element() writes a text as an element of an array or a composite in PostgreSQL's text form. It
+// always quotes, so no text is mistaken for NULL or for a separator.
 #pragma once
 
 #include <string>
@@ -5,7 +7,6 @@
 
 namespace peersync::wire {
 
-/// As an element in PostgreSQL's text form of an array or a composite.
 inline std::string quoted_element(std::string_view text) {
     std::string result = "\"";
     for (const char c : text) {

@@ -1,3 +1,5 @@
+// An invite is all that a receiver needs to reach a sender, as one string that can be sent by chat or mail.
+// It holds a token or a code, and is as secret as they are.
 #pragma once
 
 #include "wire/common/url.hpp"
@@ -7,16 +9,15 @@
 
 namespace peersync::wire {
 
-/// All that a receiver needs to reach a sender, as one string that can be sent by chat or mail.
 struct Invite {
     enum class Kind { token, code };
 
-    /// With the pin, if the site has one.
+    /// The sender's URL, with the pin of its certificate if it has one.
     SiteUrl url;
     Kind kind = Kind::token;
     std::string secret;
 
-    /// True if the text is meant as an invite, whole or not, and so is no URL.
+    /// Whether the text is meant as an invite, even a damaged one, rather than as a URL.
     static bool resembles(std::string_view pasted);
 
     /// Ignores spaces, line breaks and the marks that quote a text. Throws `invalid_argument`.

@@ -1,3 +1,5 @@
+// Json is a JSON value for control messages, and copies of it share the value. Its numbers are 64 bits wide,
+// so row values must never pass through it; json_text.hpp is for those.
 #pragma once
 
 #include <cstdint>
@@ -12,8 +14,7 @@ struct json_t;
 
 namespace peersync::wire {
 
-/// A JSON value for control messages; copies share it. Its numbers are 64 bits wide, so row values never
-/// pass through here. Reading a value as another kind throws `protocol_violation`, naming the member.
+/// Reading a value as the wrong kind throws `protocol_violation`, and names the member.
 class Json {
 public:
     using Member = std::pair<std::string, Json>;
@@ -64,7 +65,7 @@ public:
     [[nodiscard]] std::vector<std::string> strings() const;
     [[nodiscard]] std::vector<Member> members() const;
 
-    /// False if absent.
+    /// Reads a boolean that counts as false if it is absent.
     [[nodiscard]] bool flag() const { return !is_null() && boolean(); }
     [[nodiscard]] std::optional<std::int64_t> optional_integer() const;
     [[nodiscard]] std::optional<std::string> optional_string() const;

@@ -1,3 +1,5 @@
+// CallRelay makes a backend's call to a peer. It reads the answer no faster than the backend takes it, so the
+// network worker never holds a table in memory.
 #pragma once
 
 #include "net/client/http_call.hpp"
@@ -5,10 +7,10 @@
 
 namespace peersync::workers {
 
-/// Makes a backend's call, and passes the answer on no faster than the backend takes it.
 class CallRelay final : private net::HttpCall::Observer {
 public:
-    /// `on_hang_up` is to destroy the relay: the backend has read all, or has given up.
+    /// `on_hang_up` must destroy the relay. It is called when the backend has read everything or has given
+    /// up.
     CallRelay(std::unique_ptr<IpcConnection> backend, net::Callback on_hang_up);
 
     void start(net::Loop& loop, net::CurlMulti& multi, const net::ClientOptions& options, net::Call call);

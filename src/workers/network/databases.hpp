@@ -1,3 +1,5 @@
+// This unit tells the network worker which databases exist and when one is being dropped. It reads only
+// pg_database, since the network worker is connected to no database.
 #pragma once
 
 #include "workers/ipc/message.hpp"
@@ -11,11 +13,11 @@ struct Database {
     bool is_template;
 };
 
-/// Those of the cluster that take connections. For the network worker, which is connected to none.
+/// Returns the cluster's databases that accept connections.
 std::vector<Database> list_databases();
 
-/// Makes DROP DATABASE end our workers there instead of waiting for them. Called once, while libraries are
-/// preloaded.
+/// Makes DROP DATABASE end the extension's workers in that database instead of waiting for them. Call this
+/// once, while libraries are preloaded.
 void watch_for_dropped_databases();
 
 } // namespace peersync::workers

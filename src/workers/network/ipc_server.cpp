@@ -15,16 +15,16 @@ IpcServer::IpcServer(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& socke
 void IpcServer::admit(net::Descriptor connection) {
     enlarge_buffer(connection);
     const auto place =
-        newcomers_.insert(newcomers_.end(), std::make_unique<IpcConnection>(loop_, std::move(connection)));
+        unassigned_.insert(unassigned_.end(), std::make_unique<IpcConnection>(loop_, std::move(connection)));
     const auto on_message = [this, place](const Message& first) {
         std::unique_ptr<IpcConnection> connection = std::move(*place);
-        newcomers_.erase(place);
-        put_through(std::move(connection), first);
+        unassigned_.erase(place);
+        hand_over(std::move(connection), first);
     };
-    (*place)->report_to({.on_message = on_message, .on_closed = [this, place] { newcomers_.erase(place); }});
+    (*place)->report_to({.on_message = on_message, .on_closed = [this, place] { unassigned_.erase(place); }});
 }
 
-void IpcServer::put_through(std::unique_ptr<IpcConnection> connection, const Message& first) {
+void IpcServer::hand_over(std::unique_ptr<IpcConnection> connection, const Message& first) {
     switch (first.kind) {
     case Kind::call: relay(std::move(connection), decode<net::Call>(first.payload)); break;
     case Kind::autonomous_write:

@@ -1,3 +1,5 @@
+// IpcServer listens at the local channel. A connection's first message alone decides who takes it over: a
+// call relay, the WebSocket pool or the dispatcher.
 #pragma once
 
 #include "net/server/acceptor.hpp"
@@ -7,14 +9,13 @@
 
 namespace peersync::workers {
 
-/// Listens at the local channel, and hands each connection to whom its first message is for.
 class IpcServer {
 public:
     IpcServer(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets, Dispatcher& dispatcher);
 
 private:
     void admit(net::Descriptor connection);
-    void put_through(std::unique_ptr<IpcConnection> connection, const Message& first);
+    void hand_over(std::unique_ptr<IpcConnection> connection, const Message& first);
     void relay(std::unique_ptr<IpcConnection> backend, net::Call call);
 
     net::Loop& loop_;
@@ -22,7 +23,7 @@ private:
     WebSocketPool& sockets_;
     Dispatcher& dispatcher_;
     net::Acceptor acceptor_;
-    std::list<std::unique_ptr<IpcConnection>> newcomers_;
+    std::list<std::unique_ptr<IpcConnection>> unassigned_;
     std::list<std::optional<CallRelay>> relays_;
 };
 

@@ -9,13 +9,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Peers go first, but not for ever.
+/// Maintenance and jobs queue as if they had come this much later, so that peers' requests go first.
 constexpr auto handicap = 1s;
-/// Most pulls are over by then, and the worker that served them is still there.
+/// The delay of schedule_later(). Most pulls are over by then, and the worker that served them is still
+/// there.
 constexpr auto later = 1s;
 constexpr auto retry_delay = 10s;
 constexpr auto job_retry_delay = 1s;
-/// No process has this pid, so no errands are in the series.
+/// An autonomous write's series is a pid. No process has this one, so maintenance has the series to itself.
 constexpr int maintenance_series = 0;
 
 } // namespace
@@ -52,7 +53,8 @@ private:
     MaintenanceScheduler& scheduler_;
 };
 
-/// A worker for whichever job of the database is due by then. The chores that follow find the next.
+/// Gets a worker for whichever job of the database is due by then. The maintenance that follows finds the
+/// next job.
 class MaintenanceScheduler::JobTask final : public Task {
 public:
     JobTask(MaintenanceScheduler& scheduler, DatabaseId database)

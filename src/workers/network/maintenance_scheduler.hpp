@@ -1,3 +1,6 @@
+// MaintenanceScheduler has each database's maintenance run when asked, and again when that maintenance says
+// that it is next due. No process runs for the database in between. If maintenance finds a job that can
+// start, the scheduler asks for a worker for it.
 #pragma once
 
 #include "workers/network/outbox_sender.hpp"
@@ -7,8 +10,6 @@
 
 namespace peersync::workers {
 
-/// Has each database's chores done when asked, and again when they say that they are due. In between no
-/// process runs. When they find a job that can start, it asks for a worker for that.
 class MaintenanceScheduler {
 public:
     MaintenanceScheduler(net::Loop& loop, Dispatcher& dispatcher, OutboxSender& outbox_sender)
@@ -31,9 +32,10 @@ private:
     OutboxSender& outbox_sender_;
     std::map<DatabaseId, net::Timer> planned_;
     std::map<DatabaseId, net::Timer> put_off_;
-    /// A visit that has not begun will see whatever a second one would.
+    /// The databases whose maintenance is waiting for a worker. One run will see whatever a second would.
     std::set<DatabaseId> queued_;
-    /// A database has one turn waiting however many jobs it has, so databases take turns.
+    /// The databases with a job task in the queue. Each has only one however many jobs are due, so they take
+    /// turns.
     std::set<DatabaseId> with_job_queued_;
 };
 

@@ -65,14 +65,14 @@ OutboxSender::OutboxSender(net::Loop& loop, net::CurlMulti& curl, WebSocketPool&
 
 OutboxSender::~OutboxSender() = default;
 
-void OutboxSender::deliver(DatabaseId database, const store::OutboxMessage& notice) {
-    if (notice.socket_to_close) {
-        sockets_.close(*notice.socket_to_close);
+void OutboxSender::deliver(DatabaseId database, const store::OutboxMessage& message) {
+    if (message.socket_to_close) {
+        sockets_.close(*message.socket_to_close);
     }
-    const Key key{database, notice.id};
+    const Key key{database, message.id};
     try {
         if (!under_way_.contains(key)) {
-            under_way_.emplace(key, std::make_unique<Delivery>(*this, key, notice.call));
+            under_way_.emplace(key, std::make_unique<Delivery>(*this, key, message.call));
         }
     } catch (const Error& error) {
         log_failure(error);

@@ -1,3 +1,5 @@
+// OutboxSender delivers the messages of databases' outboxes to their peers, and hands each answer back as an
+// autonomous write. A message that gets no answer is dropped here, since its database will send it again.
 #pragma once
 
 #include "net/client/http_call.hpp"
@@ -8,14 +10,12 @@
 
 namespace peersync::workers {
 
-/// Delivers databases' notices to their peers, and hands each answer back as an errand. A notice that gets
-/// none is simply dropped: its database will send it again.
 class OutboxSender {
 public:
     OutboxSender(net::Loop& loop, net::CurlMulti& curl, WebSocketPool& sockets, Dispatcher& dispatcher);
     ~OutboxSender();
 
-    void deliver(DatabaseId database, const store::OutboxMessage& notice);
+    void deliver(DatabaseId database, const store::OutboxMessage& message);
 
 private:
     class Delivery;
