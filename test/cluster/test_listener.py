@@ -102,7 +102,9 @@ def test_a_client_that_asks_first_is_told_to_continue(served):
     (b"GET /sync/api/status HTTP/1.1\r\nX: " + b"x" * 20_000, 413, "request_too_large"),
     (b"POST /sync/api/x HTTP/1.1\r\nContent-Length: 17000000\r\n\r\n" + b"x" * MEBIBYTE, 413,
      "request_too_large"),
-], ids=["not http", "path", "method", "header", "body"])
+    (b"POST /sync/api/x HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nX: %s\r\n\r\n" % (b"x" * 70_000),
+     413, "request_too_large"),
+], ids=["not http", "path", "method", "header", "body", "trailer"])
 def test_a_bad_request_is_refused_with_its_reason(served, request_text, status, reason):
     head, body = exchange(served.server, request_text).split(b"\r\n\r\n")
     assert (int(head.split()[1]), json.loads(body)["error_code"]) == (status, reason)

@@ -27,6 +27,7 @@ SEEDS: dict[str, list[bytes]] = {
         b"POST /sync/a HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n|{}",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n2;a=b\r\n{}\r\n|0\r\nA: b\r\n\r\n",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n|0\r\n|\r|\n",
+        b"POST /sync/a HTTP/1.1\r\nA: b~n\r\nTransfer-Encoding: chunked\r\n\r\n1;a~m\r\nc\r\n0\r\nA: b~q\r\n\r\n",
         b"GET /sync/websocket HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
         b"Sec-WebSocket-Key: k\r\n\r\n\x01\x81maska\x89\x80mask|\x80\xfe\x00\x01maskb\x88\x80mask",
         b"\x01\x01a\x80\x7f\0\0\0\0\0\0\0\x01b",

@@ -1,5 +1,6 @@
 // What arrives on a socket: HTTP, WebSocket frames from either side, and the local channel's messages.
-// A `|` in the input is where one read ends and the next begins.
+// A `|` in the input is where one read ends and the next begins. A `~` and a letter stand for a long run
+// of the byte before them, so that a short input reaches the limits.
 #include "net/io/address.hpp"
 #include "net/io/limits.hpp"
 #include "net/io/websocket.hpp"
@@ -11,11 +12,31 @@
 namespace peersync::fuzz {
 namespace {
 
+/// `x~a` is `x` and 1 more, `x~b` 2 more, `x~q` 65,536 more.
+std::string with_runs_expanded(std::string_view input) {
+    constexpr std::size_t max_bytes = 256 * net::kibibyte;
+    std::string bytes;
+    while (!input.empty()) {
+        bytes += take_until(input, '~');
+        if (!input.empty() && !bytes.empty() && bytes.size() < max_bytes) {
+            const unsigned power = static_cast<unsigned>(input.front() - 'a') % 18;
+            bytes.append(std::size_t{1} << power, bytes.back());
+            input.remove_prefix(1);
+        }
+    }
+    return bytes;
+}
+
 void route(const net::HttpRequest& request) {
     static const net::AddressRanges proxies = net::AddressRanges::parse("127.0.0.1, 10.0.0.0/8, fc00::/7");
     static const net::Address proxy = net::Address::parse("127.0.0.1").value();
     const net::Address client = net::client_behind(proxy, request.header("x-forwarded-for"), proxies);
     promise(net::Address::parse(net::text_of(client)) == client);
+    std::size_t header_bytes = 0;
+    for (const auto& [name, value] : request.headers) {
+        header_bytes += name.size() + value.size();
+    }
+    promise(header_bytes <= net::max_header_bytes);
     wire::query_parameter(net::Target::parse(request.target).query, "code");
 }
 
@@ -66,7 +87,8 @@ void read_local_channel(std::string_view input) {
 
 } // namespace
 
-void try_input(std::string_view input) {
+void try_input(std::string_view short_input) {
+    const std::string input = with_runs_expanded(short_input);
     try {
         serve(input);
     } catch (const Error& error) {

@@ -71,6 +71,26 @@ TEST(RequestReader, NoPartMayGrowForEver) {
               Reason::request_too_large);
 }
 
+TEST(RequestReader, ATrailerSharesTheLimitOfTheHeaderEvenIfItArrivesAtOnce) {
+    const auto read_with_trailer = [](std::size_t bytes) {
+        RequestReader reader;
+        reader.add(fmt::format("{}1\r\nc\r\n0\r\nA: {}\r\n\r\n", chunked_head, std::string(bytes, 'a')));
+        return reader.next();
+    };
+    EXPECT_EQ(read_with_trailer(max_header_bytes - 100).value().body, "c");
+    for (const std::size_t bytes : {max_header_bytes - 20, max_header_bytes, 70 * kibibyte}) {
+        EXPECT_EQ(error_from([&] { return read_with_trailer(bytes); }).reason, Reason::request_too_large);
+    }
+}
+
+TEST(RequestReader, ATrailerIsNoPartOfTheHeader) {
+    RequestReader reader;
+    reader.add(std::string{chunked_head} + "0\r\nX-Forwarded-For: 192.0.2.7\r\nConnection: close\r\n\r\n");
+    const HttpRequest request = reader.next().value();
+    EXPECT_EQ(request.header("x-forwarded-for"), "");
+    EXPECT_TRUE(request.keep_alive);
+}
+
 TEST(Target, TellsTheDatabaseFromPrefixAndRoute) {
     EXPECT_EQ(parts_of("/sync/api/status"), "(default)|api/status|");
     EXPECT_EQ(parts_of("/phoenix_kit/sync/websocket?vsn=2.0.0"), "(default)|websocket|vsn=2.0.0");

@@ -55,11 +55,11 @@ Error refusal_for(const boost::system::error_code& failure) {
     return Error{Reason::protocol_violation, "the request is not HTTP: {}", failure.message()};
 }
 
-HttpRequest plain_request(http::request<GrowingBody> message) {
+HttpRequest without_body(const http::request<GrowingBody>& message) {
     HttpRequest request{.method = std::string{message.method_string()},
                         .target = std::string{message.target()},
                         .headers = {},
-                        .body = std::move(message.body()),
+                        .body = {},
                         .keep_alive = message.version() >= 11 && message.keep_alive(),
                         .reads_chunks = message.version() >= 11};
     for (const auto& field : message) {
@@ -86,7 +86,31 @@ struct RequestReader::Parser {
         beast.body_limit(max_body_bytes);
     }
 
+    /// Parses the next part of the request, and returns how many bytes that took.
+    std::size_t take(std::string_view bytes, boost::system::error_code& failure) {
+        if (!beast.is_header_done()) {
+            const std::size_t used = beast.put(boost::asio::buffer(bytes), failure);
+            header_bytes += used;
+            request = beast.is_header_done() ? without_body(beast.get()) : HttpRequest{};
+            return used;
+        }
+        if (!beast.chunked()) {
+            return beast.put(boost::asio::buffer(bytes), failure);
+        }
+        if (bytes.size() < shortest_last_chunk.size()) {
+            failure = http::error::need_more;
+            return 0;
+        }
+        // Beast parses a trailer of any size that it is shown, and throws at a field of 64 kB.
+        const std::size_t used = beast.put(boost::asio::buffer(bytes, max_header_bytes), failure);
+        header_bytes += beast.is_done() ? used : 0;
+        return used;
+    }
+
     http::request_parser<GrowingBody> beast;
+    /// Copied as soon as the header is whole, since Beast adds a trailer's fields to those of the header.
+    HttpRequest request;
+    /// The trailer counts too.
     std::size_t header_bytes = 0;
     bool told_to_continue = false;
 };
@@ -104,13 +128,7 @@ std::optional<HttpRequest> RequestReader::next() {
     std::string_view rest = unread_;
     boost::system::error_code failure;
     while (!rest.empty() && !failure && !parser_->beast.is_done()) {
-        const bool in_header = !parser_->beast.is_header_done();
-        if (!in_header && parser_->beast.chunked() && rest.size() < shortest_last_chunk.size()) {
-            break;
-        }
-        const std::size_t used = parser_->beast.put(boost::asio::buffer(rest), failure);
-        parser_->header_bytes += in_header ? used : 0;
-        rest.remove_prefix(used);
+        rest.remove_prefix(parser_->take(rest, failure));
     }
     unread_ = std::string{rest};
     if (failure && failure != http::error::need_more) {
@@ -123,12 +141,13 @@ std::optional<HttpRequest> RequestReader::next() {
     if (!parser_->beast.is_done()) {
         return std::nullopt;
     }
-    return plain_request(std::exchange(parser_, std::make_unique<Parser>())->beast.release());
+    const std::unique_ptr<Parser> finished = std::exchange(parser_, std::make_unique<Parser>());
+    finished->request.body = std::move(finished->beast.get().body());
+    return std::move(finished->request);
 }
 
 bool RequestReader::take_wish_to_continue() {
-    return parser_->beast.is_header_done() &&
-           boost::beast::iequals(parser_->beast.get()[http::field::expect], "100-continue") &&
+    return lowered(parser_->request.header("expect")) == "100-continue" &&
            !std::exchange(parser_->told_to_continue, true);
 }
 

@@ -11,7 +11,7 @@ namespace peersync::net {
 struct HttpRequest {
     std::string method;
     std::string target;
-    /// Names are in lower case.
+    /// Names are in lower case. The fields of a trailer are never among them.
     std::vector<std::pair<std::string, std::string>> headers;
     std::string body;
     /// HTTP/1.1, and the client has not asked us to close.
