@@ -110,6 +110,20 @@ def test_a_bad_request_is_refused_with_its_reason(served, request_text, status, 
     assert (int(head.split()[1]), json.loads(body)["error_code"]) == (status, reason)
 
 
+def test_a_bad_message_on_the_local_channel_ends_only_its_connection(new_server):
+    server = new_server()
+    database = server.create_database()
+    worker = network_worker(database)
+    with socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(30)
+        client.connect(str(server.data_directory / "pg_stat_tmp/pg_peersync.sock"))
+        client.sendall(bytes(5))  # A call whose payload is missing.
+        assert client.recv(1) == b""
+    wait_until(lambda: "ended a connection after an error" in server.log())
+    assert status_of(database).status == 200
+    assert network_worker(database) == worker
+
+
 def test_json_has_limits_that_hold_before_the_token_is_known(served):
     url = f"{served.server.url}/{served.name}/sync/api/stream/tables"
 

@@ -45,11 +45,11 @@ CurlMulti::~CurlMulti() {
     curl_multi_cleanup(multi_);
 }
 
-void CurlMulti::add(CURL* transfer, std::function<void(CURLcode)> on_done) {
+void CurlMulti::add(CURL* transfer, std::function<void(CURLcode)> on_done, OnFailure on_failure) {
+    transfers_[transfer] = std::make_shared<Callbacks>(Callbacks{std::move(on_done), std::move(on_failure)});
     if (curl_multi_add_handle(multi_, transfer) != CURLM_OK) {
         throw std::bad_alloc{};
     }
-    transfers_[transfer] = std::move(on_done);
 }
 
 void CurlMulti::remove(CURL* transfer) {
@@ -97,8 +97,13 @@ void CurlMulti::advance(curl_socket_t socket, int events) {
         curl_multi_socket_action(multi_, socket, events, &count);
     }
     while (const CURLMsg* message = curl_multi_info_read(multi_, &count)) {
-        const auto on_done = transfers_.at(message->easy_handle);
-        on_done(message->data.result);
+        const std::shared_ptr<Callbacks> callbacks = transfers_.at(message->easy_handle);
+        const auto fail_unless_removed = [&](const Error& error) {
+            if (callbacks.use_count() > 1) {
+                callbacks->on_failure(error);
+            }
+        };
+        loop_.contain([&] { callbacks->on_done(message->data.result); }, fail_unless_removed);
     }
 }
 

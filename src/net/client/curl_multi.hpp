@@ -14,11 +14,17 @@ public:
     explicit CurlMulti(Loop& loop);
     ~CurlMulti();
 
-    /// `on_done` is called by the loop, and is free to remove the transfer.
-    void add(CURL* transfer, std::function<void(CURLcode)> on_done);
+    /// The loop calls `on_done`, which is free to remove the transfer. If it throws instead, `on_failure`
+    /// must.
+    void add(CURL* transfer, std::function<void(CURLcode)> on_done, OnFailure on_failure);
     void remove(CURL* transfer);
 
 private:
+    struct Callbacks {
+        std::function<void(CURLcode)> on_done;
+        OnFailure on_failure;
+    };
+
     static int watch_socket(CURL*, curl_socket_t socket, int wanted, void* self, void*) noexcept;
     static int set_timer(CURLM*, long milliseconds, void* self) noexcept;
 
@@ -27,7 +33,8 @@ private:
     Loop& loop_;
     Timer timer_;
     std::map<curl_socket_t, Watch> watches_;
-    std::map<CURL*, std::function<void(CURLcode)>> transfers_;
+    /// Shared, so that a callback outlives the removal of its transfer.
+    std::map<CURL*, std::shared_ptr<Callbacks>> transfers_;
     CURLM* multi_;
 };
 

@@ -34,9 +34,8 @@ std::size_t discard(char*, std::size_t, std::size_t count, void*) {
 
 HttpCall::HttpCall(Loop& loop, CurlMulti& multi, ClientOptions options, Call call, Observer& observer)
     : multi_{multi}, options_{std::move(options)}, call_{std::move(call)}, observer_{observer},
-      headers_{nullptr, curl_slist_free_all}, outbound_{multi, options_, call_}, pulse_{loop, [this] {
-                                                                                            check_for_life();
-                                                                                        }} {
+      headers_{nullptr, curl_slist_free_all}, outbound_{multi, options_, call_},
+      pulse_{loop, [this] { check_for_life(); }, [this](const Error& error) { observer_.on_end(error); }} {
     add_header("User-Agent: pg_peersync");
     add_header(fmt::format("{}: {}", heartbeat::call_header, policy::new_uuid()));
     if (call_.body) {

@@ -61,10 +61,11 @@ Outbound::~Outbound() {
     multi_.remove(handle());
 }
 
-void Outbound::start(std::function<void(std::optional<Error>)> on_done) {
-    multi_.add(handle(), [this, on_done = std::move(on_done)](CURLcode result) {
+void Outbound::start(const std::function<void(std::optional<Error>)>& on_done) {
+    const auto report = [this, on_done](CURLcode result) {
         on_done(result == CURLE_OK ? std::nullopt : std::optional{failure(result)});
-    });
+    };
+    multi_.add(handle(), report, on_done);
 }
 
 void Outbound::check_option(CURLcode result) {

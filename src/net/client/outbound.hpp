@@ -33,8 +33,9 @@ public:
         check_option(curl_easy_setopt(handle(), option, value));
     }
 
-    /// `on_done` gets the failure, if any. It is called by the loop, and is free to destroy this.
-    void start(std::function<void(std::optional<Error>)> on_done);
+    /// The loop calls `on_done` with the failure, if any, and once more with any exception that it throws.
+    /// It is free to destroy the transfer.
+    void start(const std::function<void(std::optional<Error>)>& on_done);
 
     [[nodiscard]] CURL* handle() const { return handle_.get(); }
     /// The URL without route and query, and so without a secret.

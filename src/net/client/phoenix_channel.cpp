@@ -69,7 +69,7 @@ PhoenixChannel::PhoenixChannel(Loop& loop, CurlMulti& multi, const ClientOptions
       topic_{"transfer:" + wire::query_parameter(url_.substr(url_.find('?') + 1), "code").value_or("")},
       stall_timeout_{options.timeouts.stall}, outbound_{multi, options, call},
       key_{wire::to_base64(policy::new_token().substr(0, 16))}, reader_{Side::server, max_message_bytes},
-      pulse_{loop, [this] { check_for_life(); }} {
+      pulse_{loop, [this] { check_for_life(); }, std::bind_front(&PhoenixChannel::on_failure, this)} {
     outbound_.set(CURLOPT_CONNECT_ONLY, 1L);
     outbound_.set(CURLOPT_HTTPPROXYTUNNEL, 1L);
     outbound_.start([this](const std::optional<Error>& failure) {

@@ -37,6 +37,7 @@ private:
     void on_data(std::string_view bytes) override;
     void on_drained() override {}
     void on_closed() override;
+    void on_failure(const Error& error) override { observer_.on_end(error); }
 
     void ask_for_upgrade();
     void take_handshake(std::string_view bytes);

@@ -9,7 +9,26 @@ namespace peersync::net {
 namespace asio = boost::asio;
 using Executor = asio::io_context::executor_type;
 
-Loop::Loop() : context_{std::make_unique<asio::io_context>(1)} {}
+/// Runs the callbacks of a Timer or a Watch, which may be destroyed while one of them runs.
+struct CallbackRunner {
+    void run(const Callback& callback) const {
+        if (!on_failure) {
+            callback();
+            return;
+        }
+        loop.contain(callback, [this](const Error& error) {
+            if (has_owner) {
+                on_failure(error);
+            }
+        });
+    }
+
+    Loop& loop;
+    OnFailure on_failure;
+    bool has_owner = true;
+};
+
+Loop::Loop(OnFailure log) : context_{std::make_unique<asio::io_context>(1)}, log_{std::move(log)} {}
 
 Loop::~Loop() = default;
 
@@ -22,18 +41,37 @@ void Loop::stop() {
     context_->stop();
 }
 
+void Loop::contain(const Callback& step, const OnFailure& on_failure) {
+    const auto attempt = [this](const Callback& action) -> std::optional<Error> {
+        try {
+            action();
+            return std::nullopt;
+        } catch (...) {
+            log_(current_error());
+            return current_error();
+        }
+    };
+    if (const std::optional<Error> failure = attempt(step)) {
+        attempt([&] { on_failure(*failure); });
+    }
+}
+
 struct Timer::State {
-    State(Loop& loop, Callback callback) : timer{loop.context()}, on_expiry{std::move(callback)} {}
+    State(Loop& loop, Callback callback, OnFailure on_failure)
+        : timer{loop.context()}, on_expiry{std::move(callback)}, runner{loop, std::move(on_failure)} {}
 
     asio::basic_waitable_timer<Clock, asio::wait_traits<Clock>, Executor> timer;
     Callback on_expiry;
+    CallbackRunner runner;
     /// Asio cannot cancel a wait that has already expired, so each wait checks that it is the latest.
     std::uint64_t latest_wait = 0;
 };
 
-Timer::Timer(Loop& loop, Callback on_expiry) : state_{std::make_shared<State>(loop, std::move(on_expiry))} {}
+Timer::Timer(Loop& loop, Callback on_expiry, OnFailure on_failure)
+    : state_{std::make_shared<State>(loop, std::move(on_expiry), std::move(on_failure))} {}
 
 Timer::~Timer() {
+    state_->runner.has_owner = false;
     ++state_->latest_wait;
 }
 
@@ -42,7 +80,7 @@ void Timer::start(Clock::duration delay) {
     state_->timer.async_wait(
         [weak = std::weak_ptr{state_}, wait = ++state_->latest_wait](const boost::system::error_code&) {
             if (const auto state = weak.lock(); state && state->latest_wait == wait) {
-                state->on_expiry();
+                state->runner.run(state->on_expiry);
             }
         });
 }
@@ -60,8 +98,9 @@ struct Watch::State : std::enable_shared_from_this<State> {
         bool waiting = false;
     };
 
-    State(Loop& loop, int native, std::function<void(Ready)> callback)
-        : descriptor{loop.context(), native}, on_ready{std::move(callback)} {}
+    State(Loop& loop, int native, std::function<void(Ready)> callback, OnFailure on_failure)
+        : descriptor{loop.context(), native}, on_ready{std::move(callback)}, runner{loop,
+                                                                                    std::move(on_failure)} {}
 
     Interest& interest_in(Ready what) { return what == Ready::to_read ? reading : writing; }
 
@@ -78,21 +117,23 @@ struct Watch::State : std::enable_shared_from_this<State> {
     void report(Ready what) {
         interest_in(what).waiting = false;
         if (interest_in(what).wanted) {
-            on_ready(what);
+            runner.run([&] { on_ready(what); });
             wait_if_wanted(what);
         }
     }
 
     Descriptor descriptor;
     std::function<void(Ready)> on_ready;
+    CallbackRunner runner;
     Interest reading;
     Interest writing;
 };
 
-Watch::Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready)
-    : state_{std::make_shared<State>(loop, descriptor, std::move(on_ready))} {}
+Watch::Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready, OnFailure on_failure)
+    : state_{std::make_shared<State>(loop, descriptor, std::move(on_ready), std::move(on_failure))} {}
 
 Watch::~Watch() {
+    state_->runner.has_owner = false;
     state_->reading.wanted = false;
     state_->writing.wanted = false;
     state_->descriptor.release();

@@ -1,7 +1,13 @@
-// The network worker's event loop. Asio stays behind this header, so that it is compiled once.
+// The network worker's event loop, with its timers and watches of descriptors. Asio stays behind this header.
 //
-// A callback is only ever called by the loop, never after its Timer or Watch is gone, and may destroy it.
+// Only the loop calls a callback, and never after its Timer or Watch is gone. The callback may destroy
+// either.
+//
+// An exception from one connection must end no other. So whatever works for a connection gives its Timer or
+// Watch an `on_failure`, which ends that connection. Without one, an exception ends the loop.
 #pragma once
+
+#include "base/error.hpp"
 
 #include <chrono>
 #include <functional>
@@ -16,25 +22,31 @@ namespace peersync::net {
 
 using Clock = std::chrono::steady_clock;
 using Callback = std::function<void()>;
+using OnFailure = std::function<void(const Error&)>;
 
 class Loop {
 public:
-    Loop();
+    /// `log` is told of each exception that the loop survives.
+    explicit Loop(OnFailure log);
     ~Loop();
 
-    /// Runs until stop(). An exception from a callback leaves through here.
+    /// Runs until stop().
     void run();
     void stop();
+
+    /// Runs one step of a connection. If the step throws, the error goes to the log and to `on_failure`.
+    void contain(const Callback& step, const OnFailure& on_failure);
 
     boost::asio::io_context& context() { return *context_; }
 
 private:
     std::unique_ptr<boost::asio::io_context> context_;
+    OnFailure log_;
 };
 
 class Timer {
 public:
-    Timer(Loop& loop, Callback on_expiry);
+    Timer(Loop& loop, Callback on_expiry, OnFailure on_failure = nullptr);
     Timer(const Timer&) = delete;
     Timer& operator=(const Timer&) = delete;
     ~Timer();
@@ -53,7 +65,7 @@ class Watch {
 public:
     enum class Ready { to_read, to_write };
 
-    Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready);
+    Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready, OnFailure on_failure = nullptr);
     Watch(const Watch&) = delete;
     Watch& operator=(const Watch&) = delete;
     ~Watch();

@@ -14,7 +14,8 @@ constexpr std::size_t burst_bytes = std::size_t{256} * 1024;
 
 Stream::Stream(Loop& loop, Socket& socket, Owner& owner)
     : socket_{socket}, owner_{owner}, watch_{loop, socket.descriptor(),
-                                             [this](Ready what) { on_ready(what); }} {
+                                             [this](Ready what) { on_ready(what); },
+                                             std::bind_front(&Stream::fail, this)} {
     resume_reading();
 }
 
@@ -81,10 +82,19 @@ void Stream::send() {
     }
 }
 
-void Stream::close() {
-    watch_.want(Ready::to_read, false);
+void Stream::stop() {
+    pause_reading();
     watch_.want(Ready::to_write, false);
+}
+
+void Stream::close() {
+    stop();
     owner_.on_closed();
+}
+
+void Stream::fail(const Error& error) {
+    stop();
+    owner_.on_failure(error);
 }
 
 } // namespace peersync::net

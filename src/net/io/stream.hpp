@@ -18,6 +18,8 @@ public:
         /// All that was written has been sent.
         virtual void on_drained() = 0;
         virtual void on_closed() = 0;
+        /// One of the calls above has thrown, and the stream has stopped.
+        virtual void on_failure(const Error& /*error*/) { on_closed(); }
 
     protected:
         ~Owner() = default;
@@ -38,7 +40,9 @@ private:
     void on_ready(Watch::Ready what);
     void receive();
     void send();
+    void stop();
     void close();
+    void fail(const Error& error);
 
     Socket& socket_;
     Owner& owner_;

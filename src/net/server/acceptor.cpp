@@ -30,7 +30,8 @@ Candidates look_up(const std::string& host, std::uint16_t port) {
 
 Acceptor::Acceptor(Loop& loop, Descriptor listening, std::function<void(Descriptor)> on_connection)
     : listening_{std::move(listening)}, on_connection_{std::move(on_connection)},
-      watch_{loop, listening_.number(), [this](Watch::Ready) { accept_one(); }},
+      // An exception has closed the new connection on its way, so a failure leaves nothing to do.
+      watch_{loop, listening_.number(), [this](Watch::Ready) { accept_one(); }, [](const Error&) {}},
       retry_{loop, [this] { watch_.want(Watch::Ready::to_read); }} {
     watch_.want(Watch::Ready::to_read);
 }

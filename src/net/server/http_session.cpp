@@ -68,7 +68,7 @@ HttpSession* Answer::detach() {
 HttpSession::HttpSession(Loop& loop, Host& host, std::unique_ptr<AcceptedSocket> socket,
                          const Address& address)
     : host_{host}, address_{address}, socket_{std::move(socket)}, stream_{loop, *socket_, *this},
-      timer_{loop, [this] { on_timer(); }} {
+      timer_{loop, [this] { on_timer(); }, [this](const Error&) { on_closed(); }} {
     await_request();
 }
 

@@ -115,10 +115,13 @@ void Server::pass_on(const Address& socket_peer, HttpRequest request, std::uniqu
 }
 
 void Server::remove(HttpSession& session) {
-    if (std::optional<HttpRequest> close_request = session.close_request()) {
-        pass_on(session.address(), std::move(*close_request), std::make_unique<Answer>());
-    }
+    std::optional<HttpRequest> close_request = session.close_request();
+    const Address address = session.address();
+    // The session goes first, since the handler may throw.
     sessions_.remove_if([&](const HttpSession& other) { return &other == &session; });
+    if (close_request) {
+        pass_on(address, std::move(*close_request), std::make_unique<Answer>());
+    }
 }
 
 void Server::check_encryption(const HttpSession& session) const {

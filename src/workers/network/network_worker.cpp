@@ -2,8 +2,10 @@
 //
 // It sleeps in the event loop and not on its latch, so its signal handlers also wake the loop. It is
 // connected to the shared catalogs only, to look up databases.
+#include "base/text.hpp"
 #include "net/server/server.hpp"
 #include "pg/core/guard.hpp"
+#include "pg/core/report.hpp"
 #include "pg/server/settings.hpp"
 #include "workers/network/databases.hpp"
 #include "workers/network/ipc_server.hpp"
@@ -56,6 +58,10 @@ void start_process() {
         files.rlim_cur = files.rlim_max;
         setrlimit(RLIMIT_NOFILE, &files);
     }
+}
+
+void log_ended_connection(const Error& error) {
+    pg::report(pg::Level::log, "pg_peersync ended a connection after an error: " + printable(error.message));
 }
 
 class NetworkWorker {
@@ -122,7 +128,7 @@ private:
         }
     }
 
-    net::Loop loop_;
+    net::Loop loop_{log_ended_connection};
     net::Watch signals_{loop_, doorbell, [this](Ready) { take_signals(); }};
     net::Watch postmaster_death_{loop_, postmaster_alive_fds[POSTMASTER_FD_WATCH],
                                  [this](Ready) { loop_.stop(); }};
