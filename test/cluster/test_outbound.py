@@ -40,6 +40,31 @@ def test_an_answer_that_is_cut_short_is_a_lost_connection(receiver):
             receiver.call("sync_connect", "cut", url, token="any")
 
 
+def test_a_post_whose_answer_is_lost_is_not_sent_again(sender, receiver):
+    losses = ["/api/stream/rows"]
+
+    def forward(handler):
+        body = handler.rfile.read(int(handler.headers["Content-Length"] or 0))
+        answer = fetch(sender.server.url + handler.path, body or None)
+        if losses and handler.path.endswith(losses[0]):
+            losses.clear()
+            handler.close_connection = True
+        else:
+            handler.protocol_version, handler.close_connection = "HTTP/1.1", False
+            respond(handler, answer.status, answer.body, Content_Type=answer.headers["Content-Type"])
+
+    with web_server(forward) as proxy:
+        sender.call("sync_enable", f"{proxy}/{sender.name}")
+        pair = Pair(sender, receiver).connect(max_downloads=5)
+        pair.set_up("CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t VALUES (1)")
+        with refused("connection_lost", "closed before the answer"):
+            pair.pull()
+        assert sender.value("SELECT downloads_used FROM sync_connections") == 1
+        pair.pull()
+        assert sender.value("SELECT downloads_used FROM sync_connections") == 2
+    pair.assert_same("t")
+
+
 def test_a_peer_that_says_nothing_is_given_up(new_server):
     server = new_server({"peersync.stall_timeout": "1s", "peersync.connect_timeout": "200ms"})
     receiver = server.create_database()

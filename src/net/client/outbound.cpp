@@ -43,7 +43,7 @@ const char* hint_for(CURLcode result) {
 Outbound::Outbound(CurlMulti& multi, const ClientOptions& options, const Call& call)
     : multi_{multi}, site_{call.url.substr(0, call.url.rfind("/sync/", call.url.find('?')))},
       tls_{call.url.starts_with("https://")}, allow_plain_http_{options.allow_plain_http}, pin_{call.pin},
-      handle_{curl_easy_init(), curl_easy_cleanup} {
+      is_post_{call.body.has_value()}, handle_{curl_easy_init(), curl_easy_cleanup} {
     set(CURLOPT_URL, call.url.c_str());
     set(CURLOPT_PROTOCOLS_STR, tls_ ? "https" : "http");
     set(CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
@@ -53,6 +53,12 @@ Outbound::Outbound(CurlMulti& multi, const ClientOptions& options, const Call& c
     set(CURLOPT_NOSIGNAL, 1L);
     // Giving up on a call must not hold the loop until its name has been resolved.
     set(CURLOPT_QUICK_EXIT, 1L);
+    set(CURLOPT_PREREQFUNCTION, before_request);
+    set(CURLOPT_PREREQDATA, this);
+    if (is_post_) {
+        // A POST gets no second try, so it reuses only a connection that has just been seen to work.
+        set(CURLOPT_MAXAGE_CONN, 1L);
+    }
     guard_destination(call.url);
     require_trust(options.ca_file);
 }
@@ -110,8 +116,6 @@ void Outbound::require_trust(const std::string& ca_file) {
             ("sha256//" + wire::to_base64(wire::from_base64(*pin_).value_or(""))).c_str());
         set(CURLOPT_SSL_VERIFYPEER, 0L);
         set(CURLOPT_SSL_VERIFYHOST, 0L);
-        set(CURLOPT_PREREQFUNCTION, refuse_if_expired);
-        set(CURLOPT_PREREQDATA, this);
     } else if (!ca_file.empty()) {
         set(CURLOPT_CAINFO, ca_file.c_str());
         set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
@@ -139,8 +143,11 @@ int Outbound::note_certificate(X509_STORE_CTX* chain, void* self) noexcept {
     return X509_verify_cert(chain);
 }
 
-int Outbound::refuse_if_expired(void* self, char*, char*, int, int) noexcept {
-    return static_cast<Outbound*>(self)->expired_ ? CURL_PREREQFUNC_ABORT : CURL_PREREQFUNC_OK;
+/// libcurl sends a request again, without a word, if a reused connection closes before the answer.
+int Outbound::before_request(void* self, char*, char*, int, int) noexcept {
+    auto& outbound = *static_cast<Outbound*>(self);
+    ++outbound.attempts_;
+    return outbound.expired_ || outbound.is_repeated_post() ? CURL_PREREQFUNC_ABORT : CURL_PREREQFUNC_OK;
 }
 
 Error Outbound::failure(CURLcode result) const {
@@ -149,6 +156,11 @@ Error Outbound::failure(CURLcode result) const {
     }
     if (expired_ || result == CURLE_PEER_FAILED_VERIFICATION || result == CURLE_SSL_PINNEDPUBKEYNOTMATCH) {
         return certificate_failure(result);
+    }
+    if (is_repeated_post()) {
+        return Error{Reason::connection_lost, "the connection to {} was lost", site_}
+            .with_detail("It closed before the answer. The peer may have counted the request.")
+            .with_hint("Try again. If it happens again, look at the peer's log and at any proxy's.");
     }
     const char* cause = curl_message_.front() != '\0' ? curl_message_.data() : curl_easy_strerror(result);
     return Error{Reason::peer_unreachable, "could not reach {}", site_}

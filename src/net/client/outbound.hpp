@@ -46,10 +46,11 @@ private:
     static curl_socket_t open_socket(void* self, curlsocktype, curl_sockaddr* target) noexcept;
     static CURLcode watch_handshake(CURL*, void* tls_context, void* self) noexcept;
     static int note_certificate(x509_store_ctx_st* chain, void* self) noexcept;
-    static int refuse_if_expired(void* self, char*, char*, int, int) noexcept;
+    static int before_request(void* self, char*, char*, int, int) noexcept;
 
     void guard_destination(const std::string& url);
     void require_trust(const std::string& ca_file);
+    [[nodiscard]] bool is_repeated_post() const { return is_post_ && attempts_ > 1; }
     [[nodiscard]] Error failure(CURLcode result) const;
     [[nodiscard]] Error certificate_failure(CURLcode result) const;
 
@@ -58,10 +59,13 @@ private:
     bool tls_;
     bool allow_plain_http_;
     std::optional<std::string> pin_;
+    /// A POST may spend a download or a code, so the peer must get it at most once.
+    bool is_post_;
 
     std::optional<Error> refused_address_;
     std::string presented_pin_;
     bool expired_ = false;
+    int attempts_ = 0;
     std::array<char, CURL_ERROR_SIZE> curl_message_{};
     std::unique_ptr<CURL, void (*)(CURL*)> handle_;
 };
