@@ -18,9 +18,10 @@ CODE = "AB23CD45"
 
 class PhoenixKitSender:
     """Its tables are {name: (columns, records)}: columns as {name: data_type}, the first of them the key, and
-    records as they go on the wire. Unless it `pages`, it cuts pull-data off at `row_limit` without a word."""
+    records as they go on the wire. Unless it `pages`, it cuts pull-data off at `row_limit` without a word.
+    With an ssl.SSLContext as `tls`, it speaks https."""
 
-    def __init__(self, tables, *, pages, row_limit=120):
+    def __init__(self, tables, *, pages, row_limit=120, tls=None):
         self.tables = tables
         self.pages = pages
         self.row_limit = row_limit
@@ -40,7 +41,9 @@ class PhoenixKitSender:
             do_POST = do_GET
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.01,)).start()
 
     def close(self):

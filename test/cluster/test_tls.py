@@ -1,10 +1,13 @@
 """TLS on the listener, and the client's checks of it."""
 
 import re
+import ssl
+from contextlib import closing
 
 import pytest
+from phoenix_kit_sender import CODE, PhoenixKitSender
 
-from harness import Pair, fetch, refused, wait_until
+from harness import Pair, counts, fetch, refused, wait_until
 from harness.certificates import Certificate
 
 WRONG_PIN = "A" * 43
@@ -19,6 +22,22 @@ def serving(certificate, folder):
     certificate_file, key_file = certificate.write(folder)
     return {"peersync.tls": "on", "peersync.tls_cert_file": certificate_file,
             "peersync.tls_key_file": key_file}
+
+
+@pytest.fixture
+def websocket_over_tls(new_server, folder):
+    """A receiver, and the PhoenixKit sender to which it has a WebSocket. The file ca.crt vouches for that."""
+    authority = Certificate.make("authority")
+    # The first heartbeat is due after 20 s.
+    receiver = new_server({"peersync.ca_file": authority.write(folder, "ca")[0],
+                           "peersync.stall_timeout": "1min"}).create_database()
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(*Certificate.make("site", authority).write(folder))
+    notes = {"note": ({"id": "bigint", "body": "text"}, [{"id": n, "body": "x" * 5000} for n in range(300)])}
+    with closing(PhoenixKitSender(notes, pages=False, tls=tls)) as sender:
+        receiver.call("sync_connect", "kit", sender.url, code=CODE)
+        yield receiver, sender
+        receiver.server.stop()
 
 
 def config(database):
@@ -113,6 +132,31 @@ def test_a_ca_vouches_for_a_certificate_that_a_reload_renews(new_server, folder)
     wait_until(lambda: outcome() == "active")
     with refused("certificate_refused", "does not match its pin"):
         receiver.call("sync_connect", "other", f"{url}#pin={WRONG_PIN}", token=token)
+
+
+def test_a_reload_ends_the_trust_in_a_removed_ca_on_open_connections(new_server, folder):
+    authority = Certificate.make("authority")
+    receiver = new_server({"peersync.ca_file": authority.write(folder, "ca")[0]}).create_database()
+    sender = new_server(serving(Certificate.make("site", authority), folder)).create_database()
+    Pair(sender, receiver).connect()
+    receiver.call("sync_list_tables", "src")
+
+    Certificate.make("another authority").write(folder, "ca")
+    receiver.server.reload({})
+    with refused("certificate_refused", "not trusted"):
+        wait_until(lambda: receiver.call("sync_list_tables", "src") is None, timeout=10)
+
+
+def test_a_reload_ends_a_websocket_only_if_its_ca_was_removed(websocket_over_tls, folder):
+    receiver, sender = websocket_over_tls
+    port = f":{receiver.server.sync_port}"
+    receiver.server.reload({"peersync.listen_addresses": "localhost"})
+    wait_until(lambda: f"localhost{port}" in receiver.server.log())
+    assert len(receiver.call("sync_list_tables", "kit")) == 1
+
+    Certificate.make("another authority").write(folder, "ca")
+    receiver.server.reload({})
+    wait_until(lambda: sender.open_sockets == 0)
 
 
 def test_a_certificate_that_cannot_be_read_leaves_the_last_one_serving(new_server, receiver, folder):

@@ -38,10 +38,12 @@ CurlMulti::CurlMulti(Loop& loop)
     curl_multi_setopt(multi_, CURLMOPT_SOCKETDATA, this);
     curl_multi_setopt(multi_, CURLMOPT_TIMERFUNCTION, set_timer);
     curl_multi_setopt(multi_, CURLMOPT_TIMERDATA, this);
+    start_new_pool();
 }
 
 CurlMulti::~CurlMulti() {
     watches_.clear();
+    pool_.reset();
     curl_multi_cleanup(multi_);
 }
 
@@ -55,6 +57,13 @@ void CurlMulti::add(CURL* transfer, std::function<void(CURLcode)> on_done, OnFai
 void CurlMulti::remove(CURL* transfer) {
     transfers_.erase(transfer);
     curl_multi_remove_handle(multi_, transfer);
+}
+
+void CurlMulti::start_new_pool() {
+    pool_.reset(curl_share_init(), curl_share_cleanup);
+    if (curl_share_setopt(pool_.get(), CURLSHOPT_SHARE, CURL_LOCK_DATA_CONNECT) != CURLSHE_OK) {
+        throw std::bad_alloc{};
+    }
 }
 
 int CurlMulti::watch_socket(CURL*, curl_socket_t socket, int wanted, void* self, void*) noexcept {

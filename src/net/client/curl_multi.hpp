@@ -19,6 +19,11 @@ public:
     void add(CURL* transfer, std::function<void(CURLcode)> on_done, OnFailure on_failure);
     void remove(CURL* transfer);
 
+    /// The connections that new transfers may reuse. A transfer holds on to its pool until it is destroyed.
+    [[nodiscard]] const std::shared_ptr<CURLSH>& pool() const { return pool_; }
+    /// No later transfer reuses a connection that is open now. Transfers under way go on.
+    void start_new_pool();
+
 private:
     struct Callbacks {
         std::function<void(CURLcode)> on_done;
@@ -36,6 +41,7 @@ private:
     /// Shared, so that a callback outlives the removal of its transfer.
     std::map<CURL*, std::shared_ptr<Callbacks>> transfers_;
     CURLM* multi_;
+    std::shared_ptr<CURLSH> pool_;
 };
 
 } // namespace peersync::net

@@ -11,17 +11,10 @@ using namespace std::chrono_literals;
 
 constexpr long receive_buffer_bytes = 256L * 1024;
 
-template <class Value>
-Value info(const Outbound& outbound, CURLINFO what) {
-    Value value{};
-    curl_easy_getinfo(outbound.handle(), what, &value);
-    return value;
-}
-
 ReplyHead head_of(const Outbound& outbound) {
-    const auto* content_type = info<const char*>(outbound, CURLINFO_CONTENT_TYPE);
-    const std::chrono::seconds retry_after{info<curl_off_t>(outbound, CURLINFO_RETRY_AFTER)};
-    return {.status = static_cast<int>(info<long>(outbound, CURLINFO_RESPONSE_CODE)),
+    const auto* content_type = outbound.info<const char*>(CURLINFO_CONTENT_TYPE);
+    const std::chrono::seconds retry_after{outbound.info<curl_off_t>(CURLINFO_RETRY_AFTER)};
+    return {.status = static_cast<int>(outbound.info<long>(CURLINFO_RESPONSE_CODE)),
             .content_type = printable(content_type != nullptr ? content_type : ""),
             .retry_after = retry_after > 0s ? std::optional{retry_after} : std::nullopt};
 }
@@ -95,7 +88,7 @@ void HttpCall::report_head() {
 void HttpCall::finish(std::optional<Error> failure) {
     if (!failure) {
         report_head();
-    } else if (info<long>(outbound_, CURLINFO_RESPONSE_CODE) != 0) {
+    } else if (outbound_.info<long>(CURLINFO_RESPONSE_CODE) != 0) {
         failure =
             Error{Reason::connection_lost, "the connection to {} was lost", outbound_.site()}
                 .with_detail("{}", failure->detail)
@@ -105,7 +98,7 @@ void HttpCall::finish(std::optional<Error> failure) {
 }
 
 void HttpCall::check_for_life() {
-    const auto sent = info<curl_off_t>(outbound_, CURLINFO_SIZE_UPLOAD_T);
+    const auto sent = outbound_.info<curl_off_t>(CURLINFO_SIZE_UPLOAD_T);
     if (std::exchange(bytes_sent_, sent) != sent || paused_) {
         last_sign_of_life_ = Clock::now();
     }

@@ -41,10 +41,13 @@ const char* hint_for(CURLcode result) {
 } // namespace
 
 Outbound::Outbound(CurlMulti& multi, const ClientOptions& options, const Call& call)
-    : multi_{multi}, site_{call.url.substr(0, call.url.rfind("/sync/", call.url.find('?')))},
+    : multi_{multi}, pool_{call.socket ? nullptr : multi.pool()},
+      site_{call.url.substr(0, call.url.rfind("/sync/", call.url.find('?')))}, host_{host_of(call.url)},
       tls_{call.url.starts_with("https://")}, allow_plain_http_{options.allow_plain_http}, pin_{call.pin},
-      is_post_{call.body.has_value()}, handle_{curl_easy_init(), curl_easy_cleanup} {
+      is_post_{call.body.has_value()}, authority_{nullptr, X509_free}, handle_{curl_easy_init(),
+                                                                               curl_easy_cleanup} {
     set(CURLOPT_URL, call.url.c_str());
+    set(CURLOPT_SHARE, pool_.get());
     set(CURLOPT_PROTOCOLS_STR, tls_ ? "https" : "http");
     set(CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
     set(CURLOPT_ERRORBUFFER, curl_message_.data());
@@ -59,7 +62,7 @@ Outbound::Outbound(CurlMulti& multi, const ClientOptions& options, const Call& c
         // A POST gets no second try, so it reuses only a connection that has just been seen to work.
         set(CURLOPT_MAXAGE_CONN, 1L);
     }
-    guard_destination(call.url);
+    guard_destination();
     require_trust(options.ca_file);
 }
 
@@ -74,6 +77,21 @@ void Outbound::start(const std::function<void(std::optional<Error>)>& on_done) {
     multi_.add(handle(), report, on_done);
 }
 
+void Outbound::recheck(const ClientOptions& options) const {
+    check_destination(host_, tls_, options.allow_plain_http);
+    if (!authority_) {
+        return;
+    }
+    // These two tell libcurl's defaults, whatever the transfer has set.
+    const bool trusted = options.ca_file.empty() ? is_trusted(*authority_, info<const char*>(CURLINFO_CAINFO),
+                                                              info<const char*>(CURLINFO_CAPATH))
+                                                 : is_trusted(*authority_, options.ca_file.c_str(), nullptr);
+    if (!trusted) {
+        throw Error{Reason::certificate_refused, "the certificate of {} is no longer trusted", site_}
+            .with_hint("Name its CA in peersync.ca_file.");
+    }
+}
+
 void Outbound::check_option(CURLcode result) {
     if (result != CURLE_OK) {
         throw Error{Reason::internal_error, "libcurl refused an option: {}", curl_easy_strerror(result)}
@@ -81,10 +99,9 @@ void Outbound::check_option(CURLcode result) {
     }
 }
 
-void Outbound::guard_destination(const std::string& url) {
-    const std::string host = host_of(url);
-    check_destination(host, tls_, allow_plain_http_);
-    if (names_loopback(host)) {
+void Outbound::guard_destination() {
+    check_destination(host_, tls_, allow_plain_http_);
+    if (names_loopback(host_)) {
         // A proxy's loopback is not ours.
         set(CURLOPT_PROXY, "");
     }
@@ -110,6 +127,8 @@ void Outbound::require_trust(const std::string& ca_file) {
     set(CURLOPT_SSL_CTX_DATA, this);
     // A resumed session shows no certificate.
     set(CURLOPT_SSL_SESSIONID_CACHE, 0L);
+    // libcurl would go on trusting a CA for a day after its removal from the file.
+    set(CURLOPT_CA_CACHE_TIMEOUT, 0L);
     if (pin_) {
         // The pin stands in for the CA and the host name. libcurl checks it whatever these two say.
         set(CURLOPT_PINNEDPUBLICKEY,
@@ -119,7 +138,6 @@ void Outbound::require_trust(const std::string& ca_file) {
     } else if (!ca_file.empty()) {
         set(CURLOPT_CAINFO, ca_file.c_str());
         set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
-        set(CURLOPT_CA_CACHE_TIMEOUT, 0L);
     }
 }
 
@@ -140,7 +158,14 @@ int Outbound::note_certificate(X509_STORE_CTX* chain, void* self) noexcept {
     } catch (const std::bad_alloc&) {
         outbound.presented_pin_.clear();
     }
-    return X509_verify_cert(chain);
+    const int verdict = X509_verify_cert(chain);
+    if (verdict == 1 && !outbound.pin_) {
+        const STACK_OF(X509)* verified = X509_STORE_CTX_get0_chain(chain);
+        X509* authority = sk_X509_value(verified, sk_X509_num(verified) - 1);
+        X509_up_ref(authority);
+        outbound.authority_.reset(authority);
+    }
+    return verdict;
 }
 
 /// libcurl sends a request again, without a word, if a reused connection closes before the answer.

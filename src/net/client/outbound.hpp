@@ -7,6 +7,7 @@
 
 #include <array>
 
+struct x509_st;
 struct x509_store_ctx_st;
 
 namespace peersync::net {
@@ -37,7 +38,16 @@ public:
     /// It is free to destroy the transfer.
     void start(const std::function<void(std::optional<Error>)>& on_done);
 
+    /// For a connection that stays open. Throws the refusal that a new one would meet under these options.
+    void recheck(const ClientOptions& options) const;
+
     [[nodiscard]] CURL* handle() const { return handle_.get(); }
+    template <class Value>
+    [[nodiscard]] Value info(CURLINFO what) const {
+        Value value{};
+        curl_easy_getinfo(handle(), what, &value);
+        return value;
+    }
     /// The URL without route and query, and so without a secret.
     [[nodiscard]] const std::string& site() const { return site_; }
 
@@ -48,14 +58,16 @@ private:
     static int note_certificate(x509_store_ctx_st* chain, void* self) noexcept;
     static int before_request(void* self, char*, char*, int, int) noexcept;
 
-    void guard_destination(const std::string& url);
+    void guard_destination();
     void require_trust(const std::string& ca_file);
     [[nodiscard]] bool is_repeated_post() const { return is_post_ && attempts_ > 1; }
     [[nodiscard]] Error failure(CURLcode result) const;
     [[nodiscard]] Error certificate_failure(CURLcode result) const;
 
     CurlMulti& multi_;
+    std::shared_ptr<CURLSH> pool_;
     std::string site_;
+    std::string host_;
     bool tls_;
     bool allow_plain_http_;
     std::optional<std::string> pin_;
@@ -64,6 +76,8 @@ private:
 
     std::optional<Error> refused_address_;
     std::string presented_pin_;
+    /// The CA that vouched for the peer, if one did.
+    std::unique_ptr<x509_st, void (*)(x509_st*)> authority_;
     bool expired_ = false;
     int attempts_ = 0;
     std::array<char, CURL_ERROR_SIZE> curl_message_{};

@@ -87,6 +87,14 @@ std::int64_t PhoenixChannel::push(const std::string& event, Json payload) {
     return last_ref_;
 }
 
+void PhoenixChannel::recheck(const ClientOptions& options) {
+    try {
+        outbound_.recheck(options);
+    } catch (const Error& refusal) {
+        observer_.on_end(refusal);
+    }
+}
+
 void PhoenixChannel::ask_for_upgrade() {
     socket_ = std::make_unique<CurlSocket>(outbound_.handle());
     stream_.emplace(loop_, *socket_, static_cast<Owner&>(*this));

@@ -33,6 +33,9 @@ public:
     /// Only once it is open. Returns the ref of the answer to come.
     std::int64_t push(const std::string& event, wire::Json payload);
 
+    /// Ends the channel if these options would not let it be opened.
+    void recheck(const ClientOptions& options);
+
 private:
     void on_data(std::string_view bytes) override;
     void on_drained() override {}

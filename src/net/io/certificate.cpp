@@ -109,4 +109,20 @@ std::string pin_of(const X509& certificate) {
     return wire::to_base64url(std::string{digest.begin(), digest.end()});
 }
 
+bool is_trusted(X509& authority, const char* file, const char* folder) {
+    const Owned<X509_STORE> store{X509_STORE_new(), X509_STORE_free};
+    const Owned<X509_STORE_CTX> check{X509_STORE_CTX_new(), X509_STORE_CTX_free};
+    if (!store || !check) {
+        throw std::bad_alloc{};
+    }
+    // What cannot be read vouches for nobody.
+    X509_STORE_load_file(store.get(), file);
+    X509_STORE_load_path(store.get(), folder);
+    X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN);
+    const bool trusted = X509_STORE_CTX_init(check.get(), store.get(), &authority, nullptr) == 1 &&
+                         X509_verify_cert(check.get()) == 1;
+    ERR_clear_error();
+    return trusted;
+}
+
 } // namespace peersync::net

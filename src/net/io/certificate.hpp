@@ -30,4 +30,7 @@ private:
 /// The SHA-256 of the certificate's public key, in base64url.
 std::string pin_of(const x509_st& certificate);
 
+/// Whether a file or a hashed folder of CA certificates vouches for `authority`. Either may be null.
+bool is_trusted(x509_st& authority, const char* file, const char* folder);
+
 } // namespace peersync::net

@@ -112,6 +112,9 @@ private:
         const auto retention = pg::settings::history_retention();
         pg::call(ProcessConfigFile, PGC_SIGHUP);
         listener_.apply_settings();
+        // The CA that vouched for an open connection may be gone, even if no setting has changed.
+        curl_.start_new_pool();
+        sockets_.apply_settings();
         if (pg::settings::history_retention() != retention) {
             maintenance_.schedule_all();
         }

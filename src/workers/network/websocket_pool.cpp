@@ -59,6 +59,13 @@ void WebSocketPool::close(const std::string& name) {
     end(name, Error{Reason::connection_lost, "the connection has been removed"});
 }
 
+void WebSocketPool::apply_settings() {
+    for (auto socket = sockets_.begin(); socket != sockets_.end();) {
+        // The check may erase its socket.
+        (socket++)->second->channel().recheck(configured_client());
+    }
+}
+
 void WebSocketPool::start(Caller& caller, const net::Call& call) {
     const std::string& name = call.socket.value();
     if (!call.body) {

@@ -16,8 +16,10 @@ public:
     ~WebSocketPool();
 
     void relay(std::unique_ptr<IpcConnection> backend, const net::Call& call);
-    /// If it is open.
+    /// Does nothing if no socket has this name.
     void close(const std::string& name);
+    /// Closes the sockets that the settings no longer allow, such as those whose CA has been removed.
+    void apply_settings();
 
 private:
     class KeptSocket;
