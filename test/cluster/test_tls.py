@@ -147,6 +147,12 @@ def test_a_reload_ends_the_trust_in_a_removed_ca_on_open_connections(new_server,
         wait_until(lambda: receiver.call("sync_list_tables", "src") is None, timeout=10)
 
 
+def test_a_large_answer_on_a_websocket_waits_for_no_heartbeat(websocket_over_tls):
+    receiver, _ = websocket_over_tls
+    receiver.run("SET statement_timeout = '15s'")
+    assert counts(receiver.call("sync_pull", "kit", "note", create_missing=True)) == {"note": (300, 0, 0, 0)}
+
+
 def test_a_reload_ends_a_websocket_only_if_its_ca_was_removed(websocket_over_tls, folder):
     receiver, sender = websocket_over_tls
     port = f":{receiver.server.sync_port}"

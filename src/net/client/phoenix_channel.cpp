@@ -27,6 +27,8 @@ public:
     }
 
     [[nodiscard]] int descriptor() const override { return descriptor_; }
+    /// Only CURLE_AGAIN says that libcurl has nothing left.
+    [[nodiscard]] bool reads_ahead() const override { return true; }
 
     Step receive(std::span<char> buffer) override {
         std::size_t count = 0;

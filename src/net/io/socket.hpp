@@ -27,7 +27,8 @@ public:
     virtual ~Socket() = default;
 
     [[nodiscard]] virtual int descriptor() const = 0;
-    /// The buffer must hold a whole TLS record, so that nothing is left where the loop cannot see it.
+    /// Whether bytes may wait in a library's buffer, where the descriptor does not show them.
+    [[nodiscard]] virtual bool reads_ahead() const { return false; }
     virtual Step receive(std::span<char> buffer) = 0;
     virtual Step send(std::string_view bytes) = 0;
 };

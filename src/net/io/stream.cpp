@@ -15,7 +15,8 @@ constexpr std::size_t burst_bytes = std::size_t{256} * 1024;
 Stream::Stream(Loop& loop, Socket& socket, Owner& owner)
     : socket_{socket}, owner_{owner}, watch_{loop, socket.descriptor(),
                                              [this](Ready what) { on_ready(what); },
-                                             std::bind_front(&Stream::fail, this)} {
+                                             std::bind_front(&Stream::fail, this)},
+      read_on_{loop, [this] { receive(); }, std::bind_front(&Stream::fail, this)} {
     resume_reading();
 }
 
@@ -29,10 +30,12 @@ void Stream::write(std::string_view bytes) {
 
 void Stream::pause_reading() {
     watch_.want(Ready::to_read, false);
+    read_on_.cancel();
 }
 
 void Stream::resume_reading() {
     watch_.want(Ready::to_read);
+    read_on();
 }
 
 bool Stream::is_congested() const {
@@ -54,9 +57,16 @@ void Stream::receive() {
     // A TLS handshake may have to send before it can receive.
     watch_.want(Ready::to_write, step.outcome == Outcome::needs_room || !unsent_.empty());
     if (step.outcome == Outcome::moved) {
+        read_on();
         owner_.on_data({buffer.data(), step.bytes});
     } else if (step.outcome == Outcome::closed) {
         close();
+    }
+}
+
+void Stream::read_on() {
+    if (socket_.reads_ahead()) {
+        read_on_.start({});
     }
 }
 

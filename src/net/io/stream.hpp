@@ -39,6 +39,7 @@ public:
 private:
     void on_ready(Watch::Ready what);
     void receive();
+    void read_on();
     void send();
     void stop();
     void close();
@@ -47,6 +48,8 @@ private:
     Socket& socket_;
     Owner& owner_;
     Watch watch_;
+    /// Reads on from a socket that reads ahead, in turn with the other connections.
+    Timer read_on_;
     std::string unsent_;
     Clock::time_point last_progress_;
 };
