@@ -1,13 +1,14 @@
 // The only file that includes jansson.
 //
-// PostgreSQL exports a function named json_object too, and inside a server that one wins: for our calls, and
-// for the parser's own. So the symbol is never called from here; an empty object comes from the parser,
-// whose internal call Debian's build binds to its own definition. A test inside a server checks this.
+// PostgreSQL exports a function named json_object too, and inside a server that one wins. So this file never
+// calls it, and gets an empty object from the parser. The parser's own call is safe only if jansson was
+// linked with -Bsymbolic-functions, which is checked before the parser runs.
 #include "wire/common/json.hpp"
 
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "wire/common/json_limits.hpp"
+#include "wire/common/symbol_binding.hpp"
 
 #include <jansson.h>
 
@@ -28,6 +29,17 @@ int append_to_string(const char* bytes, std::size_t size, void* text) noexcept {
 void check_allocated(bool succeeded) {
     if (!succeeded) {
         throw std::bad_alloc{};
+    }
+}
+
+void require_safe_parser() {
+    static const auto unsafe = library_misbound_to("json_object", reinterpret_cast<const void*>(&json_loadb));
+    if (unsafe) {
+        throw Error{Reason::not_supported, "this build of jansson cannot be used inside PostgreSQL"}
+            .with_detail("\"{}\" would call PostgreSQL's function json_object instead of its own.",
+                         printable(*unsafe))
+            .with_hint(
+                "Install a jansson that is linked with -Wl,-Bsymbolic-functions, and restart the server.");
     }
 }
 
@@ -84,6 +96,7 @@ Json Json::array() {
 }
 
 Json Json::parse(std::string_view text) {
+    require_safe_parser();
     text = trimmed(text);
     check_json_limits(text, max_json_values);
     json_error_t error{};
