@@ -30,7 +30,8 @@ SEEDS: dict[str, list[bytes]] = {
         b"POST /sync/a HTTP/1.1\r\nA: b~n\r\nTransfer-Encoding: chunked\r\n\r\n1;a~m\r\nc\r\n0\r\nA: b~q\r\n\r\n",
         b"GET /sync/websocket HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
         b"Sec-WebSocket-Key: k\r\n\r\n\x01\x81maska\x89\x80mask|\x80\xfe\x00\x01maskb\x88\x80mask",
-        b"\x01\x01a\x80\x7f\0\0\0\0\0\0\0\x01b",
+        b"\x01\x01a\x89\x01p|\x80\x01b\x82\x7f\0\0\0\0\0\x01\0\0b~q",
+        b"HTTP/1.1 101 A\r\nUpgrade: websocket\r\nConnection: upgrade\r\nSec-WebSocket-Accept: a~l\r\n\r\n",
         local_message(b"GET", b"route", b"", b"{}", b"::1", b""),
     ],
     "stream": [

@@ -3,7 +3,6 @@
 // of the byte before them, so that a short input reaches the limits.
 #include "net/io/address.hpp"
 #include "net/io/limits.hpp"
-#include "net/io/websocket.hpp"
 #include "net/server/protocol.hpp"
 #include "target.hpp"
 #include "wire/common/url.hpp"
@@ -42,11 +41,10 @@ void route(const net::HttpRequest& request) {
 
 /// As a session does, with every upgrade granted.
 void serve(std::string_view input) {
-    std::unique_ptr<net::Protocol> protocol = net::new_http_protocol();
-    net::Protocol::ControlReply control_reply;
+    std::unique_ptr<net::Protocol> protocol = net::new_http_protocol([](std::string_view) {});
     while (!input.empty()) {
         protocol->add(take_until(input, '|'));
-        while (const std::optional<net::HttpRequest> request = protocol->next_request(control_reply)) {
+        while (const std::optional<net::HttpRequest> request = protocol->next_request()) {
             route(*request);
             protocol->begin({.status = request->method == net::socket_opens ? net::switching_protocols : 200},
                             0);
@@ -60,12 +58,33 @@ void serve(std::string_view input) {
 
 void read_frames_of_a_server(std::string_view input) {
     constexpr std::size_t limit = 200;
-    net::websocket::Reader reader{net::websocket::Side::server, limit};
+    std::string sent;
+    const net::Sink sink = [&](std::string_view bytes) { sent += bytes; };
+    net::WebSocketCodec client{limit, sink};
+    client.ask_for_upgrade("host", "/");
+    const std::string key = sent.substr(sent.find("Key: ") + 5, net::WebSocketCodec::max_key_bytes);
+    sent.clear();
+    net::WebSocketCodec{limit, sink}.accept(key);
+    client.take_upgrade(sent);
+    promise(client.is_open());
     while (!input.empty()) {
-        reader.add(take_until(input, '|'));
-        while (const std::optional<net::websocket::Message> message = reader.next()) {
-            promise(message->payload.size() <= limit);
+        client.add(take_until(input, '|'));
+        while (const std::optional<std::string> message = client.next()) {
+            promise(message->size() <= limit);
+            client.send(*message);
         }
+    }
+    client.close_after_failure();
+}
+
+/// No input can know the client's random key.
+void read_answer_to_upgrade(std::string_view input) {
+    if (const std::size_t end = input.find("\r\n\r\n");
+        input.starts_with("HTTP") && end != std::string_view::npos) {
+        net::WebSocketCodec client{1, [](std::string_view) {}};
+        client.ask_for_upgrade("host", "/");
+        allowing_refusal([&] { client.take_upgrade(input.substr(0, end + 4)); });
+        promise(!client.is_open());
     }
 }
 
@@ -96,6 +115,7 @@ void try_input(std::string_view short_input) {
         const net::Failure refusal{error};
     }
     allowing_refusal([&] { read_frames_of_a_server(input); });
+    read_answer_to_upgrade(input);
     read_local_channel(input);
 }
 

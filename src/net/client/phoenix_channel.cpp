@@ -1,8 +1,6 @@
 #include "net/client/phoenix_channel.hpp"
 
 #include "base/text.hpp"
-#include "policy/secret.hpp"
-#include "wire/common/base64.hpp"
 #include "wire/common/url.hpp"
 #include "wire/phoenix/frame.hpp"
 
@@ -12,8 +10,6 @@ namespace peersync::net {
 namespace {
 
 using namespace std::chrono_literals;
-using websocket::Opcode;
-using websocket::Side;
 using wire::Json;
 
 constexpr auto max_idle_time = 1h;
@@ -33,21 +29,21 @@ public:
     Step receive(std::span<char> buffer) override {
         std::size_t count = 0;
         const CURLcode result = curl_easy_recv(handle_, buffer.data(), buffer.size(), &count);
-        return step(result, count, Step::Outcome::needs_input);
+        return step(result, count);
     }
 
     Step send(std::string_view bytes) override {
         std::size_t count = 0;
         const CURLcode result = curl_easy_send(handle_, bytes.data(), bytes.size(), &count);
-        return step(result, count, Step::Outcome::needs_room);
+        return step(result, count);
     }
 
 private:
-    static Step step(CURLcode result, std::size_t count, Step::Outcome if_blocked) {
+    static Step step(CURLcode result, std::size_t count) {
         if (result == CURLE_OK && count > 0) {
             return {Step::Outcome::moved, count};
         }
-        return {result == CURLE_AGAIN ? if_blocked : Step::Outcome::closed};
+        return {result == CURLE_AGAIN ? Step::Outcome::blocked : Step::Outcome::closed};
     }
 
     CURL* handle_;
@@ -70,7 +66,7 @@ PhoenixChannel::PhoenixChannel(Loop& loop, CurlMulti& multi, const ClientOptions
     : loop_{loop}, observer_{observer}, url_{call.url},
       topic_{"transfer:" + wire::query_parameter(url_.substr(url_.find('?') + 1), "code").value_or("")},
       stall_timeout_{options.timeouts.stall}, outbound_{multi, options, call},
-      key_{wire::to_base64(policy::new_token().substr(0, 16))}, reader_{Side::server, max_message_bytes},
+      codec_{max_message_bytes, [this](std::string_view bytes) { stream_.value().write(bytes); }},
       pulse_{loop, [this] { check_for_life(); }, std::bind_front(&PhoenixChannel::on_failure, this)} {
     outbound_.set(CURLOPT_CONNECT_ONLY, 1L);
     outbound_.set(CURLOPT_HTTPPROXYTUNNEL, 1L);
@@ -101,10 +97,7 @@ void PhoenixChannel::ask_for_upgrade() {
     socket_ = std::make_unique<CurlSocket>(outbound_.handle());
     stream_.emplace(loop_, *socket_, static_cast<Owner&>(*this));
     const std::string place = url_.substr(url_.find("://") + 3);
-    stream_->write(
-        fmt::format("GET {} HTTP/1.1\r\nHost: {}\r\nUser-Agent: pg_peersync\r\nUpgrade: websocket\r\n"
-                    "Connection: Upgrade\r\nSec-WebSocket-Key: {}\r\nSec-WebSocket-Version: 13\r\n\r\n",
-                    place.substr(place.find('/')), place.substr(0, place.find('/')), key_));
+    codec_.ask_for_upgrade(place.substr(0, place.find('/')), place.substr(place.find('/')));
     check_for_life();
 }
 
@@ -114,10 +107,17 @@ void PhoenixChannel::on_data(std::string_view bytes) {
         if (handshake_) {
             take_handshake(bytes);
         } else {
-            reader_.add(bytes);
+            codec_.add(bytes);
         }
-        while (const std::optional<websocket::Message> message = reader_.next()) {
+        while (const std::optional<std::string> message = codec_.next()) {
             take(*message);
+        }
+        if (!handshake_ && !is_open()) {
+            throw ended("the peer closed it");
+        }
+        // A peer that asks for pongs without reading them must not fill our memory.
+        if (stream_.value().is_congested()) {
+            stream_->pause_reading();
         }
     } catch (const Error& error) {
         observer_.on_end(error);
@@ -128,6 +128,7 @@ void PhoenixChannel::on_closed() {
     observer_.on_end(ended("the peer closed it"));
 }
 
+/// Beast would wait for the body of a refusal, however long, so it is only shown the head of a 101.
 void PhoenixChannel::take_handshake(std::string_view bytes) {
     std::string& text = handshake_.value() += bytes;
     const std::size_t end = text.find("\r\n\r\n");
@@ -140,31 +141,26 @@ void PhoenixChannel::take_handshake(std::string_view bytes) {
                     outbound_.site()}
             .with_hint("Have a new one made on that site.");
     }
-    if (end == std::string::npos || status != "101" || text.find(websocket::accept_key_for(key_)) > end) {
+    if (end != std::string::npos && status == "101") {
+        codec_.take_upgrade(std::string_view{text}.substr(0, end + 4));
+    }
+    if (!is_open()) {
         throw Error{Reason::protocol_violation, "{} did not open a WebSocket", outbound_.site()}
             .with_detail("It answered: {}.", printable(text.substr(0, text.find('\r')), 100))
             .with_hint("A proxy in front of it must pass the header Upgrade on.");
     }
-    reader_.add(std::string_view{text}.substr(end + 4));
+    codec_.add(std::string_view{text}.substr(end + 4));
     handshake_.reset();
     send(topic_, "phx_join",
          Json::object({{"receiver_info", Json::object({{"project_title", "pg_peersync"}})}}));
 }
 
-void PhoenixChannel::take(const websocket::Message& message) {
-    if (message.opcode == Opcode::close) {
-        throw ended("the peer closed it");
+void PhoenixChannel::take(const std::string& message) {
+    const auto answer = wire::PhoenixFrame::parse(message);
+    if (answer.event == "phx_error" || answer.event == "phx_close") {
+        throw ended("the peer ended the channel");
     }
-    if (message.opcode == Opcode::ping && !stream_.value().is_congested()) {
-        stream_->write(frame(Side::client, Opcode::pong, message.payload));
-    }
-    if (message.opcode == Opcode::text) {
-        const auto answer = wire::PhoenixFrame::parse(message.payload);
-        if (answer.event == "phx_error" || answer.event == "phx_close") {
-            throw ended("the peer ended the channel");
-        }
-        observer_.on_answer(ref_of(answer), message.payload);
-    }
+    observer_.on_answer(ref_of(answer), message);
 }
 
 void PhoenixChannel::send(const std::string& topic, const std::string& event, const Json& payload) {
@@ -173,7 +169,7 @@ void PhoenixChannel::send(const std::string& topic, const std::string& event, co
     const std::string body = payload.dump();
     const wire::PhoenixFrame message{wire::JsonText{join}, wire::JsonText{ref}, topic, event,
                                      wire::JsonText{body}};
-    stream_.value().write(frame(Side::client, Opcode::text, message.text()));
+    codec_.send(message.text());
 }
 
 void PhoenixChannel::check_for_life() {
@@ -182,7 +178,7 @@ void PhoenixChannel::check_for_life() {
     } else if (Clock::now() - last_used_ > max_idle_time) {
         observer_.on_end(ended("it was idle for an hour"));
     } else {
-        if (!handshake_) {
+        if (is_open()) {
             send("phoenix", "heartbeat", Json::object());
         }
         pulse_.start(std::min<Clock::duration>(stall_timeout_ / 3, 20s));

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "net/client/outbound.hpp"
+#include "net/io/codecs.hpp"
 #include "net/io/stream.hpp"
-#include "net/io/websocket.hpp"
 #include "wire/common/json.hpp"
 
 namespace peersync::net {
@@ -29,7 +29,7 @@ public:
     PhoenixChannel(Loop& loop, CurlMulti& multi, const ClientOptions& options, const Call& call,
                    Observer& observer);
 
-    [[nodiscard]] bool is_open() const { return !handshake_; }
+    [[nodiscard]] bool is_open() const { return codec_.is_open(); }
     /// Only once it is open. Returns the ref of the answer to come.
     std::int64_t push(const std::string& event, wire::Json payload);
 
@@ -38,13 +38,13 @@ public:
 
 private:
     void on_data(std::string_view bytes) override;
-    void on_drained() override {}
+    void on_drained() override { stream_.value().resume_reading(); }
     void on_closed() override;
     void on_failure(const Error& error) override { observer_.on_end(error); }
 
     void ask_for_upgrade();
     void take_handshake(std::string_view bytes);
-    void take(const websocket::Message& message);
+    void take(const std::string& message);
     void send(const std::string& topic, const std::string& event, const wire::Json& payload);
     void check_for_life();
     [[nodiscard]] Error ended(std::string_view why) const;
@@ -58,10 +58,9 @@ private:
     std::unique_ptr<Socket> socket_;
     std::optional<Stream> stream_;
 
-    std::string key_;
     /// The answer to the upgrade, until it is whole.
     std::optional<std::string> handshake_ = "";
-    websocket::Reader reader_;
+    WebSocketCodec codec_;
     std::int64_t last_ref_ = 0;
 
     Timer pulse_;

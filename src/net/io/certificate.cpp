@@ -68,15 +68,13 @@ void write_self_signed(const std::string& file) {
 
 TlsCertificate TlsCertificate::load(const std::string& certificate_file, const std::string& key_file) {
     ERR_clear_error();
-    TlsCertificate identity;
-    identity.context_ = {SSL_CTX_new(TLS_server_method()), SSL_CTX_free};
-    SSL_CTX* context = identity.context();
+    TlsCertificate loaded;
+    loaded.context_ = {SSL_CTX_new(TLS_server_method()), SSL_CTX_free};
+    SSL_CTX* context = loaded.context();
     expect(context != nullptr, "set up TLS for", certificate_file);
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
-                                  SSL_MODE_RELEASE_BUFFERS);
     // OpenSSL would otherwise ask for a passphrase at a terminal, and wait.
     SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
 
@@ -85,7 +83,7 @@ TlsCertificate TlsCertificate::load(const std::string& certificate_file, const s
     expect(SSL_CTX_use_PrivateKey_file(context, key_file.c_str(), SSL_FILETYPE_PEM) == 1 &&
                SSL_CTX_check_private_key(context) == 1,
            "load the certificate's key", key_file);
-    return identity;
+    return loaded;
 }
 
 TlsCertificate TlsCertificate::self_signed(const std::string& file) {

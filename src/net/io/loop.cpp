@@ -1,8 +1,20 @@
 #include "net/io/loop.hpp"
 
+#include "net/io/boost_checks.hpp"
+
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/basic_stream_descriptor.hpp>
 #include <boost/asio/steady_timer.hpp>
+
+void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,
+                             long /*line*/) {
+    throw peersync::Error{peersync::Reason::protocol_violation, "the input fails Boost's check {}", expr};
+}
+
+void boost::assertion_failed_msg(const char* expr, const char* /*msg*/, const char* function,
+                                 const char* file, long line) {
+    assertion_failed(expr, function, file, line);
+}
 
 namespace peersync::net {
 

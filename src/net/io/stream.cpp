@@ -1,5 +1,7 @@
 #include "net/io/stream.hpp"
 
+#include <sys/socket.h>
+
 #include <array>
 
 namespace peersync::net {
@@ -10,11 +12,32 @@ using Ready = Watch::Ready;
 
 constexpr std::size_t burst_bytes = std::size_t{256} * 1024;
 
+Socket::Step step_after(ssize_t result) {
+    if (result > 0) {
+        return {Outcome::moved, static_cast<std::size_t>(result)};
+    }
+    return {result < 0 && would_block() ? Outcome::blocked : Outcome::closed};
+}
+
 } // namespace
+
+Socket::Step AcceptedSocket::receive(std::span<char> buffer) {
+    return step_after(recv(descriptor(), buffer.data(), buffer.size(), 0));
+}
+
+Socket::Step AcceptedSocket::send(std::string_view bytes) {
+    return step_after(::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL));
+}
+
+void AcceptedSocket::finish_sending() const {
+    shutdown(descriptor(), SHUT_WR);
+}
 
 Stream::Stream(Loop& loop, Socket& socket, Owner& owner)
     : socket_{socket}, owner_{owner}, watch_{loop, socket.descriptor(),
-                                             [this](Ready what) { on_ready(what); },
+                                             [this](Ready what) {
+                                                 what == Ready::to_read ? receive() : send();
+                                             },
                                              std::bind_front(&Stream::fail, this)},
       read_on_{loop, [this] { receive(); }, std::bind_front(&Stream::fail, this)} {
     resume_reading();
@@ -42,20 +65,10 @@ bool Stream::is_congested() const {
     return unsent_.size() >= burst_bytes;
 }
 
-void Stream::on_ready(Ready what) {
-    if (what == Ready::to_write && !unsent_.empty()) {
-        send();
-    } else {
-        receive();
-    }
-}
-
 void Stream::receive() {
     // One buffer serves every stream, so that an idle one costs no memory.
     static std::array<char, burst_bytes> buffer;
     const Socket::Step step = socket_.receive(buffer);
-    // A TLS handshake may have to send before it can receive.
-    watch_.want(Ready::to_write, step.outcome == Outcome::needs_room || !unsent_.empty());
     if (step.outcome == Outcome::moved) {
         read_on();
         owner_.on_data({buffer.data(), step.bytes});

@@ -1,17 +1,56 @@
+// A connected socket on the loop. Nothing here blocks: what cannot be sent yet waits in memory, so the user
+// of a stream must stop its source while the stream is congested, and go on once it has drained.
 #pragma once
 
+#include "net/io/descriptor.hpp"
 #include "net/io/loop.hpp"
-#include "net/io/socket.hpp"
 
+#include <span>
 #include <string>
 
 namespace peersync::net {
 
-/// A socket on the loop: it hands over what arrives, and keeps what cannot be sent yet. Back-pressure is its
-/// users' part: stop the source when the stream is congested, and go on when it has drained.
+class Socket {
+public:
+    /// What one attempt to move bytes came to.
+    struct Step {
+        enum class Outcome { moved, blocked, closed };
+
+        Outcome outcome;
+        std::size_t bytes = 0;
+    };
+
+    Socket() = default;
+    Socket(const Socket&) = delete;
+    Socket& operator=(const Socket&) = delete;
+    virtual ~Socket() = default;
+
+    [[nodiscard]] virtual int descriptor() const = 0;
+    /// Whether bytes may wait in a library's buffer, where the descriptor does not show them.
+    [[nodiscard]] virtual bool reads_ahead() const { return false; }
+    virtual Step receive(std::span<char> buffer) = 0;
+    virtual Step send(std::string_view bytes) = 0;
+};
+
+class AcceptedSocket final : public Socket {
+public:
+    explicit AcceptedSocket(Descriptor descriptor) : descriptor_{std::move(descriptor)} {}
+
+    [[nodiscard]] int descriptor() const override { return descriptor_.number(); }
+    Step receive(std::span<char> buffer) override;
+    Step send(std::string_view bytes) override;
+
+    /// Tells the client that nothing more will be sent.
+    void finish_sending() const;
+
+private:
+    Descriptor descriptor_;
+};
+
+/// Hands its owner what arrives on a socket, and sends what the owner writes.
 class Stream {
 public:
-    /// Called by the loop only, and free to destroy the stream.
+    /// Only the loop calls an owner, which is free to destroy the stream.
     class Owner {
     public:
         virtual void on_data(std::string_view bytes) = 0;
@@ -37,7 +76,6 @@ public:
     [[nodiscard]] Clock::time_point last_progress() const { return last_progress_; }
 
 private:
-    void on_ready(Watch::Ready what);
     void receive();
     void read_on();
     void send();

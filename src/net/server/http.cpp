@@ -1,26 +1,13 @@
 #include "net/server/http.hpp"
 
 #include "base/text.hpp"
+#include "net/io/boost_checks.hpp"
 #include "net/io/limits.hpp"
 #include "wire/common/failure.hpp"
 #include "wire/common/url.hpp"
 
-#define BOOST_ENABLE_ASSERT_HANDLER
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
-#undef BOOST_ENABLE_ASSERT_HANDLER
-
-// Some of Beast's assertions are about its input. By default they abort, which would restart the cluster.
-void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,
-                             long /*line*/) {
-    throw peersync::Error{peersync::Reason::protocol_violation, "the request fails the parser's check {}",
-                          expr};
-}
-
-void boost::assertion_failed_msg(const char* expr, const char* /*msg*/, const char* function,
-                                 const char* file, long line) {
-    assertion_failed(expr, function, file, line);
-}
 
 namespace peersync::net {
 namespace {

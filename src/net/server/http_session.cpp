@@ -65,10 +65,11 @@ HttpSession* Answer::detach() {
     return std::exchange(session_, nullptr);
 }
 
-HttpSession::HttpSession(Loop& loop, Host& host, std::unique_ptr<AcceptedSocket> socket,
-                         const Address& address)
-    : host_{host}, address_{address}, socket_{std::move(socket)}, stream_{loop, *socket_, *this},
-      timer_{loop, [this] { on_timer(); }, [this](const Error&) { on_closed(); }} {
+HttpSession::HttpSession(Loop& loop, Host& host, Descriptor connection, const Address& address,
+                         std::optional<TlsCertificate> certificate)
+    : host_{host}, address_{address}, socket_{std::move(connection)}, stream_{loop, socket_, *this},
+      certificate_{std::move(certificate)}, timer_{loop, [this] { on_timer(); },
+                                                   [this](const Error&) { on_closed(); }} {
     await_request();
 }
 
@@ -94,6 +95,23 @@ void HttpSession::on_data(std::string_view bytes) {
     if (phase_ == Phase::closing || phase_ == Phase::cut) {
         return;
     }
+    if (const auto certificate = std::exchange(certificate_, {});
+        certificate && TlsCodec::recognises(bytes)) {
+        tls_.emplace(*certificate, [this](std::string_view records) { stream_.write(records); });
+    }
+    if (!tls_) {
+        take(bytes);
+    } else if (const std::optional<std::string> text = tls_->decrypt(bytes)) {
+        take(*text);
+    } else if (is_answering()) {
+        on_closed();
+    } else {
+        // An alert may be waiting that tells the client what was wrong.
+        close_gracefully();
+    }
+}
+
+void HttpSession::take(std::string_view bytes) {
     const std::size_t held_before = held_bytes();
     protocol_->add(bytes);
     if (phase_ == Phase::reading) {
@@ -114,6 +132,8 @@ void HttpSession::on_drained() {
         read_request();
     } else if (phase_ == Phase::flushing) {
         close_gracefully();
+    } else if (phase_ == Phase::closing) {
+        socket_.finish_sending();
     } else if (answer_ != nullptr && answer_->on_drained) {
         answer_->on_drained();
     }
@@ -147,9 +167,7 @@ void HttpSession::await_request() {
 
 void HttpSession::read_request() {
     try {
-        Protocol::ControlReply control_reply;
-        std::optional<HttpRequest> request = protocol_->next_request(control_reply);
-        stream_.write(control_reply);
+        std::optional<HttpRequest> request = protocol_->next_request();
         request_bytes_ = request ? request->body.size() : 0;
         if (held_bytes() > small_request_bytes && !host_.has_memory()) {
             throw Error{Reason::worker_unavailable, "too many large requests are under way"}.with_hint(
@@ -159,9 +177,9 @@ void HttpSession::read_request() {
             phase_ = Phase::answering;
             call_ = request->header(heartbeat::call_header);
             host_.serve(*this, std::move(*request));
-        } else if (!control_reply.empty()) {
-            // A client that asks for these without reading them must not fill our memory.
-            phase_ = stream_.is_congested() || !protocol_->keeps_open() ? Phase::flushing : phase_;
+        } else if (stream_.is_congested() || !protocol_->keeps_open()) {
+            // A client that asks for pongs without reading them must not fill our memory.
+            flush();
         }
     } catch (const Error& error) {
         protocol_->give_up();
@@ -169,10 +187,23 @@ void HttpSession::read_request() {
     }
 }
 
+/// Reads no further request until all that was written has been sent.
+void HttpSession::flush() {
+    phase_ = Phase::flushing;
+    if (stream_.is_drained()) {
+        timer_.start({});
+    }
+}
+
 /// Closing with input unread would reset the connection, and the client might never see our answer.
 void HttpSession::close_gracefully() {
     phase_ = Phase::closing;
-    socket_->finish_sending();
+    if (tls_) {
+        tls_->close();
+    }
+    if (stream_.is_drained()) {
+        socket_.finish_sending();
+    }
     stream_.resume_reading();
     timer_.start(linger_time);
 }
@@ -184,27 +215,28 @@ Clock::time_point HttpSession::stall_deadline() const {
     return std::min(std::max(progress, last_heartbeat_) + timeouts.stall, progress + timeouts.max_pause);
 }
 
+void HttpSession::send(std::string_view bytes) {
+    tls_ ? tls_->encrypt(bytes) : stream_.write(bytes);
+}
+
 void HttpSession::send_head(const ReplyHead& head, std::optional<std::size_t> length) {
-    stream_.write(protocol_->begin(head, length));
+    protocol_->begin(head, length);
     timer_.start(stall_deadline() - Clock::now());
 }
 
 void HttpSession::send_body(std::string_view bytes) {
     if (!bytes.empty()) {
-        protocol_->write(bytes, [this](std::string_view part) { stream_.write(part); });
+        protocol_->write(bytes);
     }
 }
 
 void HttpSession::end_answer() {
-    phase_ = Phase::flushing;
     request_bytes_ = 0;
-    stream_.write(protocol_->end());
+    protocol_->end();
     if (std::unique_ptr<Protocol> successor = protocol_->successor()) {
         protocol_ = std::move(successor);
     }
-    if (stream_.is_drained()) {
-        timer_.start({});
-    }
+    flush();
 }
 
 void HttpSession::cut() {

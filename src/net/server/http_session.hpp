@@ -61,11 +61,13 @@ public:
         ~Host() = default;
     };
 
-    HttpSession(Loop& loop, Host& host, std::unique_ptr<AcceptedSocket> socket, const Address& address);
+    /// Given a certificate, the session speaks TLS if that is how the client begins.
+    HttpSession(Loop& loop, Host& host, Descriptor connection, const Address& address,
+                std::optional<TlsCertificate> certificate);
     ~HttpSession();
 
     [[nodiscard]] const Address& address() const { return address_; }
-    [[nodiscard]] bool is_encrypted() const { return socket_->is_encrypted(); }
+    [[nodiscard]] bool is_encrypted() const { return tls_.has_value(); }
     [[nodiscard]] std::size_t held_bytes() const { return protocol_->held_bytes() + request_bytes_; }
     /// Since when it has waited for a whole request. Unset while it answers one, and for a WebSocket.
     [[nodiscard]] std::optional<Clock::time_point> expendable_since() const;
@@ -88,10 +90,13 @@ private:
         return phase_ == Phase::answering || phase_ == Phase::flushing;
     }
     void await_request();
+    void take(std::string_view bytes);
     void read_request();
+    void flush();
     void close_gracefully();
     [[nodiscard]] Clock::time_point stall_deadline() const;
 
+    void send(std::string_view bytes);
     void send_head(const ReplyHead& head, std::optional<std::size_t> length);
     void send_body(std::string_view bytes);
     void end_answer();
@@ -99,10 +104,13 @@ private:
 
     Host& host_;
     Address address_;
-    std::unique_ptr<AcceptedSocket> socket_;
+    AcceptedSocket socket_;
     Stream stream_;
+    /// Held until the client's first bytes have told whether it speaks TLS.
+    std::optional<TlsCertificate> certificate_;
+    std::optional<TlsCodec> tls_;
     Timer timer_;
-    std::unique_ptr<Protocol> protocol_ = new_http_protocol();
+    std::unique_ptr<Protocol> protocol_ = new_http_protocol([this](std::string_view bytes) { send(bytes); });
     Phase phase_ = Phase::reading;
     Clock::time_point idle_since_;
 

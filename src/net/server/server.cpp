@@ -56,9 +56,8 @@ void Server::admit(Descriptor connection) {
     const std::optional<Address> address = remote_address(connection);
     if (address && make_room_for(*address)) {
         tune(connection);
-        sessions_.emplace_back(loop_, static_cast<Host&>(*this),
-                               std::make_unique<AcceptedSocket>(std::move(connection), options_.identity),
-                               *address);
+        sessions_.emplace_back(loop_, static_cast<Host&>(*this), std::move(connection), *address,
+                               options_.certificate);
     }
 }
 

@@ -10,7 +10,7 @@ namespace peersync::net {
 struct ServerOptions {
     std::vector<Endpoint> endpoints;
     /// Unset where nobody is to be served over TLS.
-    std::optional<TlsCertificate> identity;
+    std::optional<TlsCertificate> certificate;
     /// Whether clients must use TLS. Unset: all but those on loopback.
     std::optional<bool> require_tls;
     AddressRanges trusted_proxies;

@@ -69,9 +69,9 @@ void Listener::apply_settings() {
 
 std::vector<std::string> Listener::configure_server() {
     std::vector<std::string> failures;
-    attempt(failures, [&] { load_identity(); });
+    attempt(failures, [&] { load_certificate(); });
     std::vector<net::Endpoint> endpoints;
-    if (identity_ || !uses_tls()) {
+    if (certificate_ || !uses_tls()) {
         for (const std::string& host : configured_hosts()) {
             attempt(failures, [&] {
                 for (const net::Address& address : net::resolve_for_listening(host)) {
@@ -82,7 +82,7 @@ std::vector<std::string> Listener::configure_server() {
     }
     const std::vector<std::string> refused =
         server_.configure({.endpoints = std::move(endpoints),
-                           .identity = identity_,
+                           .certificate = certificate_,
                            .require_tls = settings::tls(),
                            .trusted_proxies = net::AddressRanges::parse(settings::trusted_proxies()),
                            .timeouts = configured_timeouts()});
@@ -90,15 +90,15 @@ std::vector<std::string> Listener::configure_server() {
     return failures;
 }
 
-void Listener::load_identity() {
-    const std::string certificate = settings::tls_cert_file();
+void Listener::load_certificate() {
+    const std::string file = settings::tls_cert_file();
     const std::string key = settings::tls_key_file();
     if (!uses_tls() || configured_hosts().empty()) {
-        identity_.reset();
-    } else if (!certificate.empty()) {
-        identity_ = net::TlsCertificate::load(certificate, key.empty() ? certificate : key);
+        certificate_.reset();
+    } else if (!file.empty()) {
+        certificate_ = net::TlsCertificate::load(file, key.empty() ? file : key);
     } else if (key.empty()) {
-        identity_ = net::TlsCertificate::self_signed(self_signed_file);
+        certificate_ = net::TlsCertificate::self_signed(self_signed_file);
     } else {
         throw Error{Reason::invalid_argument,
                     "peersync.tls_key_file is set, but peersync.tls_cert_file is not"};
@@ -115,7 +115,7 @@ std::optional<wire::SiteUrl> Listener::own_url() const {
                             .host = public_name(outward != hosts.end() ? *outward : hosts.front()),
                             .port = settings::port(),
                             .path = {},
-                            .pin = identity_ ? identity_->pin() : std::nullopt};
+                            .pin = certificate_ ? certificate_->pin() : std::nullopt};
     // The setting may hold something that no URL can.
     return wire::SiteUrl::parse(url.text_with_pin());
 }

@@ -15,14 +15,14 @@ public:
 
 private:
     std::vector<std::string> configure_server();
-    void load_identity();
+    void load_certificate();
     [[nodiscard]] std::optional<wire::SiteUrl> own_url() const;
     void log_changes(const pg::ListenerState& state, const std::vector<std::string>& failures);
 
     net::Server& server_;
     net::Timer retry_;
     /// The last one that could be read, which serves on while its successor is unreadable.
-    std::optional<net::TlsCertificate> identity_;
+    std::optional<net::TlsCertificate> certificate_;
     std::vector<std::string> logged_;
 };
 
