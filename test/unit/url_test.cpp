@@ -65,6 +65,25 @@ TEST(SiteUrl, RefusalsNameTheCauseAndRepeatNothing) {
               prefix + "a certificate pin needs https://");
 }
 
+TEST(SiteUrl, RefusesWhatLibcurlWouldReadInASurprisingWay) {
+    const std::string prefix = "invalid site URL: ";
+    EXPECT_EQ(refusal_of("https:///shop"), prefix + "it names no host");
+    EXPECT_EQ(refusal_of("file:///etc/passwd"), prefix + "it must start with https:// or http://");
+    EXPECT_EQ(refusal_of("12345"), prefix + "it must start with https:// or http://");
+    EXPECT_EQ(refusal_of("https://@example.com"), prefix + "it must not hold a user name or a password");
+    EXPECT_EQ(refusal_of("https://example.com:0"), prefix + "its port is not a number from 1 to 65535");
+    EXPECT_EQ(refusal_of("https://a%3Ab"), prefix + "its host has a character that no host name has");
+    EXPECT_EQ(refusal_of("https://[fe80::1%eth0]"), prefix + "what is in brackets is no IPv6 address");
+    EXPECT_EQ(refusal_of("https://2001:db8::1/shop"),
+              prefix + "an IPv6 address goes in brackets, as in https://[2001:db8::1]:7432");
+}
+
+TEST(SiteUrl, NamesTheHostThatLibcurlWouldCall) {
+    EXPECT_EQ(SiteUrl::parse("http://0x7f.1:7432/my shop").text(), "http://127.0.0.1:7432/my%20shop");
+    EXPECT_EQ(SiteUrl::parse("localhost/shop").text(), "http://localhost/shop");
+    EXPECT_EQ(SiteUrl::parse("localhost:443").text(), "http://localhost:443");
+}
+
 TEST(SiteUrl, WhatIsStoredReadsAsTheSame) {
     EXPECT_EQ(SiteUrl::parse("https://a/b/sync/api/c/phoenix_kit").text(), "https://a/b");
     EXPECT_EQ(refusal_of("https://a\uFEFF:443"),

@@ -10,17 +10,10 @@
 namespace peersync::net {
 namespace {
 
-/// As libcurl reads it, so that no spelling of an address means one thing to it and another to us.
-std::string host_of(const std::string& url) {
-    const std::unique_ptr<CURLU, void (*)(CURLU*)> parts{curl_url(), curl_url_cleanup};
-    char* text = nullptr;
-    if (!parts || curl_url_set(parts.get(), CURLUPART_URL, url.c_str(), 0) != CURLUE_OK ||
-        curl_url_get(parts.get(), CURLUPART_HOST, &text, 0) != CURLUE_OK) {
-        throw Error{Reason::destination_refused, "the peer's URL is malformed"};
-    }
-    const std::unique_ptr<char, void (*)(void*)> owner{text, curl_free};
-    const std::string host = lowered(text);
-    return host.starts_with('[') ? host.substr(1, host.size() - 2) : host;
+std::string site_of(const wire::Url& url) {
+    const std::string path = url.path();
+    return fmt::format("{}://{}{}", url.uses_tls() ? "https" : "http", url.authority(),
+                       path.substr(0, path.rfind("/sync/")));
 }
 
 const char* hint_for(CURLcode result) {
@@ -41,14 +34,12 @@ const char* hint_for(CURLcode result) {
 } // namespace
 
 Outbound::Outbound(CurlMulti& multi, const ClientOptions& options, const Call& call)
-    : multi_{multi}, pool_{call.socket ? nullptr : multi.pool()},
-      site_{call.url.substr(0, call.url.rfind("/sync/", call.url.find('?')))}, host_{host_of(call.url)},
-      tls_{call.url.starts_with("https://")}, allow_plain_http_{options.allow_plain_http}, pin_{call.pin},
-      is_post_{call.body.has_value()}, authority_{nullptr, X509_free}, handle_{curl_easy_init(),
-                                                                               curl_easy_cleanup} {
-    set(CURLOPT_URL, call.url.c_str());
+    : multi_{multi}, pool_{call.socket ? nullptr : multi.pool()}, url_{call.url}, site_{site_of(url_)},
+      allow_plain_http_{options.allow_plain_http}, pin_{call.pin}, is_post_{call.body.has_value()},
+      authority_{nullptr, X509_free}, handle_{curl_easy_init(), curl_easy_cleanup} {
+    set(CURLOPT_CURLU, url_.handle());
     set(CURLOPT_SHARE, pool_.get());
-    set(CURLOPT_PROTOCOLS_STR, tls_ ? "https" : "http");
+    set(CURLOPT_PROTOCOLS_STR, "http,https");
     set(CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
     set(CURLOPT_ERRORBUFFER, curl_message_.data());
     set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(options.timeouts.connect.count()));
@@ -78,7 +69,7 @@ void Outbound::start(const std::function<void(std::optional<Error>)>& on_done) {
 }
 
 void Outbound::recheck(const ClientOptions& options) const {
-    check_destination(host_, tls_, options.allow_plain_http);
+    check_destination(url_.host(), url_.uses_tls(), options.allow_plain_http);
     if (!authority_) {
         return;
     }
@@ -100,8 +91,8 @@ void Outbound::check_option(CURLcode result) {
 }
 
 void Outbound::guard_destination() {
-    check_destination(host_, tls_, allow_plain_http_);
-    if (names_loopback(host_)) {
+    check_destination(url_.host(), url_.uses_tls(), allow_plain_http_);
+    if (names_loopback(url_.host())) {
         // A proxy's loopback is not ours.
         set(CURLOPT_PROXY, "");
     }
@@ -112,7 +103,7 @@ void Outbound::guard_destination() {
 curl_socket_t Outbound::open_socket(void* self, curlsocktype, curl_sockaddr* target) noexcept {
     auto& outbound = *static_cast<Outbound*>(self);
     try {
-        check_destination(text_of(address_of(target->addr).value()), outbound.tls_,
+        check_destination(text_of(address_of(target->addr).value()), outbound.url_.uses_tls(),
                           outbound.allow_plain_http_);
         return socket(target->family, target->socktype | SOCK_CLOEXEC, target->protocol);
     } catch (...) {

@@ -4,6 +4,7 @@
 #include "net/client/curl_multi.hpp"
 #include "net/io/http_interfaces.hpp"
 #include "net/io/limits.hpp"
+#include "wire/common/url.hpp"
 
 #include <array>
 
@@ -48,6 +49,7 @@ public:
         curl_easy_getinfo(handle(), what, &value);
         return value;
     }
+    [[nodiscard]] const wire::Url& url() const { return url_; }
     /// The URL without route and query, and so without a secret.
     [[nodiscard]] const std::string& site() const { return site_; }
 
@@ -66,9 +68,8 @@ private:
 
     CurlMulti& multi_;
     std::shared_ptr<CURLSH> pool_;
+    wire::Url url_;
     std::string site_;
-    std::string host_;
-    bool tls_;
     bool allow_plain_http_;
     std::optional<std::string> pin_;
     /// A POST may spend a download or a code, so the peer must get it at most once.

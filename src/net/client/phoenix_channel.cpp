@@ -63,9 +63,9 @@ std::int64_t ref_of(const wire::PhoenixFrame& frame) {
 
 PhoenixChannel::PhoenixChannel(Loop& loop, CurlMulti& multi, const ClientOptions& options, const Call& call,
                                Observer& observer)
-    : loop_{loop}, observer_{observer}, url_{call.url},
-      topic_{"transfer:" + wire::query_parameter(url_.substr(url_.find('?') + 1), "code").value_or("")},
-      stall_timeout_{options.timeouts.stall}, outbound_{multi, options, call},
+    : loop_{loop}, observer_{observer}, stall_timeout_{options.timeouts.stall}, outbound_{multi, options,
+                                                                                          call},
+      topic_{"transfer:" + wire::query_parameter(outbound_.url().query().value_or(""), "code").value_or("")},
       codec_{max_message_bytes, [this](std::string_view bytes) { stream_.value().write(bytes); }},
       pulse_{loop, [this] { check_for_life(); }, std::bind_front(&PhoenixChannel::on_failure, this)} {
     outbound_.set(CURLOPT_CONNECT_ONLY, 1L);
@@ -96,8 +96,8 @@ void PhoenixChannel::recheck(const ClientOptions& options) {
 void PhoenixChannel::ask_for_upgrade() {
     socket_ = std::make_unique<CurlSocket>(outbound_.handle());
     stream_.emplace(loop_, *socket_, static_cast<Owner&>(*this));
-    const std::string place = url_.substr(url_.find("://") + 3);
-    codec_.ask_for_upgrade(place.substr(0, place.find('/')), place.substr(place.find('/')));
+    const wire::Url& url = outbound_.url();
+    codec_.ask_for_upgrade(url.authority(), url.path() + "?" + url.query().value_or(""));
     check_for_life();
 }
 

@@ -51,10 +51,9 @@ private:
 
     Loop& loop_;
     Observer& observer_;
-    std::string url_;
-    std::string topic_;
     Clock::duration stall_timeout_;
     Outbound outbound_;
+    std::string topic_;
     std::unique_ptr<Socket> socket_;
     std::optional<Stream> stream_;
 

@@ -1,13 +1,13 @@
 #include "wire/common/url.hpp"
 
+#include "base/address.hpp"
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "wire/common/base64.hpp"
 
-#include <arpa/inet.h>
+#include <curl/curl.h>
 
 #include <algorithm>
-#include <array>
 #include <charconv>
 
 namespace peersync::wire {
@@ -16,6 +16,11 @@ namespace {
 constexpr auto npos = std::string_view::npos;
 constexpr std::size_t max_url_bytes = 2000;
 constexpr std::size_t pin_bytes = 32;
+
+constexpr std::string_view wrong_scheme = "it must start with https:// or http://";
+constexpr std::string_view wrong_host = "its host has a character that no host name has";
+constexpr std::string_view wrong_port = "its port is not a number from 1 to 65535";
+constexpr std::string_view wrong_ipv6 = "what is in brackets is no IPv6 address";
 
 // The text is not repeated: what was passed by mistake may be a token, and a URL may hold a password.
 Error bad_url(std::string_view why) {
@@ -35,72 +40,71 @@ bool is_unreserved(char c) {
            c == '.' || c == '_' || c == '~';
 }
 
-std::uint16_t default_port(bool tls) {
-    return tls ? 443 : 80;
+std::string escaped(std::string_view text, bool (*is_kept)(char)) {
+    std::string result;
+    for (const char c : text) {
+        result += is_kept(c) ? std::string{c} : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+    }
+    return result;
+}
+
+std::string_view cause_of(CURLUcode failure, std::string_view text) {
+    if (failure != CURLUE_BAD_IPV6 && text.find('[') == npos && std::ranges::count(text, ':') > 2) {
+        return "an IPv6 address goes in brackets, as in https://[2001:db8::1]:7432";
+    }
+    switch (failure) {
+    case CURLUE_OUT_OF_MEMORY: throw std::bad_alloc{};
+    case CURLUE_BAD_SCHEME:
+    case CURLUE_UNSUPPORTED_SCHEME: return wrong_scheme;
+    case CURLUE_NO_HOST: return "it names no host";
+    case CURLUE_BAD_HOSTNAME: return wrong_host;
+    case CURLUE_BAD_IPV6: return wrong_ipv6;
+    case CURLUE_BAD_PORT_NUMBER: return wrong_port;
+    default: return "it is malformed";
+    }
+}
+
+std::optional<std::string> part_of(const Url& url, CURLUPart part, unsigned flags = 0) {
+    char* text = nullptr;
+    if (curl_url_get(url.handle(), part, &text, flags) == CURLUE_OUT_OF_MEMORY) {
+        throw std::bad_alloc{};
+    }
+    const std::unique_ptr<char, void (*)(void*)> owner{text, curl_free};
+    return text != nullptr ? std::optional<std::string>{text} : std::nullopt;
+}
+
+std::string authority_of(const std::string& host, std::uint16_t port, bool tls) {
+    const std::string name = host.find(':') == npos ? host : fmt::format("[{}]", host);
+    return port == (tls ? 443 : 80) ? name : fmt::format("{}:{}", name, port);
 }
 
 bool names_loopback(const std::string& host) {
-    in_addr address{};
-    return host == "localhost" || host == "::1" ||
-           (inet_pton(AF_INET, host.c_str(), &address) == 1 && host.starts_with("127."));
+    return host == "localhost" || host == "::1" || (host.starts_with("127.") && policy::Address::parse(host));
 }
 
-std::optional<bool> take_scheme(std::string_view& text) {
-    const std::size_t end = text.find("://");
-    if (end == npos) {
-        return std::nullopt;
+/// libcurl leaves some characters in a host that no resolver would take.
+void check_host(const std::string& host) {
+    const auto fits = [](char c) {
+        return is_unreserved(c) || c == ':' || static_cast<unsigned char>(c) >= 0x80;
+    };
+    if (!std::ranges::all_of(host, fits) || trimmed(host) != host) {
+        throw bad_url(wrong_host);
     }
-    const std::string scheme = lowered(text.substr(0, end));
-    if (scheme != "http" && scheme != "https") {
-        throw bad_url("it must start with https:// or http://");
-    }
-    text.remove_prefix(end + 3);
-    return scheme == "https";
 }
 
-std::string ipv6_host(std::string_view text) {
-    in6_addr address{};
-    if (inet_pton(AF_INET6, std::string{text}.c_str(), &address) != 1) {
-        throw bad_url("what is in brackets is no IPv6 address");
+/// Reads a URL as people type it, with spaces or without a scheme.
+Url read_typed(std::string_view typed) {
+    const std::string text =
+        escaped(typed, [](char c) { return static_cast<unsigned char>(c) > ' ' && c != '\x7F'; });
+    if (text.find("://") != npos) {
+        return Url{text};
     }
-    std::array<char, INET6_ADDRSTRLEN> shortest{};
-    return inet_ntop(AF_INET6, &address, shortest.data(), shortest.size());
-}
-
-std::string named_host(std::string_view text) {
-    if (text.empty()) {
-        throw bad_url("it names no host");
+    // A single word is more likely a token or a connection's name than a host.
+    if (const std::string first = lowered(take_until(typed, '/'));
+        first.find_first_of(".:") == npos && first != "localhost") {
+        throw bad_url(wrong_scheme);
     }
-    const auto fits = [](char c) { return is_unreserved(c) || static_cast<unsigned char>(c) >= 0x80; };
-    if (!std::ranges::all_of(text, fits) || trimmed(text) != text) {
-        throw bad_url("its host has a character that no host name has");
-    }
-    return lowered(text);
-}
-
-/// Leaves the port in `authority`.
-std::string take_host(std::string_view& authority) {
-    if (authority.find('@') != npos) {
-        throw bad_url("it must not hold a user name or a password");
-    }
-    if (!authority.starts_with('[')) {
-        if (std::ranges::count(authority, ':') > 1) {
-            throw bad_url("an IPv6 address goes in brackets, as in https://[2001:db8::1]:7432");
-        }
-        return named_host(take_until(authority, ':'));
-    }
-    std::string host = ipv6_host(take_until(authority, ']').substr(1));
-    authority.remove_prefix(authority.starts_with(':') ? 1 : 0);
-    return host;
-}
-
-std::uint16_t read_port(std::string_view text) {
-    std::uint16_t port = 0;
-    const auto [end, failure] = std::from_chars(text.begin(), text.end(), port);
-    if (failure != std::errc{} || end != text.end() || port == 0) {
-        throw bad_url("its port is not a number from 1 to 65535");
-    }
-    return port;
+    return Url{"https://" + text};
 }
 
 /// A database that is called like PhoenixKit's prefix is told from it by an escaped first letter.
@@ -141,26 +145,77 @@ std::string read_pin(std::string_view fragment) {
 
 } // namespace
 
+Url::Url(const std::string& text) : parts_{curl_url(), curl_url_cleanup} {
+    const CURLUcode failure =
+        parts_ ? curl_url_set(handle(), CURLUPART_URL, text.c_str(), CURLU_PATH_AS_IS) : CURLUE_OUT_OF_MEMORY;
+    if (failure != CURLUE_OK) {
+        throw bad_url(cause_of(failure, text));
+    }
+    if (!uses_tls() && part_of(*this, CURLUPART_SCHEME) != "http") {
+        throw bad_url(wrong_scheme);
+    }
+    // libcurl would take the first segment of the path for the host.
+    if (text.find(":///") == text.find(':')) {
+        throw bad_url(cause_of(CURLUE_NO_HOST, {}));
+    }
+    if (part_of(*this, CURLUPART_USER) || part_of(*this, CURLUPART_PASSWORD)) {
+        throw bad_url("it must not hold a user name or a password");
+    }
+    if (part_of(*this, CURLUPART_ZONEID)) {
+        throw bad_url(wrong_ipv6);
+    }
+    if (port() == 0) {
+        throw bad_url(wrong_port);
+    }
+    check_host(host());
+}
+
+bool Url::uses_tls() const {
+    return part_of(*this, CURLUPART_SCHEME) == "https";
+}
+
+std::string Url::host() const {
+    const std::string name = lowered(part_of(*this, CURLUPART_HOST).value_or(""));
+    return name.starts_with('[') ? name.substr(1, name.size() - 2) : name;
+}
+
+std::uint16_t Url::port() const {
+    return static_cast<std::uint16_t>(
+        std::stoi(part_of(*this, CURLUPART_PORT, CURLU_DEFAULT_PORT).value_or("0")));
+}
+
+std::string Url::authority() const {
+    return authority_of(host(), port(), uses_tls());
+}
+
+std::string Url::path() const {
+    return part_of(*this, CURLUPART_PATH).value_or("/");
+}
+
+std::optional<std::string> Url::query() const {
+    return part_of(*this, CURLUPART_QUERY);
+}
+
 SiteUrl SiteUrl::parse(std::string_view typed) {
     std::string_view fragment = trimmed(typed);
     if (fragment.size() > max_url_bytes) {
         throw bad_url("it is too long");
     }
-    std::string_view rest = trimmed(take_until(fragment, '#'));
-    if (rest.find('?') != npos) {
+    const std::string_view place = trimmed(take_until(fragment, '#'));
+    const Url parts = read_typed(place);
+    if (parts.query()) {
         throw bad_url("it must not have a query");
     }
-    const std::optional<bool> scheme_is_tls = take_scheme(rest);
-    std::string_view authority = take_until(rest, '/');
-    if (!scheme_is_tls && authority.find_first_of(".:") == npos && lowered(authority) != "localhost") {
-        throw bad_url("it must start with https:// or http://");
-    }
 
-    SiteUrl url;
-    url.host = take_host(authority);
-    url.tls = scheme_is_tls.value_or(!fragment.empty() || !names_loopback(url.host));
-    url.port = authority.empty() ? default_port(url.tls) : read_port(authority);
-    url.path = read_path(rest);
+    SiteUrl url{.tls = parts.uses_tls(),
+                .host = parts.host(),
+                .port = parts.port(),
+                .path = read_path(parts.path()),
+                .pin = {}};
+    if (place.find("://") == npos && fragment.empty() && names_loopback(url.host)) {
+        url.tls = false;
+        url.port = part_of(parts, CURLUPART_PORT) ? url.port : 80;
+    }
     if (!fragment.empty()) {
         url.pin = read_pin(fragment);
     }
@@ -181,8 +236,7 @@ SiteUrl SiteUrl::with_database(std::string_view name) const {
 }
 
 std::string SiteUrl::authority() const {
-    const std::string name = host.find(':') == npos ? host : fmt::format("[{}]", host);
-    return port == default_port(tls) ? name : fmt::format("{}:{}", name, port);
+    return authority_of(host, port, tls);
 }
 
 std::string SiteUrl::text() const {
@@ -198,11 +252,7 @@ std::string SiteUrl::route(std::string_view name, std::string_view prefix) const
 }
 
 std::string percent_encoded(std::string_view text) {
-    std::string result;
-    for (const char c : text) {
-        result += is_unreserved(c) ? std::string{c} : fmt::format("%{:02X}", static_cast<unsigned char>(c));
-    }
-    return result;
+    return escaped(text, is_unreserved);
 }
 
 std::string percent_decoded(std::string_view text) {

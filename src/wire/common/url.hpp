@@ -1,14 +1,42 @@
+// URLs. libcurl's parser is the only one, so no spelling of an address can mean one host to our checks and
+// another to the connection.
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
+
+struct Curl_URL;
 
 namespace peersync::wire {
 
 /// What PhoenixKit sites put between their URL and `/sync/`.
 constexpr std::string_view phoenix_kit_prefix = "/phoenix_kit";
+
+/// An http or https URL without a user name, as libcurl has parsed it.
+class Url {
+public:
+    /// Throws `invalid_argument`, and never repeats the text.
+    explicit Url(const std::string& text);
+
+    [[nodiscard]] bool uses_tls() const;
+    /// In lower case; an IPv6 address has no brackets.
+    [[nodiscard]] std::string host() const;
+    [[nodiscard]] std::uint16_t port() const;
+    /// The host, with the port unless it is the scheme's default.
+    [[nodiscard]] std::string authority() const;
+    // Both are still percent-encoded.
+    [[nodiscard]] std::string path() const;
+    [[nodiscard]] std::optional<std::string> query() const;
+
+    /// For CURLOPT_CURLU.
+    [[nodiscard]] Curl_URL* handle() const { return parts_.get(); }
+
+private:
+    std::unique_ptr<Curl_URL, void (*)(Curl_URL*)> parts_;
+};
 
 /// Where a site is. Every way to type one address gives the same `text()`.
 struct SiteUrl {
