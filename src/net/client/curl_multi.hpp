@@ -1,3 +1,5 @@
+// CurlMulti runs libcurl's transfers on the loop, and keeps their connections for later transfers. A
+// connection is reused only within its pool, so a new pool makes every peer prove itself again.
 #pragma once
 
 #include "net/io/loop.hpp"
@@ -8,7 +10,6 @@
 
 namespace peersync::net {
 
-/// Runs libcurl's transfers on the loop, and keeps their connections for the next ones.
 class CurlMulti {
 public:
     explicit CurlMulti(Loop& loop);

@@ -129,7 +129,7 @@ void HttpCall::send_heartbeat() {
     });
 }
 
-/// Short enough for a peer whose own stall timeout is much less than ours.
+/// The interval is short enough for a peer whose own stall timeout is much less than ours.
 Clock::duration HttpCall::heartbeat_interval() const {
     return std::min<Clock::duration>(options_.timeouts.stall / 4, 5s);
 }

@@ -1,3 +1,6 @@
+// Every connection to a peer starts as an Outbound: a libcurl transfer that goes only where the settings
+// allow, and over TLS only to a peer that a CA or a pin vouches for. It follows no redirect, and sends a POST
+// at most once. Its user sets the options that say what to send, and then starts it.
 #pragma once
 
 #include "base/error.hpp"
@@ -14,14 +17,12 @@ struct x509_store_ctx_st;
 namespace peersync::net {
 
 struct ClientOptions {
-    /// Empty: the system's.
+    /// If empty, the system's CAs are trusted.
     std::string ca_file;
     bool allow_plain_http = false;
     Timeouts timeouts;
 };
 
-/// A libcurl transfer that can only go where we allow, and only to a peer that a CA or a pin vouches for.
-/// It follows no redirect. What to send is up to its user, who sets further options and then starts it.
 class Outbound {
 public:
     /// Throws `destination_refused`.
@@ -39,7 +40,7 @@ public:
     /// It is free to destroy the transfer.
     void start(const std::function<void(std::optional<Error>)>& on_done);
 
-    /// For a connection that stays open. Throws the refusal that a new one would meet under these options.
+    /// Throws the refusal that a new connection to the same peer would meet under these options.
     void recheck(const ClientOptions& options) const;
 
     [[nodiscard]] CURL* handle() const { return handle_.get(); }

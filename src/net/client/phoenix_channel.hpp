@@ -1,3 +1,5 @@
+// A PhoenixChannel is a WebSocket to a PhoenixKit sender, joined to the channel of a code. A code works once,
+// so the socket has to outlive the statement that opened it. It stays until it has been idle for an hour.
 #pragma once
 
 #include "net/client/outbound.hpp"
@@ -7,16 +9,14 @@
 
 namespace peersync::net {
 
-/// A WebSocket to a PhoenixKit sender, joined to the channel of a code. A code works once, so the socket has
-/// to outlive the statement that opened it; it stays until it has been idle for an hour.
 class PhoenixChannel final : private Stream::Owner {
 public:
-    /// Called by the loop only.
+    /// Only the loop calls an observer.
     class Observer {
     public:
         /// The frame that answers the join or a push.
         virtual void on_answer(std::int64_t ref, std::string_view frame) = 0;
-        /// The last word. It must destroy the channel.
+        /// Reports the end of the channel, which the observer must destroy.
         virtual void on_end(const Error& why) = 0;
 
     protected:
@@ -30,7 +30,7 @@ public:
                    Observer& observer);
 
     [[nodiscard]] bool is_open() const { return codec_.is_open(); }
-    /// Only once it is open. Returns the ref of the answer to come.
+    /// The channel must be open. Returns the ref of the answer to come.
     std::int64_t push(const std::string& event, wire::Json payload);
 
     /// Ends the channel if these options would not let it be opened.

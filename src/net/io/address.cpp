@@ -12,7 +12,7 @@ namespace peersync::net {
 namespace {
 
 bool is_link_local(const Address& address) {
-    // The last is the first as NAT64 writes it.
+    // The last range is the first one as NAT64 writes it.
     static const auto link_local =
         AddressRanges::parse("169.254.0.0/16, fe80::/10, 64:ff9b::169.254.0.0/112");
     return link_local.contain(address);

@@ -1,4 +1,5 @@
-// The rules of the network that depend on addresses alone.
+// These rules of the network depend on addresses alone: who a request's client is, and where a call may go.
+// None of them resolves a name or opens a socket.
 #pragma once
 
 #include "base/address.hpp"
@@ -17,7 +18,7 @@ std::optional<Address> address_of(const sockaddr& socket_address);
 std::string text_of(const Address& address);
 
 bool is_loopback(const Address& address);
-/// `0.0.0.0` or `::`.
+/// True for `0.0.0.0` and `::`.
 bool is_wildcard(const Address& address);
 /// True for `localhost` and for loopback addresses.
 bool names_loopback(std::string_view host);
@@ -38,8 +39,8 @@ private:
 Address client_behind(const Address& socket_peer, std::string_view forwarded_for,
                       const AddressRanges& proxies);
 
-/// Throws `destination_refused` unless a call may go to this host, which is a name or an address. It is asked
-/// of the URL's host, and again of each address that we are about to connect to.
+/// Throws `destination_refused` unless a call may go to this host, which is a name or an address. Call it for
+/// the URL's host, and again for each address that we are about to connect to.
 void check_destination(std::string_view host, bool tls, bool allow_plain_http);
 
 } // namespace peersync::net

@@ -35,7 +35,7 @@ void expect(bool done, std::string_view step, const std::string& file) {
     }
 }
 
-/// Peers know it by its key, so it names no host and never expires.
+/// Peers know the certificate by its key, so it names no host and never expires.
 bool fill_and_sign(X509* certificate, EVP_PKEY* key) {
     X509_NAME* name = X509_get_subject_name(certificate);
     const auto* common_name = reinterpret_cast<const unsigned char*>("pg_peersync");

@@ -1,3 +1,5 @@
+// This file loads and makes the listener's certificate, and judges a peer's. A TlsCertificate always has the
+// key that belongs to it, and its copies share one OpenSSL context.
 #pragma once
 
 #include <memory>

@@ -1,4 +1,4 @@
-// Asio's TLS and Beast's WebSocket, run on bytes in memory.
+// The two codecs run Asio's TLS and Beast's WebSocket on bytes in memory.
 //
 // Neither sees a socket, so the same code serves an accepted socket, a connection of libcurl's and a fuzzer,
 // and the socket's owner keeps the deadlines and the back-pressure. A codec works only during a call to it,

@@ -1,5 +1,6 @@
-// HTTP as the rest of the extension sees it. The network worker owns the sockets; the local channel
-// implements these interfaces. Their calls block, honour cancel and shutdown, and throw Error.
+// These interfaces are HTTP as the rest of the extension sees it. The network worker owns the sockets, and
+// workers/ipc implements the interfaces over the local channel. Their calls block, honour cancel and
+// shutdown, and throw Error.
 #pragma once
 
 #include <chrono>
@@ -34,7 +35,7 @@ struct ReplyHead {
     int status = 200;
     std::string content_type = "application/json";
     std::optional<std::chrono::seconds> retry_after = std::nullopt;
-    /// On a WebSocket: what to remember of it. The peer does not see this.
+    /// On a WebSocket: the `session_state` of the next request. The peer does not see this.
     std::string session_state = {};
 };
 
@@ -43,16 +44,16 @@ class Responder {
 public:
     virtual ~Responder() = default;
 
-    /// The whole answer at once.
+    /// Sends the whole answer at once.
     virtual void reply(const ReplyHead& head, std::string_view body) = 0;
 
-    /// An answer in pieces: begin, write, end. `write` waits while the peer is behind.
+    /// These three send an answer in pieces. `write` waits while the peer is behind.
     virtual void begin(const ReplyHead& head) = 0;
     virtual void write(std::string_view bytes) = 0;
     virtual void end() = 0;
 
-    /// Between begin and end: the next request to `route` belongs to this answer. Say so before the peer can
-    /// know the route, then wait for the request's body.
+    /// Between begin and end: the next request to `route` belongs to this answer. Call this before the
+    /// peer can know the route; follow_up() then waits for that request's body.
     virtual void expect_follow_up(std::string_view route) = 0;
     virtual std::string follow_up() = 0;
 };

@@ -1,4 +1,5 @@
-// What a peer may cost us. docs/network.md states these.
+// These limits bound the memory, sockets and time that a peer can take. docs/network.md states each of them,
+// and must change with them.
 #pragma once
 
 #include <chrono>
@@ -11,7 +12,7 @@ constexpr std::size_t mebibyte = kibibyte * kibibyte;
 
 constexpr std::size_t max_header_bytes = 16 * kibibyte;
 constexpr std::size_t max_body_bytes = 16 * mebibyte;
-/// Of all large requests together, from their first byte until they are answered.
+/// The limit for all large requests together, from their first byte until they are answered.
 constexpr std::size_t max_held_bytes = 64 * mebibyte;
 /// A request up to this size is taken however much others hold.
 constexpr std::size_t small_request_bytes = 32 * kibibyte;

@@ -1,7 +1,5 @@
-// The network worker's event loop, with its timers and watches of descriptors. Asio stays behind this header.
-//
-// Only the loop calls a callback, and never after its Timer or Watch is gone. The callback may destroy
-// either.
+// The network worker does all its work in callbacks of this event loop's timers and watches. Only the loop
+// calls a callback, and never after its Timer or Watch is gone. The callback may destroy either.
 //
 // An exception from one connection must end no other. So whatever works for a connection gives its Timer or
 // Watch an `on_failure`, which ends that connection. Without one, an exception ends the loop.

@@ -1,5 +1,5 @@
-// A connected socket on the loop. Nothing here blocks: what cannot be sent yet waits in memory, so the user
-// of a stream must stop its source while the stream is congested, and go on once it has drained.
+// A Stream runs a connected socket on the loop. Nothing here blocks: what cannot be sent yet waits in memory,
+// so a stream's user must stop its source while the stream is congested, and go on once it has drained.
 #pragma once
 
 #include "net/io/descriptor.hpp"

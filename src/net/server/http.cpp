@@ -14,10 +14,11 @@ namespace {
 
 namespace http = boost::beast::http;
 
-/// Beast must not be shown less of a chunked body than this, and no less can be left of one.
+/// Beast fails an assertion if it is shown fewer bytes than this of a chunked body. Waiting for more is safe,
+/// since every such body ends in at least as many.
 constexpr std::string_view shortest_last_chunk = "0\r\n\r\n";
 
-/// Beast's own reserves the length that a request claims, before any of it has come.
+/// Beast's string_body reserves the length that a request claims, before any of it has come.
 struct GrowingBody : http::string_body {
     struct reader : http::string_body::reader {
         using http::string_body::reader::reader;

@@ -1,4 +1,5 @@
-// HTTP/1.1 as a server reads and writes it, without the sockets. Beast does the parsing, behind this header.
+// This file reads and writes HTTP/1.1 as a server does, without the sockets. Beast parses, behind this
+// header. No request that comes out is larger than net/io/limits.hpp allows, however its bytes were cut.
 #pragma once
 
 #include "base/error.hpp"
@@ -14,7 +15,7 @@ struct HttpRequest {
     /// Names are in lower case. The fields of a trailer are never among them.
     std::vector<std::pair<std::string, std::string>> headers;
     std::string body;
-    /// HTTP/1.1, and the client has not asked us to close.
+    /// The client speaks HTTP/1.1, and has not asked to close the connection.
     bool keep_alive = false;
     bool reads_chunks = false;
     /// See Request::session_state.
@@ -31,7 +32,7 @@ public:
     ~RequestReader();
 
     void add(std::string_view bytes) { unread_ += bytes; }
-    /// Starts afresh, and returns what it had not begun to parse.
+    /// Starts afresh, and returns the bytes that have not been parsed.
     std::string take_unread();
 
     /// The next request, once it is whole. Throws `protocol_violation` and `request_too_large`.
@@ -52,7 +53,7 @@ private:
 
 /// How the client will find the end of a reply's body.
 struct Framing {
-    /// Unset: at the last chunk, or else when we close.
+    /// If unset, the body ends with its last chunk, or else when the connection closes.
     std::optional<std::size_t> length;
     bool chunked = false;
     bool keep_alive = false;
@@ -66,7 +67,7 @@ struct Target {
     std::string route;
     std::string query;
 
-    /// Throws `site_not_found` for a path of another shape.
+    /// Throws `unknown_route` for a path of another shape.
     static Target parse(std::string_view text);
 };
 

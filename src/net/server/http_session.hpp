@@ -1,3 +1,5 @@
+// An HttpSession is one client's connection. It reads a request, has it answered through an Answer, and only
+// then reads the next. Its timer always runs, so no client can hold the connection by doing nothing.
 #pragma once
 
 #include "net/io/address.hpp"
@@ -30,21 +32,20 @@ public:
 
     [[nodiscard]] bool is_congested() const;
 
-    /// Both are called by the loop only, and not after the answer has ended.
+    /// Only the loop calls these two callbacks, and never after the answer has ended.
     Callback on_drained;
     Callback on_peer_gone;
 
 private:
     friend class HttpSession;
 
-    /// Returns the session, which has then heard the last of this answer.
+    /// Unties this answer from its session, and returns the session. Null if the client has gone.
     HttpSession* detach();
 
     HttpSession* session_ = nullptr;
     bool begun_ = false;
 };
 
-/// One client's connection: it reads a request, has it answered, and only then reads the next.
 class HttpSession final : private Stream::Owner {
 public:
     class Host {
@@ -69,11 +70,12 @@ public:
     [[nodiscard]] const Address& address() const { return address_; }
     [[nodiscard]] bool is_encrypted() const { return tls_.has_value(); }
     [[nodiscard]] std::size_t held_bytes() const { return protocol_->held_bytes() + request_bytes_; }
-    /// Since when it has waited for a whole request. Unset while it answers one, and for a WebSocket.
+    /// Since when the session has waited for a whole request. Unset while it answers one, and for a
+    /// WebSocket.
     [[nodiscard]] std::optional<Clock::time_point> expendable_since() const;
     [[nodiscard]] std::optional<HttpRequest> close_request() const { return protocol_->close_request(); }
 
-    /// True if it is answering this call, whose client then counts as alive.
+    /// True if the session is answering this call, whose client then counts as alive.
     bool take_heartbeat(std::string_view call);
 
 private:

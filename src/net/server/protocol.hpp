@@ -1,5 +1,6 @@
-// What a session speaks: HTTP, and after an upgrade WebSocket. Either way the client makes requests, and gets
-// one answer for each. A protocol sees no socket: it is given the client's bytes, and writes to a sink.
+// A Protocol is what a session speaks: HTTP, and after an upgrade WebSocket. Either way the client makes
+// requests, and gets one answer for each. A protocol sees no socket: it is given the client's bytes, and
+// writes to a sink.
 #pragma once
 
 #include "net/io/codecs.hpp"

@@ -1,3 +1,5 @@
+// The Server takes peers' connections, and passes on a request only once it has arrived whole. All
+// connections together stay within the limits of net/io/limits.hpp.
 #pragma once
 
 #include "net/server/acceptor.hpp"
@@ -11,14 +13,12 @@ struct ServerOptions {
     std::vector<Endpoint> endpoints;
     /// Unset where nobody is to be served over TLS.
     std::optional<TlsCertificate> certificate;
-    /// Whether clients must use TLS. Unset: all but those on loopback.
+    /// Whether clients must use TLS. If unset, all but those on loopback must.
     std::optional<bool> require_tls;
     AddressRanges trusted_proxies;
     Timeouts timeouts;
 };
 
-/// Takes peers' requests, within the limits of net/io/limits.hpp, and passes on those that have arrived
-/// whole.
 class Server final : private HttpSession::Host {
 public:
     /// The database is unset if the URL names none.
@@ -27,10 +27,10 @@ public:
 
     Server(Loop& loop, Handler handler);
 
-    /// Connections that are open stay so. Returns what went wrong at the endpoints that could not be had.
+    /// Leaves open connections alone. Returns a message for each endpoint at which it could not listen.
     std::vector<std::string> configure(ServerOptions options);
 
-    /// Those that it is listening at.
+    /// The endpoints at which the server is listening.
     [[nodiscard]] std::vector<Endpoint> endpoints() const;
 
 private:

@@ -1,4 +1,5 @@
-// A sender as the receiver sees it, whichever protocol it speaks.
+// A Peer is a sender as the receiver sees it. The engine uses only these interfaces, so it never depends on
+// which protocol the sender speaks.
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
@@ -39,7 +40,7 @@ public:
     /// Throws unless everything has arrived.
     virtual void end() = 0;
 
-    /// Only from a peer that offers comparisons.
+    /// Null unless the peer offers comparisons.
     virtual DeltaSender* counterpart() { return nullptr; }
 };
 
@@ -49,21 +50,21 @@ public:
 
     virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
 
-    /// Whether it honours `follow` in requests.
+    /// Whether the peer honours `follow` in requests.
     [[nodiscard]] virtual bool can_follow() const { return false; }
 
     /// The form that a column's values will have, and the encoding of text in them. Valid after tables().
     [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
     [[nodiscard]] virtual std::string encoding() const = 0;
 
-    /// With a new key, if the peer can send only the rows that differ. Valid after tables().
+    /// A request with a new key, if the peer can send only the rows that differ. Valid after tables().
     [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison() const { return std::nullopt; }
 
     /// Waits up to `timeout` for an approval. The feed must not outlive the peer.
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                           std::chrono::microseconds timeout) = 0;
 
-    /// Both ways, so far.
+    /// The bytes sent and received so far.
     [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;
 };
 

@@ -39,7 +39,7 @@ const wire::Json& PeerClient::status() {
     return status_;
 }
 
-/// Tries the URL as given, then with PhoenixKit's prefix. If both fail, the first tells more.
+/// Tries the URL as given, then with PhoenixKit's prefix. If both fail, the first error tells more.
 wire::Json PeerClient::find_status() {
     const auto ask = [&] { return read_json(*send(wire::status_route, std::nullopt)); };
     try {

@@ -1,5 +1,5 @@
-// The one way in for a peer. Whatever lets rows, counts or schemas leave has passed admit(), and calls
-// recheck() before each further batch.
+// The Gate is the one way in for a peer. Whatever lets rows, counts or schemas leave has passed admit(), and
+// calls recheck() before each further batch.
 #pragma once
 
 #include "pg/catalog/role_scope.hpp"

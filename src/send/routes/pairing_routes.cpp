@@ -35,7 +35,7 @@ void check_registration_password(const std::optional<std::string>& password, con
 /// A connection that a peer has named.
 struct Named {
     Connection connection;
-    /// By its credential. Otherwise by its verifier, which proves nothing.
+    /// The peer named it by its credential, and not just by its verifier, which proves nothing.
     bool is_proven;
 };
 

@@ -1,4 +1,5 @@
-// The routes of wire/common/pairing.hpp that make, find, change and delete a connection.
+// These functions serve the routes of wire/common/pairing.hpp, which make, find, change and delete a
+// connection. None of them lets a row of a user's table leave.
 #pragma once
 
 #include "send/gate/exchange.hpp"

@@ -1,4 +1,5 @@
-// The two requests of a pull between sites that both run this extension.
+// These functions serve the two requests of a pull between sites that both run this extension. Each passes
+// the gate before it looks at a table.
 #pragma once
 
 #include "send/gate/exchange.hpp"

@@ -1,4 +1,5 @@
-// A pull's filter as it travels: a tree of columns and values, never SQL.
+// A Condition is a pull's filter as it travels. It is a tree of columns and values, so a peer never sends
+// SQL.
 #pragma once
 
 #include "base/keyword.hpp"
@@ -13,9 +14,9 @@ constexpr auto keywords(Operator /*unused*/) {
 }
 
 struct Literal {
-    /// None is NULL.
+    /// Unset for NULL.
     std::optional<std::string> text;
-    /// From an expression such as now(), so that asking again may give another value.
+    /// The value came from an expression such as now(), so asking again may give another value.
     bool is_computed = false;
 
     bool operator==(const Literal&) const = default;
@@ -32,7 +33,7 @@ struct Condition {
     static Condition from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
 
-    /// For people to read, as in an approval request.
+    /// The condition for people to read, as in an approval request.
     [[nodiscard]] std::string to_text() const;
     [[nodiscard]] bool differs_only_in_computed_values(const Condition& other) const;
 };

@@ -1,4 +1,5 @@
-// An Error as the body of a refusal, or as the last frame of a stream.
+// These functions carry an Error to a peer, as the body of a refusal or as the last frame of a stream. A
+// peer's texts are made printable and cut short before anyone sees them.
 #pragma once
 
 #include "base/error.hpp"
@@ -8,7 +9,7 @@ namespace peersync::wire {
 
 Json failure_to_json(const Error& error);
 
-/// The peer's texts come back printable and bounded. An unknown code becomes `fallback`.
+/// An unknown code becomes `fallback`.
 Error failure_from_json(const Json& failure, Reason fallback = Reason::peer_failed);
 
 } // namespace peersync::wire

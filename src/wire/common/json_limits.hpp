@@ -1,4 +1,5 @@
-// Parsed JSON takes up to 80 times the memory of its text, so a limit on bytes is not enough.
+// These limits are checked before a JSON text is parsed. Parsed JSON takes up to 80 times the memory of its
+// text, so a limit on bytes is not enough.
 #pragma once
 
 #include <cstddef>
@@ -6,9 +7,9 @@
 
 namespace peersync::wire {
 
-/// Of any JSON, such as the description of a few hundred thousand columns.
+/// The limit for any JSON, such as the description of a few hundred thousand columns.
 constexpr std::size_t max_json_values = 4'000'000;
-/// Of a request, which is parsed before we know who sent it.
+/// The limit for a request, which is parsed before we know who sent it.
 constexpr std::size_t max_request_values = 500'000;
 
 /// Throws `protocol_violation` for too many levels, and `request_too_large` for too many values.

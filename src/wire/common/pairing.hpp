@@ -1,4 +1,5 @@
-// The routes by which two sites come to have a connection, and keep it in step.
+// By these routes two sites come to have a connection, and keep it in step. PhoenixKit sites use them too, so
+// their names and members must not change.
 #pragma once
 
 #include "wire/common/json.hpp"
@@ -12,14 +13,14 @@ constexpr std::string_view delete_route = "api/delete-connection";
 constexpr std::string_view verify_route = "api/verify-connection";
 constexpr std::string_view update_status_route = "api/update-status";
 constexpr std::string_view connection_status_route = "api/get-connection-status";
-/// Ours alone: PhoenixKit takes codes at its WebSocket only.
+/// Only pg_peersync serves this route. PhoenixKit takes codes at its WebSocket only.
 constexpr std::string_view redeem_route = "api/redeem-code";
 
 /// Throws `missing_fields`, naming all those of `names` that are absent, null or empty.
 void require_fields(const Json& body, std::initializer_list<std::string_view> names);
 
 struct Registration {
-    /// With the pin.
+    /// The URL includes the pin.
     SiteUrl sender_url;
     std::string name;
     std::string token;

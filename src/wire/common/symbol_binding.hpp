@@ -1,5 +1,5 @@
-// Finds out whether the dynamic linker leads a library's own calls astray. It only reads the loader's tables,
-// so it can be asked before the library is first called.
+// This function finds out whether the dynamic linker leads a library's own calls astray. It only reads the
+// loader's tables, so it can be asked before the library is first called.
 #pragma once
 
 #include <optional>

@@ -1,4 +1,5 @@
-// What a sender says about a table that it offers.
+// These structs hold what a sender says about a table that it offers. A name that comes from a peer is
+// checked as it is read.
 #pragma once
 
 #include "policy/table_name.hpp"

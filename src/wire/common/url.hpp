@@ -1,5 +1,5 @@
-// URLs. libcurl's parser is the only one, so no spelling of an address can mean one host to our checks and
-// another to the connection.
+// This file reads and writes URLs. libcurl's parser is the only one, so no spelling of an address can mean
+// one host to our checks and another to the connection.
 #pragma once
 
 #include <cstdint>

@@ -1,3 +1,5 @@
+// The Listener keeps the HTTP server in line with the settings, and tells backends and the log how that went.
+// An address or a certificate that cannot be used is reported, and never ends the network worker.
 #pragma once
 
 #include "net/server/server.hpp"
@@ -5,12 +7,11 @@
 
 namespace peersync::workers {
 
-/// Keeps the server in line with the settings, and tells backends and the log how that went.
 class Listener {
 public:
     Listener(net::Loop& loop, net::Server& server);
 
-    /// Also reads the certificate anew. While nothing can be served, it goes on trying by itself.
+    /// Also reads the certificate anew. While nothing can be served, the listener goes on trying by itself.
     void apply_settings();
 
 private:
@@ -21,7 +22,7 @@ private:
 
     net::Server& server_;
     net::Timer retry_;
-    /// The last one that could be read, which serves on while its successor is unreadable.
+    /// The last certificate that could be read. It serves on while its successor is unreadable.
     std::optional<net::TlsCertificate> certificate_;
     std::vector<std::string> logged_;
 };

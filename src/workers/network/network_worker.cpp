@@ -32,22 +32,22 @@ namespace {
 
 using Ready = net::Watch::Ready;
 
-/// An eventfd.
-int doorbell = -1;
+/// An eventfd to which the signal handlers write.
+int wakeup_event = -1;
 
 template <void (*Handler)(int)>
-void handle_and_ring(int signal) {
+void handle_and_wake(int signal) {
     const int saved_errno = errno;
     Handler(signal);
-    eventfd_write(doorbell, 1);
+    eventfd_write(wakeup_event, 1);
     errno = saved_errno;
 }
 
 void start_process() {
-    doorbell = eventfd(1, EFD_NONBLOCK | EFD_CLOEXEC);
-    pqsignal(SIGHUP, handle_and_ring<SignalHandlerForConfigReload>);
-    pqsignal(SIGTERM, handle_and_ring<SignalHandlerForShutdownRequest>);
-    pqsignal(SIGUSR1, handle_and_ring<procsignal_sigusr1_handler>);
+    wakeup_event = eventfd(1, EFD_NONBLOCK | EFD_CLOEXEC);
+    pqsignal(SIGHUP, handle_and_wake<SignalHandlerForConfigReload>);
+    pqsignal(SIGTERM, handle_and_wake<SignalHandlerForShutdownRequest>);
+    pqsignal(SIGUSR1, handle_and_wake<procsignal_sigusr1_handler>);
     // There is no statement that pg_cancel_backend() could cancel.
     pqsignal(SIGINT, SIG_IGN);
     BackgroundWorkerUnblockSignals();
@@ -92,8 +92,8 @@ private:
     }
 
     void take_signals() {
-        eventfd_t rings = 0;
-        eventfd_read(doorbell, &rings);
+        eventfd_t wakeups = 0;
+        eventfd_read(wakeup_event, &wakeups);
         if (ShutdownRequestPending != 0) {
             loop_.stop();
             return;
@@ -132,7 +132,7 @@ private:
     }
 
     net::Loop loop_{log_ended_connection};
-    net::Watch signals_{loop_, doorbell, [this](Ready) { take_signals(); }};
+    net::Watch signals_{loop_, wakeup_event, [this](Ready) { take_signals(); }};
     net::Watch postmaster_death_{loop_, postmaster_alive_fds[POSTMASTER_FD_WATCH],
                                  [this](Ready) { loop_.stop(); }};
     net::Server server_{loop_, std::bind_front(&NetworkWorker::serve, this)};

@@ -29,7 +29,7 @@ private:
         for (Caller& caller : websockets_.callers_) {
             if (caller.socket == this && caller.ref == ref) {
                 caller.socket = nullptr;
-                answer(*caller.link, 200, frame);
+                answer(*caller.connection, 200, frame);
             }
         }
     }
@@ -46,12 +46,12 @@ WebSocketPool::WebSocketPool(net::Loop& loop, net::CurlMulti& curl) : loop_{loop
 WebSocketPool::~WebSocketPool() = default;
 
 void WebSocketPool::relay(std::unique_ptr<IpcConnection> backend, const net::Call& call) {
-    const auto caller = callers_.insert(callers_.end(), {.link = std::move(backend)});
-    caller->link->report_to({.on_closed = [this, caller] { callers_.erase(caller); }});
+    const auto caller = callers_.insert(callers_.end(), {.connection = std::move(backend)});
+    caller->connection->report_to({.on_closed = [this, caller] { callers_.erase(caller); }});
     try {
         start(*caller, call);
     } catch (const Error& error) {
-        caller->link->send(Kind::failure, encode(error));
+        caller->connection->send(Kind::failure, encode(error));
     }
 }
 
@@ -78,7 +78,7 @@ void WebSocketPool::start(Caller& caller, const net::Call& call) {
         caller.socket = found->second.get();
         caller.ref = found->second->channel().push(message["event"].string(), message["payload"]);
     } else {
-        answer(*caller.link, 404, {});
+        answer(*caller.connection, 404, {});
     }
 }
 
@@ -87,7 +87,7 @@ void WebSocketPool::end(const std::string& name, const Error& why) {
     for (Caller& caller : callers_) {
         if (socket && caller.socket == socket.mapped().get()) {
             caller.socket = nullptr;
-            caller.link->send(Kind::failure, encode(why));
+            caller.connection->send(Kind::failure, encode(why));
         }
     }
 }

@@ -1,3 +1,5 @@
+// The WebSocketPool keeps the WebSockets that codes have opened to PhoenixKit senders, and makes backends'
+// calls over them; see net::Call::socket. When a socket ends, every call that waits on it fails.
 #pragma once
 
 #include "net/client/curl_multi.hpp"
@@ -8,8 +10,6 @@
 
 namespace peersync::workers {
 
-/// Keeps the WebSockets that codes have opened to PhoenixKit senders, and makes backends' calls over them;
-/// see net::Call::socket.
 class WebSocketPool {
 public:
     WebSocketPool(net::Loop& loop, net::CurlMulti& curl);
@@ -24,8 +24,8 @@ public:
 private:
     class KeptSocket;
     struct Caller {
-        std::unique_ptr<IpcConnection> link;
-        /// Whose answer it waits for; null once it has had it.
+        std::unique_ptr<IpcConnection> connection;
+        /// The socket on which the caller waits. Null once it has been answered.
         const KeptSocket* socket = nullptr;
         std::int64_t ref = 0;
     };
