@@ -38,6 +38,22 @@ def page_sizes(channel):
             return sizes
 
 
+@pytest.mark.parametrize("settings, limit, sent",
+                         [({"max_records_per_request": 100}, 500, 100), ({}, 2000, 1000)])
+def test_a_client_that_steps_over_the_end_of_a_short_page_is_told(sender, url, settings, limit, sent):
+    sender.run("CREATE TABLE other (id int)")
+    with joined_by_token(sender, url, **settings) as channel:
+        assert len(channel.request("records", table="item", limit=limit)["records"]) == sent
+        assert channel.request("records", table="other", offset=limit)["records"] == []
+        for _attempt in range(2):
+            refusal = channel.request("records", table="item", offset=limit, limit=limit)
+            assert refusal["error_code"] == "incomplete_table"
+            assert f"skip {limit - sent} rows" in refusal["error"]
+        for offset in (sent, limit):
+            (record,) = channel.request("records", table="item", offset=offset, limit=1)["records"]
+            assert record["id"] == offset + 1
+
+
 def test_every_event_has_its_response(sender, url):
     with joined_by_token(sender, url) as channel:
         assert channel.request("capabilities")["capabilities"] == {

@@ -29,7 +29,8 @@ struct SessionState {
                 .subject = json["subject"].string(),
                 .has_joined = json["joined"].boolean(),
                 .next_page = json["next_page"].string(),
-                .is_approved = json["approved"].boolean()};
+                .is_approved = json["approved"].boolean(),
+                .short_pages = json["short_pages"]};
     }
 
     [[nodiscard]] std::string text() const {
@@ -38,7 +39,8 @@ struct SessionState {
                              {"subject", subject},
                              {"joined", has_joined},
                              {"next_page", next_page},
-                             {"approved", is_approved}})
+                             {"approved", is_approved},
+                             {"short_pages", short_pages}})
             .dump();
     }
 
@@ -56,6 +58,9 @@ struct SessionState {
     /// The table and offset that would go on with the last download, and whether that was approved.
     std::string next_page = {};
     bool is_approved = false;
+    /// For each table whose last page had fewer rows than were asked for, although more were to come: the
+    /// offset at which the page `ended`, and the one at which the client `expected` it to end.
+    Json short_pages = Json::object();
 };
 
 SessionState let_in(std::string_view query, Gate& gate) {
@@ -183,19 +188,57 @@ private:
         const bool goes_on = session_state_.next_page == page_at(offset);
         gate_.admit(session_state_.credentials, goes_on ? DownloadCharge::made : DownloadCharge::by_the_hour);
 
-        const std::int64_t most =
-            std::min<std::int64_t>(phoenix::max_channel_rows, gate_.connection().batch_rows);
+        require_no_gap(name, offset);
+
+        const std::int64_t limit = number_in(request, "limit", 100, 1, INT64_MAX / 2);
         const Records records = read_records(gate_, described_table(gate_, name),
                                              {.page = {.limit = {},
                                                        .offset = offset,
-                                                       .piece = number_in(request, "limit", 100, 1, most),
+                                                       .piece = std::min(limit, max_page_rows()),
                                                        .form = wire::RecordForm::phoenix_channel},
                                               .is_approved = goes_on && session_state_.is_approved});
         // PhoenixKit's receiver reads on until a page is empty, whatever has_more says.
         session_state_.next_page = records.count > 0 ? page_at(offset + records.count) : "";
         session_state_.is_approved = records.was_approved;
+        const bool is_short = records.more_after && records.count < limit;
+        note_page(name, is_short
+                            ? Json::object({{"ended", offset + records.count}, {"expected", offset + limit}})
+                            : Json{});
         return with_records(response.set("offset", offset).set("has_more", records.more_after.has_value()),
                             "records", records);
+    }
+
+    /// PhoenixKitSync 0.1.0 moves on by the limit that it asked for, however many rows came.
+    void require_no_gap(const std::string& table, std::int64_t offset) const {
+        const Json page = session_state_.short_pages[table];
+        if (!page.is_null() && page["expected"].integer() == offset) {
+            const std::int64_t ended = page["ended"].integer();
+            throw Error{
+                Reason::incomplete_table,
+                R"(offset {} would skip {} rows of table "{}", since the last page ended early, at {})",
+                offset,
+                offset - ended,
+                printable(table),
+                ended}
+                .with_detail("A page has at most {} rows, and ends after 16 MB.", max_page_rows())
+                .with_hint("Go on from offset {}, or ask for smaller pages. The sender's admin can raise "
+                           "max_records_per_request.",
+                           ended);
+        }
+    }
+
+    void note_page(const std::string& table, const Json& short_page) {
+        Json pages = short_page.is_null() ? Json::object() : Json::object({{table, short_page}});
+        for (const auto& [other, page] : session_state_.short_pages.members()) {
+            if (other != table) {
+                pages.set(other, page);
+            }
+        }
+        session_state_.short_pages = pages;
+    }
+
+    [[nodiscard]] std::int64_t max_page_rows() const {
+        return std::min<std::int64_t>(phoenix::max_channel_rows, gate_.connection().batch_rows);
     }
 
     static std::string table_in(const Json& request) {
