@@ -63,6 +63,12 @@ def test_values_are_read_by_type_and_lose_nothing(receiver, connect, way):
              ("timestamp with time zone", "2026-01-02T03:04:05.678901Z", "2026-01-02 03:04:05.678901+00"),
              ("timestamp without time zone", {"__type__": "datetime", "value": "2026-01-02T03:04:05"},
               "2026-01-02 03:04:05"),
+             ("date", "-0043-03-15", "0044-03-15 BC"),
+             ("date", {"__type__": "date", "value": "0000-02-29"}, "0001-02-29 BC"),
+             ("timestamp with time zone", "-0001-01-02T03:04:05Z", "0002-01-02 03:04:05+00 BC"),
+             ("timestamp without time zone", "-infinity", "-infinity"),
+             ("bit varying", "01", "0011000000110001"),
+             ("bit varying", binary(b"\xff\x01"), "1111111100000001"),
              ("interval", "14 mons 3 days 14706000007 microseconds", "1 year 2 mons 3 days 04:05:06.000007"),
              ("jsonb", {"n": 10**30, "__type__": "mine"}, '{"n": 1' + "0" * 30 + ', "__type__": "mine"}'),
              ("jsonb", "123", '"123"'),
@@ -75,6 +81,12 @@ def test_values_are_read_by_type_and_lose_nothing(receiver, connect, way):
     assert list(arrived) == [expected for _, _, expected in cases]
     has_key = receiver.value("SELECT relhasindex FROM pg_class WHERE relname = 'odd'")
     assert has_key == (way != "truncating")
+
+
+def test_bits_that_the_sender_could_only_print_are_refused(receiver, connect):
+    connect("websocket", {"odd": ({"id": "integer", "v": "bit varying"}, [{"id": 1, "v": "<<5::size(3)>>"}])})
+    with refused("inexact_value", "bit string"):
+        pull(receiver, "odd", create_missing=True)
 
 
 def test_a_type_that_the_sender_does_not_name_is_the_targets_or_else_text(receiver, connect):

@@ -28,7 +28,40 @@ std::string hex_of(std::string_view bytes) {
     return hex;
 }
 
+bool is_bit_string(std::string_view type) {
+    return type == "bit" || type == "bit varying" || type == "varbit";
+}
+
+std::string bits_of(std::string_view bytes) {
+    // The WebSocket sends bits that fill no whole byte as Elixir prints them, and cuts long ones short.
+    if (bytes.starts_with("<<") && (bytes.ends_with(")>>") || bytes.ends_with("...>>"))) {
+        throw Error{Reason::inexact_value,
+                    "the sender cannot send a bit string that does not fill whole bytes"}
+            .with_hint("Leave the column out with omit_columns.");
+    }
+    std::string bits;
+    for (const char byte : bytes) {
+        bits += fmt::format("{:08b}", static_cast<unsigned char>(byte));
+    }
+    return bits;
+}
+
+/// ISO 8601 calls 1 BC the year 0000, and 2 BC the year -0001.
+std::string with_era(const std::string& text) {
+    constexpr std::size_t year_digits = 4;
+    const std::size_t start = text.starts_with('-') ? 1 : 0;
+    if (text.find_first_not_of("0123456789", start) != start + year_digits ||
+        text[start + year_digits] != '-') {
+        return text;
+    }
+    const int year = std::stoi(text.substr(0, start + year_digits));
+    return year > 0 ? text : fmt::format("{:04}{} BC", 1 - year, text.substr(start + year_digits));
+}
+
 std::string text_of_bytes(std::string_view bytes, std::string_view type) {
+    if (is_bit_string(type)) {
+        return bits_of(bytes);
+    }
     std::string hex = hex_of(bytes);
     if (type != "uuid" || bytes.size() != uuid_bytes) {
         return "\\x" + hex;
@@ -41,7 +74,11 @@ std::string text_of_bytes(std::string_view bytes, std::string_view type) {
 
 /// Bytes that happen to be valid UTF-8 come as a plain string.
 std::string text_of_string(const std::string& text, std::string_view type) {
-    const bool is_bytes = type == "bytea" || (type == "uuid" && text.size() == uuid_bytes);
+    if (type == "date" || type.starts_with("timestamp")) {
+        return with_era(text);
+    }
+    const bool is_bytes =
+        type == "bytea" || is_bit_string(type) || (type == "uuid" && text.size() == uuid_bytes);
     return is_bytes ? text_of_bytes(text, type) : text;
 }
 
@@ -60,7 +97,8 @@ std::string text_of_object(const JsonText& value, std::string_view type) {
                     printable(kind.string())}
             .with_hint("Leave the column out with omit_columns.");
     }
-    return value["__type__"].is_null() ? std::string{value.raw()} : value["value"].string();
+    return value["__type__"].is_null() ? std::string{value.raw()}
+                                       : text_of_string(value["value"].string(), type);
 }
 
 std::string text_of_array(const JsonText& array, std::string_view element_type, int dimension) {
