@@ -1,3 +1,5 @@
+// This unit finds the tables of a request in the connection's offer and locks them, so that their columns
+// stay as the rules were applied to them. A LockedTables must not outlive its in_export_snapshot().
 #pragma once
 
 #include "send/offer/slice.hpp"
@@ -5,17 +7,16 @@
 namespace peersync::send {
 
 struct RequestedTable {
-    /// Once references have been followed, the source has the filter's place.
+    /// Following references moves the request's filter into the source's slice.
     wire::TableRequest request;
     tables::Source source;
 
     /// How many rows the request would get.
     [[nodiscard]] std::int64_t count() const;
-    /// The same with all further pieces of its page; for a large table, the planner's guess.
+    /// How many rows the request and its further pages would get. For a large table, the planner guesses.
     [[nodiscard]] std::int64_t rough_count() const;
 };
 
-/// The tables of a request, found in the connection's offer and locked. It lives inside in_export_snapshot().
 class LockedTables : pg::NonCopyable {
 public:
     enum class Sent { whole, compared };
@@ -29,16 +30,16 @@ public:
 
     [[nodiscard]] const std::vector<RequestedTable>& tables() const { return tables_; }
     [[nodiscard]] bool needs_approval() const;
-    /// The rows of the tables that are sent in one of the two ways.
+    /// How many rows the tables have that are sent whole, or those that are compared first.
     [[nodiscard]] std::int64_t count(Sent how) const;
 
-    /// Whether the snapshot shows the tables truly. It was taken before the locks, and TRUNCATE or a rewrite
-    /// in between leaves nothing for it to see.
+    /// Whether the snapshot shows the tables' rows. The snapshot was taken before the locks, and TRUNCATE or
+    /// a rewrite in between leaves nothing for it to see.
     [[nodiscard]] bool is_in_snapshot() const;
-    /// No lock of ours keeps a partition from being attached, and a new one has not been put to the rules.
+    /// False if a partition has been attached since the rules were applied, which our locks do not prevent.
     [[nodiscard]] bool has_known_partitions(const RequestedTable& table) const;
 
-    /// Whether both have the same rules for their tables.
+    /// Whether `other` applies the same rules to the same tables.
     [[nodiscard]] bool same_as(const LockedTables& other) const;
 
 private:

@@ -20,7 +20,7 @@ class Explorer {
 public:
     Explorer(const Offer& offer, std::vector<Oid> named) : offer_{offer}, tables_{std::move(named)} {}
 
-    /// Both go on through the tables that they add.
+    /// go_down() and go_up() also explore the tables that they add.
     std::vector<ForeignKeyEdge> go_down() {
         return explore([&](const tables::Reference& reference, Oid table) -> std::optional<ForeignKeyEdge> {
             const Oid child = reference.parent.overlaps(table) ? reach(reference.child.table) : InvalidOid;

@@ -1,4 +1,5 @@
-// The foreign keys that a pull with `follow` goes along, and the tables that they lead to.
+// This unit finds the foreign keys that a pull with `follow` goes along, and the tables that they lead to. It
+// reaches only tables that are on offer.
 #pragma once
 
 #include "send/offer/offer.hpp"
@@ -10,17 +11,17 @@ namespace peersync::send {
 struct ForeignKeyEdge {
     tables::Reference reference;
     Oid child;
-    /// InvalidOid if it is not on offer.
+    /// InvalidOid if the parent is not on offer.
     Oid parent;
 };
 
 struct ReferenceGraph {
-    /// The named ones too.
+    /// The tables that were named, and those that were reached.
     std::set<Oid> tables;
-    /// From the named tables to those that refer to them, and so on. A table that is not on offer is passed
-    /// over.
+    /// The edges from the named tables to those that refer to them, and so on. A table that is not on offer
+    /// is passed over.
     std::vector<ForeignKeyEdge> downward;
-    /// From all tables to those that they refer to.
+    /// The edges from all tables to those that they refer to.
     std::vector<ForeignKeyEdge> upward;
 };
 

@@ -1,5 +1,5 @@
-// The rows of a pull with `follow`: those that its filters pick, and those that foreign keys lead to from
-// there.
+// A slice is the rows of a pull with `follow`: those that the pull's filters pick, and those that foreign
+// keys lead to from there.
 //
 // Rows are known by their addresses, which hold for as long as the snapshot does. Each step joins only the
 // rows that the step before has found, so where the keys are indexed the cost is by the size of the slice.
@@ -26,7 +26,7 @@ public:
 
     /// Set if a row refers to one that the peer may not have.
     [[nodiscard]] const std::optional<Error>& gap() const { return gap_; }
-    /// The `tableoid` and `ctid` of the table's rows. Null if it has them all.
+    /// The `tableoid` and `ctid` of the table's rows in the slice. Null if the slice has the whole table.
     [[nodiscard]] const pg::RowStore* rows_of(Oid table) const;
 
 private:
@@ -34,7 +34,7 @@ private:
         tables::Source source;
         bool is_whole = false;
         std::unique_ptr<pg::RowStore> rows;
-        /// Those whose links are yet to be followed.
+        /// The rows whose references are yet to be followed.
         std::unique_ptr<pg::RowStore> unvisited;
     };
     enum class Way { down, up };

@@ -1,4 +1,5 @@
-// The four JSON routes of PhoenixKitSync that read tables.
+// This unit serves the four JSON routes of PhoenixKitSync that read tables. Each request passes the gate, and
+// gets rows only through download().
 #pragma once
 
 #include "send/gate/exchange.hpp"

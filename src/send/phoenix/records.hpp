@@ -1,4 +1,5 @@
-// Rows as the JSON routes and the WebSocket channel send them: through download(), like any others.
+// This unit reads rows as the JSON records that the routes and the WebSocket of PhoenixKitSync send. They
+// come from download(), so the same rules, quotas and approvals apply as to a pull.
 #pragma once
 
 #include "send/gate/gate.hpp"
@@ -10,7 +11,7 @@ struct RecordsWanted {
     wire::Page page;
     std::optional<wire::Condition> filter = {};
     policy::Strategy strategy = policy::Strategy::skip;
-    /// It goes on with a download that was approved.
+    /// Whether the request goes on with a download that was approved.
     bool is_approved = false;
 };
 
@@ -18,7 +19,7 @@ struct Records {
     /// A JSON array.
     std::string json;
     std::int64_t count = 0;
-    /// Set if the page's `piece` ended before its rows did: the key of the last one, if the table has one.
+    /// Set if more rows follow the page. It holds the last row's key, which is empty if the table has none.
     std::optional<std::vector<std::string>> more_after;
     bool was_approved = false;
 };
@@ -32,7 +33,7 @@ std::string with_records(const wire::Json& members, std::string_view name, const
 std::int64_t number_in(const wire::Json& request, const std::string& name, std::int64_t otherwise,
                        std::int64_t least, std::int64_t most = INT64_MAX);
 
-/// What a request's `ids`, or `id_start` and `id_end`, ask for.
+/// The condition that a request's `ids`, or its `id_start` and `id_end`, stand for.
 std::optional<wire::Condition> key_filter(const wire::Json& request, const wire::TableDescription& table);
 
 /// The rows that come after a key, which is an object of the key's columns. Throws `invalid_cursor`.

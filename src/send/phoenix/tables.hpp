@@ -1,4 +1,5 @@
-// What the JSON routes and the WebSocket channel say about tables. The gate must have admitted the request.
+// This unit describes, counts and sums tables for the routes and the WebSocket of PhoenixKitSync. The gate
+// must have admitted the request, and is asked again before any result is returned.
 #pragma once
 
 #include "send/gate/gate.hpp"
@@ -6,10 +7,10 @@
 
 namespace peersync::send {
 
-/// All that are on offer, without their columns.
+/// The tables on offer, without their columns.
 std::vector<wire::TableDescription> offered_tables(Gate& gate);
 
-/// By its name in PhoenixKit's protocol. Throws unless it is on offer.
+/// The table that has this name in PhoenixKitSync's protocol. Throws unless the table is on offer.
 wire::TableDescription described_table(Gate& gate, const std::string& name);
 
 /// The member `schema` of an answer.
@@ -17,8 +18,8 @@ wire::Json schema_json(const wire::TableDescription& table);
 
 std::int64_t exact_count(Gate& gate, const std::string& name);
 
-/// One for each table: "empty", an MD5, or none for a large one. They tell of the rows, so they need approval
-/// and spend a download.
+/// A checksum for each table: "empty", an MD5, or none for a large table. Checksums tell of the rows, so they
+/// need approval and spend a download.
 std::vector<std::optional<std::string>> checksums(Gate& gate,
                                                   const std::vector<wire::TableDescription>& tables);
 

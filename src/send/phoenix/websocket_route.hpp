@@ -1,5 +1,5 @@
-// The WebSocket channel of PhoenixKitSync. The network worker has the socket, and hands each message to
-// whichever database worker is free, together with what the last one asked it to remember.
+// This unit answers the messages of PhoenixKitSync's WebSocket. The network worker has the socket, and hands
+// each message to whichever database worker is free, so all state between messages travels with the request.
 #pragma once
 
 #include "send/gate/exchange.hpp"
