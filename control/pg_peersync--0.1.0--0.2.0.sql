@@ -109,6 +109,137 @@ LEFT JOIN peersync.connection AS c ON c.id = p.connection_id
 WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
    OR p.connection_id IN (SELECT id FROM peersync.visible_connection);
 
+-- Rules stay with what is rebuilt, and sync_connections shows them under today's names.
+
+CREATE TABLE peersync.name_binding (
+    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
+    kind text NOT NULL,
+    entry text NOT NULL,
+    schema_name text NOT NULL,
+    table_name text NOT NULL,
+    column_name text NOT NULL
+);
+CREATE INDEX name_binding_connection ON peersync.name_binding (connection_id);
+SELECT pg_extension_config_dump('peersync.name_binding', '');
+
+CREATE TABLE peersync.subquery_table (
+    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
+    setting text NOT NULL,
+    entry text NOT NULL,
+    sql text NOT NULL,
+    table_name text[] NOT NULL,
+    captured_columns text[] NOT NULL
+);
+CREATE INDEX subquery_table_connection ON peersync.subquery_table (connection_id);
+SELECT pg_extension_config_dump('peersync.subquery_table', '');
+
+CREATE TABLE peersync.renamed_input (
+    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
+    setting text NOT NULL,
+    entry text NOT NULL,
+    sql text NOT NULL,
+    old_name text[] NOT NULL,
+    new_name text[] NOT NULL
+);
+SELECT pg_extension_config_dump('peersync.renamed_input', '');
+
+CREATE TABLE peersync.listed_name (
+    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
+    entry text NOT NULL,
+    listed_as text NOT NULL,
+    bypassed_rules text[] NOT NULL
+);
+CREATE INDEX listed_name_connection ON peersync.listed_name (connection_id);
+SELECT pg_extension_config_dump('peersync.listed_name', '');
+
+CREATE VIEW peersync.generation_input AS
+SELECT adrelid AS relation, made.attname AS generated, used.attname AS input
+FROM pg_attrdef
+JOIN pg_attribute AS made ON (made.attrelid, made.attnum) = (adrelid, adnum) AND made.attgenerated <> ''
+JOIN pg_depend ON (classid, objid, refclassid) = ('pg_attrdef'::regclass, pg_attrdef.oid, 'pg_class'::regclass)
+JOIN pg_attribute AS used ON (used.attrelid, used.attnum) = (refobjid, refobjsubid) AND used.attnum <> adnum;
+
+CREATE FUNCTION peersync.exclusions_today(connection_id bigint) RETURNS text[]
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'peersync_exclusions_today';
+
+CREATE FUNCTION peersync.row_filters_today(connection_id bigint) RETURNS jsonb
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'peersync_row_filters_today';
+
+CREATE FUNCTION peersync.masks_today(connection_id bigint, masks jsonb) RETURNS jsonb
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'peersync_masks_today';
+
+ALTER EXTENSION pg_peersync DROP EVENT TRIGGER peersync_pin_before_rename;
+DROP EVENT TRIGGER peersync_pin_before_rename;
+CREATE EVENT TRIGGER peersync_pin_before_rename ON ddl_command_start
+WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX',
+             'ALTER SCHEMA', 'ALTER TYPE', 'CREATE VIEW', 'DROP TABLE', 'DROP VIEW', 'DROP MATERIALIZED VIEW',
+             'DROP FOREIGN TABLE', 'DROP SCHEMA', 'DROP OWNED')
+EXECUTE FUNCTION peersync.pin_before_rename();
+ALTER EVENT TRIGGER peersync_pin_before_rename ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER peersync_pin_before_rename IS 'keeps what is renamed or rebuilt under the rules that hide it';
+
+CREATE OR REPLACE VIEW sync_connections WITH (security_barrier) AS
+SELECT c.id, c.uuid, c.name, c.direction, c.site_url, c.status,
+       c.approval_mode, c.allowed_tables,
+       CASE WHEN c.excluded_tables <> '{}' THEN peersync.exclusions_today(c.id)
+            ELSE c.excluded_tables END AS excluded_tables,
+       c.auto_approve_tables,
+       c.max_downloads, c.max_records_total, c.max_records_per_request, c.rate_limit_requests_per_minute,
+       c.download_password IS NOT NULL AS has_download_password,
+       c.ip_whitelist, c.allowed_hours_start, c.allowed_hours_end, c.time_zone, c.expires_at,
+       coalesce(pg_get_userbyid(peersync.role_of(c.run_as)), (c.run_as).name) AS run_as,
+       CASE WHEN c.row_filters <> '{}' THEN peersync.row_filters_today(c.id) ELSE c.row_filters END AS row_filters,
+       CASE WHEN c.masks <> '{}' THEN peersync.masks_today(c.id, c.masks) ELSE c.masks END AS masks,
+       c.default_conflict_strategy,
+       c.auto_sync_enabled, c.auto_sync_tables, c.auto_sync_interval_minutes, c.metadata,
+       u.downloads_used, u.records_downloaded,
+       u.other_transfers + done.transfers AS total_transfers,
+       (u.other_records + done.records)::bigint AS total_records_transferred,
+       (u.other_bytes + done.bytes)::bigint AS total_bytes_transferred,
+       greatest(c.touched_at, u.last_connected_at, done.last_start) AS last_connected_at,
+       greatest(u.other_last_at, done.last_at) AS last_transfer_at,
+       c.created_at, c.created_by, c.updated_at, c.approved_at, c.approved_by,
+       c.suspended_at, c.suspended_by, c.suspended_reason, c.revoked_at, c.revoked_by, c.revoked_reason,
+       c.expired_at, c.expired_reason
+FROM peersync.connection AS c
+JOIN peersync.usage AS u ON u.connection_id = c.id
+LEFT JOIN LATERAL (
+    SELECT count(*) AS transfers, coalesce(sum(t.records_transferred), 0) AS records,
+           coalesce(sum(t.bytes_transferred), 0) AS bytes, max(p.started_at) AS last_start,
+           max(p.finished_at) AS last_at
+    FROM peersync.pull AS p JOIN peersync.transfer AS t ON t.pull_id = p.id
+    WHERE p.connection_id = c.id AND p.status = 'completed'
+) AS done ON true
+WHERE c.id IN (SELECT id FROM peersync.visible_connection);
+
+CREATE OR REPLACE VIEW peersync.privilege AS
+SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' END AS privilege,
+       CASE
+           WHEN name IN ('role_of', 'abandoned_among', 'running_transfers', -- The views call these six.
+                         'exclusions_today', 'row_filters_today', 'masks_today',
+                         'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
+                         'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
+                         'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',
+                         'sync_connection_stats', 'sync_jobs', 'sync_progress')
+               THEN ARRAY['admin', 'monitor', 'pull']
+           WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
+                         'sync_remaining_records')
+               THEN ARRAY['admin', 'monitor']
+           WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
+                         'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
+                         'sync_wait', 'sync_cancel')
+               THEN ARRAY['admin', 'pull']
+           WHEN schema <> 'peersync' AND name <> 'sync_grant'
+               THEN ARRAY['admin']
+       END AS accesses
+FROM peersync.member;
+
+-- An exclusion that was typed with the quotes of an SQL string can only have meant the name inside them.
+UPDATE peersync.connection
+SET excluded_tables = excluded_tables || ARRAY(
+    SELECT btrim(entry, '''`') FROM unnest(excluded_tables) AS entry WHERE entry ~ '^[''`][\w*]+(\.[\w*]+)?[''`]$')
+WHERE EXISTS (SELECT FROM unnest(excluded_tables) AS entry WHERE entry ~ '^[''`][\w*]+(\.[\w*]+)?[''`]$');
+
 -- Finishing the script. Every other change goes above this line.
 
 CREATE OR REPLACE VIEW peersync.member AS

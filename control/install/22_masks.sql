@@ -1,14 +1,3 @@
--- The entry of `masks` that a column was under when it, or its table, was renamed.
-CREATE TABLE peersync.column_pin (
-    connection_id bigint NOT NULL REFERENCES peersync.connection ON DELETE CASCADE,
-    entry text NOT NULL,
-    relation regclass NOT NULL,
-    column_name name NOT NULL
-);
-CREATE INDEX column_pin_connection ON peersync.column_pin (connection_id);
-SELECT pg_extension_config_dump('peersync.column_pin',
-    'WHERE EXISTS (SELECT FROM pg_catalog.pg_class AS c WHERE c.oid = relation)');
-
 -- See src/policy/pseudonym.hpp.
 CREATE FUNCTION peersync.pseudonym(kind text, key text, value text, max_length integer) RETURNS text
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 100 AS 'MODULE_PATHNAME', 'peersync_pseudonym';

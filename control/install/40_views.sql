@@ -10,12 +10,17 @@ WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
 
 CREATE VIEW sync_connections WITH (security_barrier) AS
 SELECT c.id, c.uuid, c.name, c.direction, c.site_url, c.status,
-       c.approval_mode, c.allowed_tables, c.excluded_tables, c.auto_approve_tables,
+       c.approval_mode, c.allowed_tables,
+       CASE WHEN c.excluded_tables <> '{}' THEN peersync.exclusions_today(c.id)
+            ELSE c.excluded_tables END AS excluded_tables,
+       c.auto_approve_tables,
        c.max_downloads, c.max_records_total, c.max_records_per_request, c.rate_limit_requests_per_minute,
        c.download_password IS NOT NULL AS has_download_password,
        c.ip_whitelist, c.allowed_hours_start, c.allowed_hours_end, c.time_zone, c.expires_at,
        coalesce(pg_get_userbyid(peersync.role_of(c.run_as)), (c.run_as).name) AS run_as,
-       c.row_filters, c.masks, c.default_conflict_strategy,
+       CASE WHEN c.row_filters <> '{}' THEN peersync.row_filters_today(c.id) ELSE c.row_filters END AS row_filters,
+       CASE WHEN c.masks <> '{}' THEN peersync.masks_today(c.id, c.masks) ELSE c.masks END AS masks,
+       c.default_conflict_strategy,
        c.auto_sync_enabled, c.auto_sync_tables, c.auto_sync_interval_minutes, c.metadata,
        u.downloads_used, u.records_downloaded,
        u.other_transfers + done.transfers AS total_transfers,

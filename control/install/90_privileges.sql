@@ -18,7 +18,8 @@ WHERE d.refclassid = 'pg_extension'::regclass AND d.deptype = 'e'
 CREATE VIEW peersync.privilege AS
 SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' END AS privilege,
        CASE
-           WHEN name IN ('role_of', 'abandoned_among', 'running_transfers', -- The views call these three.
+           WHEN name IN ('role_of', 'abandoned_among', 'running_transfers', -- The views call these six.
+                         'exclusions_today', 'row_filters_today', 'masks_today',
                          'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
                          'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
                          'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',

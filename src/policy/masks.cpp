@@ -59,8 +59,9 @@ bool MaskRules::covers(const MaskRule& rule, RelationId table, const std::string
 }
 
 bool MaskRules::is_pinned(const MaskRule& rule, RelationId table, const std::string& column) const {
-    const auto pin = column_bindings_.find({table, column});
-    return pin != column_bindings_.end() && pin->second == rule.pattern.table.text;
+    const auto [first, last] = column_bindings_.equal_range({table, column});
+    return std::any_of(first, last,
+                       [&](const auto& bound) { return bound.second == rule.pattern.table.text; });
 }
 
 } // namespace peersync::policy

@@ -29,8 +29,8 @@ struct ColumnPattern {
     NamePattern column;
 };
 
-/// The entry whose mask a column had when it or its table was renamed, by the table and its present name.
-using ColumnBindings = std::map<std::pair<RelationId, std::string>, std::string>;
+/// The entries that hid a column before it or its table was renamed, by the table and the column's name.
+using ColumnBindings = std::multimap<std::pair<RelationId, std::string>, std::string>;
 
 struct MaskRule {
     ColumnPattern pattern;

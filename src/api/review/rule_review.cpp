@@ -4,7 +4,7 @@
 #include "pg/catalog/role_scope.hpp"
 #include "pg/core/report.hpp"
 #include "send/offer/offer.hpp"
-#include "store/site/rule_bindings.hpp"
+#include "store/site/rule_inputs.hpp"
 
 #include <algorithm>
 
@@ -46,9 +46,10 @@ void review_opening(std::string_view setting, const std::vector<std::string>& en
 }
 
 void review_exclusions(const store::Connection& connection, const send::Offer& offer) {
-    const policy::TableBindings bindings = store::table_bindings_of(connection, "excluded_tables");
+    const policy::TableBindings bindings = offer.bindings().tables(store::BindingKind::excluded_tables);
     for (const TablePattern& entry : policy::parse_table_patterns(connection.tables.excluded)) {
         if (hidden_by(entry, offer.catalog(), bindings).empty()) {
+            refuse_stray_quotes("excluded_tables", entry.text);
             warn_of_no_match("excluded_tables", entry, "It will cover a table that gets such a name later.");
         }
     }
@@ -74,8 +75,10 @@ void review_table_rules(const store::Connection& connection, const store::Settin
                              changed)) {
         return;
     }
+    store::bind_rules(connection, send::current_catalog());
+    store::note_rule_inputs(connection);
     const send::Offer offer{connection};
-    store::update_bindings(connection, offer.catalog());
+    offer.bypasses().accept_listed_names(changed("allowed_tables"));
     if (changed("allowed_tables") || changed("run_as")) {
         review_opening("allowed_tables", connection.tables.allowed, connection, offer);
         tell_reach_of_star(connection, offer);
@@ -95,7 +98,7 @@ void review_table_rules(const store::Connection& connection, const store::Settin
     if (changed("allowed_tables") || changed("masks")) {
         warn_of_open_secrets(connection, offer);
     }
-    warn_of_revealing_views(offer);
+    warn_of_bypasses(offer);
 }
 
 } // namespace peersync::api

@@ -26,6 +26,9 @@ void try_each_table(const store::Connection& connection, const send::Offer& offe
                     std::string_view rules, Trial trial) {
     const pg::ActingAs reader{connection.exporting_role(), pg::Confinement::restricted};
     for (const auto& [id, name] : offer.tables()) {
+        if (offer.bypasses().refusal(id)) {
+            continue;
+        }
         const tables::Source source = offer.source(id);
         try {
             trial(source);
@@ -88,9 +91,13 @@ void warn_of_references(const send::Offer& offer, std::string_view message, cons
 } // namespace
 
 void review_row_filters(const store::Connection& connection, const send::Offer& offer) {
-    for (const std::string& entry : offer.row_filters().idle_entries()) {
-        pg::report(pg::Level::warning, fmt::format("entry \"{}\" of row_filters matches no table", entry), {},
-                   "It will cover a table that gets such a name later.");
+    for (const send::RowFilters::Filter& filter : offer.row_filters().all()) {
+        if (filter.tables.empty()) {
+            refuse_stray_quotes("row_filters", filter.pattern.text);
+            pg::report(pg::Level::warning,
+                       fmt::format("entry \"{}\" of row_filters matches no table", filter.pattern.text), {},
+                       "It will cover a table that gets such a name later.");
+        }
     }
     try_each_table(connection, offer, Reason::invalid_row_filter, "row filters",
                    [](const tables::Source& source) {
@@ -114,6 +121,7 @@ void review_masks(const store::Connection& connection, const send::Offer& offer)
         if (offer.masks().means_a_column(rule)) {
             continue;
         }
+        refuse_stray_quotes("masks", rule.pattern.table.text);
         if (rule.pattern.names_one_column()) {
             throw send::no_such_column(rule);
         }
@@ -156,18 +164,30 @@ void warn_of_open_secrets(const store::Connection& connection, const send::Offer
     }
 }
 
-void warn_of_revealing_views(const send::Offer& offer) {
-    for (const pg::Row& row :
-         store::owner_query("SELECT * FROM peersync.tables_under($1) ORDER BY 1, 2", offered_ids(offer))) {
-        const auto base = offer.catalog().find(row.get<Oid>("base"));
-        if (base != offer.catalog().end() && offer.hides_part_of(base->first)) {
-            pg::report(pg::Level::warning,
-                       fmt::format(R"(view "{}" reads "{}", whose rules do not apply to it)",
-                                   pg::quoted(offer.tables().at(row.get<Oid>("view"))),
-                                   pg::quoted(base->second.name)),
-                       {},
-                       "Give the view row filters and masks of its own, or take it out of allowed_tables.");
+void warn_of_bypasses(const send::Offer& offer) {
+    for (const Oid table : offer.select({policy::TablePattern::parse("*")})) {
+        if (const std::optional<Error> refusal = offer.bypasses().refusal(table)) {
+            pg::report(pg::Level::warning, refusal->message, {}, refusal->hint);
+        } else if (offer.catalog().at(table).only_by_name) {
+            for (const Oid base : offer.bypasses().hidden_tables_under(table)) {
+                pg::report(
+                    pg::Level::warning,
+                    fmt::format(R"(view "{}" reads "{}", whose rules do not apply to it)",
+                                pg::quoted(offer.tables().at(table)),
+                                pg::quoted(offer.catalog().at(base).name)),
+                    {}, "Give the view row filters and masks of its own, or take it out of allowed_tables.");
+            }
         }
+    }
+}
+
+void refuse_stray_quotes(std::string_view setting, const std::string& entry) {
+    constexpr std::string_view quotes = "'`";
+    if (quotes.find(entry.front()) != std::string_view::npos ||
+        quotes.find(entry.back()) != std::string_view::npos) {
+        throw Error{Reason::invalid_argument, "entry {} of {} has quotes that are read as part of the name",
+                    entry, setting}
+            .with_hint("Write names without quotes, or in double quotes.");
     }
 }
 

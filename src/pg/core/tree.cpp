@@ -34,6 +34,12 @@ bool test_node(Node* node, void* context) {
             expression_tree_walker(node, as_callback(test_node), context));
 }
 
+bool visit_raw_node(Node* node, void* context) {
+    return node != nullptr &&
+           boundary([&] { return (*static_cast<const std::function<bool(Node*)>*>(context))(node); }) &&
+           raw_expression_tree_walker(node, as_callback(visit_raw_node), context);
+}
+
 bool test_function(Oid function, void* context) {
     return boundary([&] { return (*static_cast<const std::function<bool(Oid)>*>(context))(function); });
 }
@@ -46,6 +52,10 @@ Node* rewritten(Node* tree, const std::function<Node*(Node*)>& replace) {
 
 bool any_node(Node* tree, const std::function<bool(Node*)>& test) {
     return call(test_node, tree, as_context(test));
+}
+
+void walk_raw_tree(Node* tree, const std::function<bool(Node*)>& visit) {
+    call(visit_raw_node, tree, as_context(visit));
 }
 
 bool any_function_of(Node* node, const std::function<bool(Oid)>& test) {

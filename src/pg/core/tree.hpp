@@ -18,6 +18,9 @@ Node* rewritten(Node* tree, const std::function<Node*(Node*)>& replace);
 /// Whether `test` holds for any node of an expression.
 bool any_node(Node* tree, const std::function<bool(Node*)>& test);
 
+/// Shows `visit` the nodes of a raw parse tree, from the top. It returns whether to go on below a node.
+void walk_raw_tree(Node* tree, const std::function<bool(Node*)>& visit);
+
 /// Whether `test` holds for a function that this very node calls.
 bool any_function_of(Node* node, const std::function<bool(Oid)>& test);
 

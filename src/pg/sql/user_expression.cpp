@@ -22,10 +22,20 @@ extern "C" {
 namespace peersync::pg {
 namespace {
 
+std::string deparsed(Node* expression, const OpenRelation& table) {
+    const CanonicalText canonical;
+    const LocalSettings settings;
+    settings.restrict_search_path();
+    List* context = call(deparse_context_for, expression_alias, table.id());
+    return '(' + from_server(call(deparse_expression, expression, context, true, true)) + ')';
+}
+
+} // namespace
+
 Node* raw_expression(std::string_view text) {
     const LocalSettings settings;
     settings.set("standard_conforming_strings", "on");
-    const char* sql = to_server(fmt::format("SELECT WHERE {}", text));
+    const char* sql = to_server(fmt::format("{}{}", raw_expression_prefix, text));
     Node* expression = call([&]() -> Node* {
         const List* statements = raw_parser(sql, RAW_PARSE_DEFAULT);
         const auto* select = castNode(SelectStmt, linitial_node(RawStmt, statements)->stmt);
@@ -38,16 +48,6 @@ Node* raw_expression(std::string_view text) {
     }
     return expression;
 }
-
-std::string deparsed(Node* expression, const OpenRelation& table) {
-    const CanonicalText canonical;
-    const LocalSettings settings;
-    settings.restrict_search_path();
-    List* context = call(deparse_context_for, expression_alias, table.id());
-    return '(' + from_server(call(deparse_expression, expression, context, true, true)) + ')';
-}
-
-} // namespace
 
 void check_expression_syntax(std::string_view text) {
     raw_expression(text);

@@ -8,6 +8,12 @@ namespace peersync::pg {
 /// The name under which a query must have the table, for the expressions of resolve_expression().
 constexpr const char* expression_alias = "source";
 
+/// What the parser reads before an expression. The locations in a raw tree count it too.
+constexpr std::string_view raw_expression_prefix = "SELECT WHERE ";
+
+/// The raw parse tree. Throws unless the text is one expression and nothing more.
+Node* raw_expression(std::string_view text);
+
 /// Throws unless the text is one expression and nothing more.
 void check_expression_syntax(std::string_view text);
 

@@ -39,9 +39,10 @@ Credentials Exchange::credentials() const {
 Error Exchange::account_for(Error error) const {
     pg::explain_lock_timeout(error);
     const Reason reason = error.reason.value_or(reason_for(error));
+    const bool is_of_rule = is_of_broken_rule(error);
     error.reason = reason;
     try {
-        if (is_refusal(reason)) {
+        if (is_refusal(reason) || is_of_rule) {
             gate.record_refusal(error);
         } else if (reason == Reason::peer_failed || reason == Reason::internal_error) {
             log_failure(error, gate.address());

@@ -42,4 +42,9 @@ Error without_hidden_values(Error error, const store::Connection& connection) {
         "The sender's admin finds the cause in its log, or with sync_preview().");
 }
 
+bool is_of_broken_rule(const Error& error) {
+    return error.reason == Reason::invalid_row_filter || error.reason == Reason::invalid_mask ||
+           error.reason == Reason::peer_failed;
+}
+
 } // namespace peersync::send

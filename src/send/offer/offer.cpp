@@ -1,7 +1,7 @@
 #include "send/offer/offer.hpp"
 
 #include "pg/catalog/names.hpp"
-#include "store/site/rule_bindings.hpp"
+#include "store/site/own_tables.hpp"
 
 #include <algorithm>
 
@@ -44,11 +44,26 @@ policy::Catalog catalog_of(const std::map<Oid, tables::ListedTable>& listed) {
 
 } // namespace
 
+policy::Catalog current_catalog() {
+    policy::Catalog catalog;
+    for (const pg::Row& row : store::owner_query_latest("SELECT * FROM peersync.users_tables(NULL)")) {
+        const auto id = row.get<Oid>("id");
+        catalog[id] = {.id = id,
+                       .name = {row.get<std::string>("schema_name"), row.get<std::string>("table_name")},
+                       .only_by_name = !row.get<bool>("is_table"),
+                       .is_partition = row.get<bool>("is_partition"),
+                       .ancestors = row.get<std::vector<Oid>>("ancestors")};
+    }
+    return catalog;
+}
+
 Offer::Offer(const store::Connection& connection)
     : connection_name_{connection.name}, lists_{connection.tables},
       listed_{tables_by_id(connection.run_as.value_or(InvalidOid))}, catalog_{catalog_of(listed_)},
-      rules_{lists_, catalog_, store::table_bindings_of(connection, "excluded_tables")},
-      row_filters_{connection, catalog_}, masks_{connection, catalog_}, mask_key_{connection.mask_key} {
+      bindings_{connection, catalog_}, rules_{lists_, catalog_,
+                                              bindings_.tables(store::BindingKind::excluded_tables)},
+      row_filters_{connection, catalog_, bindings_}, masks_{connection, catalog_, bindings_},
+      bypasses_{connection, {listed_, catalog_, bindings_, row_filters_}}, mask_key_{connection.mask_key} {
     for (const auto& [id, relation] : catalog_) {
         for (const Oid ancestor : relation.is_partition ? relation.ancestors : std::vector<Oid>{}) {
             partitions_[ancestor].push_back(id);
@@ -60,15 +75,16 @@ Offer::Offer(const store::Connection& connection)
     }
 }
 
-bool Offer::hides_part_of(Oid table) const {
-    std::vector<Oid> parts = partitions_of(table);
-    parts.push_back(table);
-    return std::ranges::any_of(parts, [&](Oid part) {
-        return rules_.excluded().contains(part) || row_filters_.covers(part) || masks_.hides_column_of(part);
-    });
-}
-
 tables::Source Offer::source(Oid table) const {
+    // The name was looked up before this lock was taken, perhaps while a migration held the table.
+    const pg::OpenRelation locked{table, AccessShareLock};
+    if (const TableName& name = catalog_.at(table).name; pg::table_name(table) != name) {
+        throw Error{Reason::schema_changed, R"(table "{}" was renamed during the request)", pg::quoted(name)}
+            .with_hint("Try again.");
+    }
+    if (std::optional<Error> refusal = bypasses_.refusal(table)) {
+        throw std::move(*refusal);
+    }
     tables::Source source{.table = table, .mask_key = mask_key_};
     std::vector<Oid> served_partitions;
     for (const Oid partition : partitions_of(table)) {
@@ -145,7 +161,8 @@ policy::Prospect Offer::prospect_of(const TablePattern& pattern) const {
     if (found.empty()) {
         return prospect_of_new(example_of(pattern));
     }
-    return {.allowed = std::ranges::all_of(found, [&](std::size_t i) { return includes(ids[i]); }),
+    return {.allowed = std::ranges::all_of(
+                found, [&](std::size_t i) { return includes(ids[i]) && !bypasses_.refusal(ids[i]); }),
             .needs_approval =
                 std::ranges::any_of(found, [&](std::size_t i) { return needs_approval(ids[i]); })};
 }

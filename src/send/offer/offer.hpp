@@ -1,13 +1,17 @@
+// An offer is the tables that a sender connection serves at this moment: its rules, applied to the catalog
+// and to the privileges of its `run_as` role. Every row, count and description that a peer gets comes from an
+// offer.
 #pragma once
 
+#include "send/offer/bypass_check.hpp"
 #include "send/offer/column_masks.hpp"
-#include "send/offer/row_filters.hpp"
 #include "tables/schema/describe.hpp"
 
 namespace peersync::send {
 
-/// The tables that a sender connection serves at this moment: its rules, applied to the catalog and
-/// to the privileges of its `run_as` role.
+/// Users' tables as rules see them, with all that is committed, whatever the transaction's snapshot.
+policy::Catalog current_catalog();
+
 class Offer : pg::NonCopyable {
 public:
     explicit Offer(const store::Connection& connection);
@@ -20,11 +24,11 @@ public:
     [[nodiscard]] const tables::KnownTables& tables() const { return names_; }
     [[nodiscard]] const RowFilters& row_filters() const { return row_filters_; }
     [[nodiscard]] const ColumnMasks& masks() const { return masks_; }
-    /// Whether a rule hides the table, or some of its rows or columns.
-    [[nodiscard]] bool hides_part_of(Oid table) const;
+    [[nodiscard]] const store::RuleBindings& bindings() const { return bindings_; }
+    [[nodiscard]] const BypassCheck& bypasses() const { return bypasses_; }
 
-    /// What the peer may see of an offered table. Every row, count and description must come from here. Call
-    /// these two with the rights of `run_as`.
+    /// What the peer may see of an offered table. Call source() and describe() with the rights of `run_as`.
+    /// Both throw if a rule on the table is broken, or if the table would be a way around one.
     [[nodiscard]] tables::Source source(Oid table) const;
     [[nodiscard]] wire::TableDescription describe(Oid table, wire::Depth depth) const;
 
@@ -36,7 +40,7 @@ public:
     /// Throws unless the table is offered.
     [[nodiscard]] Oid table_named(const policy::TableName& name) const;
 
-    /// For the sender's own admin, who may also ask about a table that does not exist yet.
+    /// How a request for these tables would fare. The sender's admin may also ask about a table to come.
     [[nodiscard]] policy::Prospect prospect_of(const policy::TablePattern& pattern) const;
 
 private:
@@ -48,11 +52,13 @@ private:
     policy::TableLists lists_;
     std::map<Oid, tables::ListedTable> listed_;
     policy::Catalog catalog_;
+    store::RuleBindings bindings_;
     policy::TableRules rules_;
     RowFilters row_filters_;
     ColumnMasks masks_;
+    BypassCheck bypasses_;
     std::string mask_key_;
-    /// At any depth.
+    /// The partitions of each table, at any depth.
     std::map<Oid, std::vector<Oid>> partitions_;
     std::map<policy::TableName, Oid> offered_;
     tables::KnownTables names_;

@@ -3,7 +3,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/sql/user_expression.hpp"
 #include "send/offer/broken_rule.hpp"
-#include "store/site/rule_bindings.hpp"
+#include "store/site/rule_inputs.hpp"
 
 #include <algorithm>
 
@@ -13,14 +13,13 @@ extern "C" {
 
 namespace peersync::send {
 
-RowFilters::RowFilters(const store::Connection& connection, const policy::Catalog& catalog)
-    : catalog_{catalog} {
-    const policy::TableBindings bindings = connection.row_filters.empty()
-                                               ? policy::TableBindings{}
-                                               : store::table_bindings_of(connection, "row_filters");
+RowFilters::RowFilters(const store::Connection& connection, const policy::Catalog& catalog,
+                       const store::RuleBindings& bindings)
+    : connection_id_{connection.id}, catalog_{catalog} {
+    const policy::TableBindings bound = bindings.tables(store::BindingKind::row_filters);
     for (const auto& [entry, sql] : connection.row_filters) {
         const auto pattern = policy::TablePattern::parse(entry);
-        filters_.push_back({.pattern = pattern, .sql = sql, .tables = hidden_by(pattern, catalog, bindings)});
+        filters_.push_back({.pattern = pattern, .sql = sql, .tables = hidden_by(pattern, catalog, bound)});
     }
 }
 
@@ -51,21 +50,14 @@ bool RowFilters::covers(Oid table) const {
     return std::ranges::any_of(filters_, [&](const Filter& filter) { return filter.tables.contains(table); });
 }
 
-std::vector<std::string> RowFilters::idle_entries() const {
-    std::vector<std::string> entries;
-    for (const Filter& filter : filters_) {
-        if (filter.tables.empty()) {
-            entries.push_back(filter.pattern.text);
-        }
-    }
-    return entries;
-}
-
 std::string RowFilters::resolved(const Filter& filter, Oid table, Oid covered) const {
     const pg::OpenRelation relation{table, AccessShareLock};
     try {
-        return pg::resolve_expression(filter.sql, relation, name_in_entry(filter.pattern, covered, catalog_),
-                                      BOOLOID);
+        std::string condition = pg::resolve_expression(
+            filter.sql, relation, name_in_entry(filter.pattern, covered, catalog_), BOOLOID);
+        store::require_same_inputs(connection_id_,
+                                   {store::BindingKind::row_filters, filter.pattern.text, filter.sql});
+        return condition;
     } catch (const Error& cause) {
         throw broken_rule(Reason::invalid_row_filter,
                           fmt::format(R"(row filter "{}" does not fit table "{}")", filter.pattern.text,

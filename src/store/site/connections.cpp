@@ -5,6 +5,7 @@
 #include "store/site/slice_settings.hpp"
 #include "wire/common/invite.hpp"
 
+#include <algorithm>
 #include <tuple>
 
 extern "C" {
@@ -217,7 +218,11 @@ bool is_unchanged(const Connection& connection) {
 }
 
 std::vector<Connection> connections_that_hide() {
-    return all_where("excluded_tables <> '{}' OR row_filters <> '{}' OR masks <> '{}'");
+    const pg::Rows rows =
+        owner_query_latest(select_where("excluded_tables <> '{}' OR row_filters <> '{}' OR masks <> '{}'"));
+    std::vector<Connection> connections;
+    std::ranges::transform(rows, std::back_inserter(connections), connection_in);
+    return connections;
 }
 
 std::vector<Connection> connections_that_can_expire() {
