@@ -15,6 +15,12 @@ Transaction::Transaction(Isolation isolation) {
         call([&] {
             SetCurrentStatementStartTimestamp();
             StartTransactionCommand();
+            // Only inside a transaction block does an extension keep its transactions on other servers open,
+            // and with them their snapshots.
+            if (isolation == Isolation::one_snapshot) {
+                BeginTransactionBlock();
+                CommitTransactionCommand();
+            }
             // A database's default isolation level and read-only mode are meant for its clients, not for
             // workers.
             XactIsoLevel = isolation == Isolation::one_snapshot ? XACT_REPEATABLE_READ : XACT_READ_COMMITTED;
@@ -39,6 +45,9 @@ void Transaction::commit() {
     MemoryContextSwitchTo(memory_);
     call([] {
         PopActiveSnapshot();
+        if (IsTransactionBlock()) {
+            EndTransactionBlock(false);
+        }
         CommitTransactionCommand();
     });
     MemoryContextSwitchTo(memory_);
