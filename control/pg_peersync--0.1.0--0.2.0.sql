@@ -240,6 +240,47 @@ SET excluded_tables = excluded_tables || ARRAY(
     SELECT btrim(entry, '''`') FROM unnest(excluded_tables) AS entry WHERE entry ~ '^[''`][\w*]+(\.[\w*]+)?[''`]$')
 WHERE EXISTS (SELECT FROM unnest(excluded_tables) AS entry WHERE entry ~ '^[''`][\w*]+(\.[\w*]+)?[''`]$');
 
+-- A definition leaves out the triggers that extensions put on a table.
+
+CREATE OR REPLACE FUNCTION peersync.table_definition(of_table oid, hidden oid[], referable oid[]) RETURNS jsonb
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on SET jit = off
+BEGIN ATOMIC
+    WITH part AS (
+        SELECT of_table AS id, NULL::oid AS parent, 0 AS level
+        UNION ALL
+        SELECT relid, parentrelid, level FROM pg_partition_tree(of_table)
+        WHERE level > 0 AND NOT EXISTS (SELECT FROM pg_partition_ancestors(relid) a WHERE a.relid = ANY (hidden))
+    )
+    SELECT jsonb_build_object(
+        'types', peersync.types_json(of_table),
+        'columns', peersync.columns_json(of_table),
+        'inherits', ARRAY(SELECT peersync.relation_json(inhparent) FROM pg_inherits JOIN pg_class ON oid = inhrelid
+                          WHERE inhrelid = of_table AND NOT relispartition AND inhparent = ANY (referable)
+                          ORDER BY inhseqno),
+        'parts', ARRAY(
+            SELECT peersync.relation_json(id) || jsonb_build_object(
+                       'parent', peersync.relation_json(parent),
+                       'bound', CASE WHEN level > 0 THEN pg_get_expr(relpartbound, id) END,
+                       'partitioning', pg_get_partkeydef(id),
+                       'checks', peersync.checks_json(id, 0, level = 0),
+                       'indexes', peersync.indexes_json(id, level = 0),
+                       'references', peersync.references_json(id, level = 0, referable))
+            FROM part JOIN pg_class ON oid = id ORDER BY level, id),
+        'not_described', ARRAY(
+            SELECT format('trigger %I', tgname) FROM pg_trigger JOIN pg_proc f ON f.oid = tgfoid
+            WHERE tgrelid = of_table AND NOT tgisinternal
+              AND NOT EXISTS (SELECT FROM pg_depend
+                              WHERE classid = 'pg_namespace'::regclass AND objid = f.pronamespace AND deptype = 'e')
+            UNION ALL
+            SELECT format('constraint %I', conname) FROM pg_constraint
+            WHERE conrelid IN (SELECT id FROM part) AND conislocal AND NOT peersync.is_plain_constraint(oid)
+            UNION ALL
+            SELECT 'row security' FROM pg_class WHERE oid = of_table AND relrowsecurity
+            UNION ALL
+            SELECT DISTINCT 'a foreign key to a table that is not offered' FROM pg_constraint JOIN part ON id = conrelid
+            WHERE contype = 'f' AND conparentid = 0 AND confrelid <> ALL (referable)));
+END;
+
 -- Finishing the script. Every other change goes above this line.
 
 CREATE OR REPLACE VIEW peersync.member AS

@@ -166,7 +166,11 @@ BEGIN ATOMIC
                        'references', peersync.references_json(id, level = 0, referable))
             FROM part JOIN pg_class ON oid = id ORDER BY level, id),
         'not_described', ARRAY(
-            SELECT format('trigger %I', tgname) FROM pg_trigger WHERE tgrelid = of_table AND NOT tgisinternal
+            -- A trigger whose function is in an extension's own schema is part of that extension's machinery.
+            SELECT format('trigger %I', tgname) FROM pg_trigger JOIN pg_proc f ON f.oid = tgfoid
+            WHERE tgrelid = of_table AND NOT tgisinternal
+              AND NOT EXISTS (SELECT FROM pg_depend
+                              WHERE classid = 'pg_namespace'::regclass AND objid = f.pronamespace AND deptype = 'e')
             UNION ALL
             SELECT format('constraint %I', conname) FROM pg_constraint
             WHERE conrelid IN (SELECT id FROM part) AND conislocal AND NOT peersync.is_plain_constraint(oid)

@@ -3,6 +3,7 @@
 #include "pg/catalog/names.hpp"
 #include "tables/scan/table_export.hpp"
 #include "tables/schema/describe.hpp"
+#include "tables/schema/money.hpp"
 #include "wire/stream/row_batch.hpp"
 
 namespace peersync::receive {
@@ -11,7 +12,8 @@ namespace {
 wire::TableRequest request_for(const wire::TableDescription& table, const wire::Page& page) {
     wire::TableRequest request{.name = table.name, .columns = {}, .page = page};
     for (const wire::ColumnDescription& column : table.columns) {
-        request.columns.push_back({.name = column.name, .type = column.type});
+        request.columns.push_back(
+            {.name = column.name, .type = column.type, .has_amounts = tables::travels_as_amounts(column)});
     }
     return request;
 }
@@ -33,6 +35,7 @@ std::int64_t hand_over(std::string& batch, const Catalog::RecordSink& sink) {
 void read_local_records(const tables::Source& source, const wire::TableDescription& table,
                         const wire::Page& page, const Catalog::RecordSink& sink) {
     tables::TableExport rows{source, request_for(table, page), "UTF8"};
+    rows.start();
     for (std::string batch; rows.read(batch, std::numeric_limits<std::int64_t>::max()) > 0;) {
         hand_over(batch, sink);
     }

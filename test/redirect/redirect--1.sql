@@ -12,7 +12,7 @@ DECLARE
 BEGIN
     ASSERT NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = shell AND attisdropped);
     EXECUTE format('CREATE TABLE redirect_storage.draft (LIKE %s INCLUDING ALL EXCLUDING IDENTITY)', shell);
-    EXECUTE format('INSERT INTO redirect_storage.draft TABLE ONLY %1$s; TRUNCATE ONLY %1$s', shell);
+    EXECUTE format('INSERT INTO redirect_storage.draft TABLE %1$s; TRUNCATE %1$s', shell);
     EXECUTE format('ALTER TABLE redirect_storage.draft OWNER TO %s', original.relowner::regrole);
     UPDATE pg_class SET relacl = original.relacl WHERE oid = to_regclass('redirect_storage.draft');
     EXECUTE format('ALTER TABLE redirect_storage.draft RENAME TO rows_%s', shell::oid);

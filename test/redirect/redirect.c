@@ -8,6 +8,7 @@
 
 #include <access/sysattr.h>
 #include <catalog/namespace.h>
+#include <catalog/pg_class.h>
 #include <catalog/pg_type.h>
 #include <executor/executor.h>
 #include <fmgr.h>
@@ -61,6 +62,9 @@ static void turn_to_storage(const Query* query, RangeTblEntry* entry, Oid storag
     }
     LockRelationOid(storage, entry->rellockmode);
     entry->relid = storage;
+    if (entry->relkind == RELKIND_PARTITIONED_TABLE) {
+        entry->relkind = RELKIND_RELATION;
+    }
 }
 
 static Node* executor_check(void) {

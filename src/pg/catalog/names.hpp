@@ -1,4 +1,5 @@
-// Names in generated SQL and in results.
+// Writes the names of tables, types and collations for generated SQL and for results. A name from here is
+// quoted and qualified, so it means the same under any search path.
 #pragma once
 
 #include "pg/core/postgres.hpp"
@@ -6,13 +7,13 @@
 
 namespace peersync::pg {
 
-/// In double quotes where SQL needs them.
+/// Puts double quotes around a name where SQL needs them.
 std::string quoted(std::string_view identifier);
 std::string quoted(const policy::TableName& table);
 std::string quoted_list(const std::vector<std::string>& identifiers);
 std::string quoted_literal(std::string_view text);
 
-/// ` COLLATE name`, or nothing for a type without one.
+/// Returns ` COLLATE name`, or nothing for a type without one.
 std::string collate_sql(Oid collation);
 
 /// Whether only the same bytes are equal under a collation, or under none.
@@ -20,10 +21,10 @@ bool is_deterministic(Oid collation);
 
 /// Throws if the table has been dropped.
 policy::TableName table_name(Oid table);
-/// InvalidOid if there is none. Checks no privilege and takes no lock.
+/// Returns InvalidOid if there is no such table. Checks no privilege and takes no lock.
 Oid table_with_name(const policy::TableName& name);
 
-/// As SQL spells it, with its schema unless it is built in.
+/// Returns the type as SQL spells it, with its schema unless it is built in.
 std::string type_name(Oid type, int32 modifier = -1);
 
 } // namespace peersync::pg

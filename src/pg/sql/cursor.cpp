@@ -43,6 +43,10 @@ QueryEnvironment* environment_with(const std::vector<NamedRows>& stores) {
 }
 
 ParamListInfo bound(const std::vector<Value>& parameters) {
+    // A portal has no list then, and extensions do not expect an empty one.
+    if (parameters.empty()) {
+        return nullptr;
+    }
     ParamListInfo list = call(makeParamList, static_cast<int>(parameters.size()));
     ParamExternData* slot = list->params;
     for (const Value& parameter : parameters) {

@@ -4,6 +4,7 @@
 #include "pg/core/text_forms.hpp"
 #include "pg/server/sleep.hpp"
 #include "policy/secret.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 #include "wire/stream/row_stream.hpp"
 
@@ -83,7 +84,7 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
 
 tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {
     const bool is_shared = tables::portable_type_named(column.portable_type.value_or("")) != InvalidOid;
-    return is_shared ? tables::Form::binary : tables::Form::printed;
+    return is_shared && !tables::travels_as_amounts(column) ? tables::Form::binary : tables::Form::printed;
 }
 
 std::optional<wire::ComparisonRequest> StreamPeer::comparison() const {

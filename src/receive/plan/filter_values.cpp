@@ -1,12 +1,17 @@
 #include "receive/plan/filter_values.hpp"
 
+#include "base/text.hpp"
+#include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
 #include "pg/sql/cursor.hpp"
 #include "pg/sql/parser.hpp"
+#include "tables/schema/money.hpp"
+#include "tables/schema/types.hpp"
 
 extern "C" {
 #include <catalog/pg_type.h>
 #include <nodes/makefuncs.h>
+#include <parser/parse_coerce.h>
 #include <parser/parser.h>
 }
 
@@ -39,7 +44,8 @@ Node* as_text_array(Node* string) {
 
 } // namespace
 
-FilterValues::FilterValues(const wire::ColumnDescription& column, const char* sql) : sql_{sql} {
+FilterValues::FilterValues(const wire::ColumnDescription& column, const char* sql)
+    : column_{column}, sql_{sql} {
     if (column.portable_type == "timestamptz") {
         time_type_ = TIMESTAMPTZOID;
     } else if (column.portable_type == "timestamp" || column.portable_type == "date") {
@@ -55,7 +61,8 @@ wire::Literal FilterValues::value_of(Node* expression) const {
     }
     // Even a constant can be 'today'.
     return {.text = values.front().text,
-            .is_computed = !IsA(expression, A_Const) || time_type_ != InvalidOid};
+            .is_computed = !IsA(expression, A_Const) || time_type_ != InvalidOid,
+            .has_amounts = values.front().has_amounts};
 }
 
 std::vector<wire::Literal> FilterValues::elements_of(Node* array) const {
@@ -86,11 +93,33 @@ std::vector<wire::Literal> FilterValues::rows_of(Node* query) const {
 }
 
 wire::Literal FilterValues::literal_of(pg::Value value) const {
+    if (column_.money_format && !value.is_null) {
+        return money_literal_of(value);
+    }
     if (time_type_ != InvalidOid) {
         value = value.converted_to(time_type_);
     }
     const pg::CanonicalText canonical;
     return {.text = value.as<std::optional<std::string>>(), .is_computed = true};
+}
+
+/// A number is an amount, and a string means what it would in this session.
+wire::Literal FilterValues::money_literal_of(pg::Value value) const {
+    const bool is_number = pg::call(TypeCategory, value.type) == TYPCATEGORY_NUMERIC;
+    if (const Oid type = tables::portable_type_named(column_.portable_type.value_or(""));
+        type != InvalidOid && !is_number) {
+        value = value.converted_to(type);
+    }
+    const bool has_amounts = is_number || tables::has_money(value.type);
+    if (!has_amounts && tables::travels_as_amounts(column_)) {
+        throw Error{Reason::invalid_filter, R"(column "{}" has money, which the sender spells differently)",
+                    printable(column_.name)}
+            .with_hint("Cast the value that it is compared with to the column's type.");
+    }
+    const pg::CanonicalText canonical;
+    return {.text = pg::from_server(tables::to_amounts(pg::to_server(value.as<std::string>()), value.type)),
+            .is_computed = true,
+            .has_amounts = has_amounts};
 }
 
 } // namespace peersync::receive

@@ -20,9 +20,11 @@ public:
 
 private:
     [[nodiscard]] wire::Literal literal_of(pg::Value value) const;
+    [[nodiscard]] wire::Literal money_literal_of(pg::Value value) const;
 
     /// What a point in time is read as; InvalidOid if the column holds none.
     Oid time_type_ = InvalidOid;
+    const wire::ColumnDescription& column_;
     const char* sql_;
 };
 

@@ -4,6 +4,7 @@
 #include "pg/catalog/partitions.hpp"
 #include "tables/schema/keys.hpp"
 #include "tables/schema/listing.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 #include "wire/phoenix/messages.hpp"
 
@@ -168,7 +169,8 @@ wire::TableRequest request_for(const TablePlan& plan) {
         const std::string type = wire::phoenix::is_unnamed(column.source.type)
                                      ? pg::type_name(tables::base_of(column.target.type).type)
                                      : column.source.type;
-        request.columns.push_back({column.source.name, type, column.form == tables::Form::binary});
+        request.columns.push_back({column.source.name, type, column.form == tables::Form::binary,
+                                   tables::travels_as_amounts(column.source)});
     }
     return request;
 }

@@ -36,32 +36,32 @@ std::int64_t narrow_to_difference(tables::TableExport& rows, DeltaReceiver& rece
                                   const std::function<void()>& recheck) {
     wire::Summary summary;
     tables::DigestLog<wire::Digest> log;
-    while (const std::optional<wire::Digest> digest = rows.next_digest()) {
-        summary.add(*digest);
-        log.add(*digest);
+    rows.for_each_digest([&](const wire::Digest& digest) {
+        summary.add(digest);
+        log.add(digest);
         store::Progress::pass(summary.rows());
         if (summary.rows() % rows_between_checks == 0) {
             recheck();
         }
-    }
+    });
     recheck();
     wire::SketchMessage answer = receiver.ask(summary);
 
     std::optional<wire::Difference> difference;
     if (answer.is_same) {
         difference.emplace();
-    } else if (answer.sketch && rows.is_repeatable()) {
+    } else if (answer.sketch) {
         log.for_each([&](const wire::Digest& digest) { answer.sketch->remove(digest); });
         difference = std::move(*answer.sketch).decode();
     }
+    const bool is_narrowed = difference && rows.start_again_with(rows_with(difference->only_removed, log));
     recheck();
-    if (!difference) {
+    if (!is_narrowed) {
         receiver.tell(std::nullopt);
         rows.start_again();
         return summary.rows();
     }
     receiver.tell(difference->only_added);
-    rows.start_again_with(rows_with(difference->only_removed, log));
     return static_cast<std::int64_t>(difference->only_removed.size());
 }
 

@@ -58,7 +58,7 @@ private:
         const bool needs_approval = in_export_snapshot(gate_.connection(), [&] {
             const LockedTables reading{gate_.connection(), request_};
             for (const RequestedTable& table : reading.tables()) {
-                tables::try_export(table.source, table.request, request_.encoding);
+                tables::TableExport{table.source, table.request, request_.encoding}.try_start();
             }
             return reading.needs_approval();
         });
@@ -119,6 +119,7 @@ private:
         for (std::size_t i = 0; i < reading.tables().size(); ++i) {
             const RequestedTable& table = reading.tables()[i];
             tables::TableExport rows{table.source, table.request, request_.encoding};
+            rows.start();
             if (!reading.has_known_partitions(table)) {
                 throw tables_changed();
             }

@@ -1,4 +1,5 @@
-// How rows leave, whatever protocol carries them: approval, quota, one snapshot, history.
+// Sends the rows of a request, whatever protocol carries them. No row leaves before it is approved and paid
+// for, all come from one snapshot, and the history records the outcome.
 #pragma once
 
 #include "send/download/delta.hpp"
@@ -14,12 +15,12 @@ public:
 
     virtual void start_table(const wire::TableRequest& table) = 0;
     virtual void write_rows(std::string_view batch, std::int64_t rows) = 0;
-    /// Before the end of a table whose page has more rows than its `piece`.
+    /// Called before the end of a table whose page has more rows than its `piece`.
     virtual void stop_short(const std::vector<std::string>& /*last_key*/) {}
     virtual void end_table() = 0;
     [[nodiscard]] virtual std::int64_t bytes_written() const = 0;
 
-    /// Only for a protocol whose requests can ask for a comparison.
+    /// Returns null unless the protocol's requests can ask for a comparison.
     virtual DeltaReceiver* counterpart() { return nullptr; }
 };
 

@@ -1,5 +1,6 @@
 #include "send/offer/locked_tables.hpp"
 
+#include "pg/catalog/libraries.hpp"
 #include "pg/catalog/relation.hpp"
 #include "store/site/own_tables.hpp"
 
@@ -31,6 +32,16 @@ bool have_same_storage(const std::vector<Oid>& parts) {
     return store::owner_value<std::int64_t>("SELECT count(*) FROM pg_class WHERE oid = ANY ($1)"
                                             " AND relfilenode = coalesce(pg_relation_filenode(oid), 0)",
                                             parts) == std::ssize(parts);
+}
+
+/// An extension may move rows out of a table of its own and drop that, as when a chunk is decompressed. The
+/// snapshot then sees those rows in neither place.
+bool has_lost_extension_storage() {
+    return !pg::active_libraries().empty() &&
+           store::owner_value<bool>(
+               "SELECT EXISTS (SELECT FROM pg_class WHERE relkind = 'r' AND pg_relation_filenode(oid) IS NULL"
+               " AND relnamespace IN (SELECT objid FROM pg_depend"
+               " WHERE classid = 'pg_namespace'::regclass AND deptype = 'e'))");
 }
 
 } // namespace
@@ -124,11 +135,12 @@ bool LockedTables::has_known_partitions(const RequestedTable& table) const {
 bool LockedTables::is_in_snapshot() const {
     std::set<Oid> parts;
     for (const RequestedTable& table : tables_) {
-        std::ranges::copy(parts_of(table.source.table), std::inserter(parts, parts.end()));
+        std::ranges::copy(pg::with_storage(table.source.table, AccessShareLock),
+                          std::inserter(parts, parts.end()));
     }
     return std::ranges::all_of(tables_,
                                [&](const RequestedTable& table) { return has_known_partitions(table); }) &&
-           have_same_storage({parts.begin(), parts.end()});
+           have_same_storage({parts.begin(), parts.end()}) && !has_lost_extension_storage();
 }
 
 bool LockedTables::same_as(const LockedTables& other) const {

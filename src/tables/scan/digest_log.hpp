@@ -1,3 +1,5 @@
+// Keeps an entry with a digest for each row of a table. Beyond one chunk the entries wait in a temporary
+// file, so the memory that it needs does not grow with the table.
 #pragma once
 
 #include "pg/server/temp_file.hpp"
@@ -8,7 +10,6 @@
 
 namespace peersync::tables {
 
-/// An entry with a digest for each row of a table, in a temporary file if they are many.
 template <class Entry>
 class DigestLog : pg::NonCopyable {
 public:
@@ -20,7 +21,7 @@ public:
         }
     }
 
-    /// In the order in which they were added.
+    /// Visits the entries in the order in which they were added.
     template <class Visit>
     void for_each(Visit visit) {
         std::vector<Entry> entries(chunk_entries);

@@ -1,3 +1,5 @@
+// Picks a few digests out of many. Each is picked as often as it is listed, since a table without a key may
+// hold the same row twice.
 #pragma once
 
 #include "wire/stream/difference.hpp"
@@ -7,7 +9,6 @@
 
 namespace peersync::tables {
 
-/// A few digests to be picked out of many, each as often as it is listed.
 class DigestSet {
 public:
     explicit DigestSet(std::vector<wire::Digest> digests)
@@ -19,7 +20,7 @@ public:
         }
     }
 
-    /// Whether it was listed and not yet taken.
+    /// Returns whether the digest was listed and had not yet been taken.
     bool take(const wire::Digest& digest) {
         if (!maybe_[digest.high & (maybe_.size() - 1)]) {
             return false;
@@ -40,7 +41,7 @@ public:
 private:
     std::vector<wire::Digest> digests_;
     std::vector<bool> taken_;
-    /// Spares nearly every digest that is not listed the search.
+    /// A filter that saves the search for nearly every digest that is not listed.
     std::vector<bool> maybe_;
     std::size_t left_;
 };

@@ -15,9 +15,12 @@ constexpr std::size_t max_piece_bytes = std::size_t{16} * 1024 * 1024;
 
 } // namespace
 
-RecordPage::RecordPage(const wire::Page& page, const Source& source, const pg::OpenRelation& table,
+RecordPage::RecordPage(const wire::TableRequest& request, const Source& source, const pg::OpenRelation& table,
                        std::vector<Column> columns)
-    : page_{page}, columns_{std::move(columns)} {
+    : page_{request.page.value()}, columns_{std::move(columns)} {
+    if (std::ranges::any_of(request.columns, &wire::ColumnRequest::has_amounts)) {
+        page_.form = wire::RecordForm::own_with_amounts;
+    }
     std::vector<Column> distinct = columns_;
     std::erase_if(distinct, [&](const Column& column) { return !is_key_to_reader(source, {column}); });
     if (std::optional<Key> key = first_key_among(table, names_of(distinct))) {

@@ -1,3 +1,5 @@
+// Reads a page of a table as JSON records. The order of the rows depends only on their values, so it holds
+// from page to page, wherever the rows are stored.
 #pragma once
 
 #include "tables/schema/source.hpp"
@@ -5,18 +7,18 @@
 
 namespace peersync::tables {
 
-/// A page of a table as JSON records: the order of its rows, and where a piece of it ends.
 class RecordPage {
 public:
-    RecordPage(const wire::Page& page, const Source& source, const pg::OpenRelation& table,
+    /// `request` must have a page.
+    RecordPage(const wire::TableRequest& request, const Source& source, const pg::OpenRelation& table,
                std::vector<Column> columns);
 
-    /// ORDER BY, LIMIT and OFFSET.
+    /// Returns the clauses ORDER BY, LIMIT and OFFSET.
     [[nodiscard]] std::string clauses_sql() const;
 
     void append(std::string& batch, const pg::RowView& row);
     [[nodiscard]] bool piece_is_full() const;
-    /// As text, for the next piece to start after.
+    /// Returns the row's key as text, for the next piece to start after.
     [[nodiscard]] std::vector<std::string> key_of(const pg::RowView& row) const;
 
 private:

@@ -43,7 +43,7 @@ RowHasher::RowHasher(const std::vector<Column>& columns, const wire::TableReques
     const pg::UsingMemory scope{memory_};
     for (std::size_t i = 0; i < columns.size(); ++i) {
         const bool is_binary = request.columns.at(i).is_binary;
-        encoders_.emplace_back(columns[i].type.type, is_binary, encoding);
+        encoders_.emplace_back(columns[i].type.type, request.columns[i], encoding);
         forms_.push_back(is_binary
                              ? form_of(base_of(columns[i].type).type, request.comparison->shares_encoding)
                              : Form::encoded);

@@ -1,3 +1,4 @@
+// Digests rows for a comparison. Two sites get the same digest for the same values, however each stores them.
 #pragma once
 
 #include "tables/schema/columns.hpp"
@@ -7,14 +8,13 @@
 
 namespace peersync::tables {
 
-/// Digests rows so that two sites get the same for the same values, however each stores them.
 class RowHasher : pg::NonCopyable {
 public:
-    /// `columns` are this site's own for the requested ones.
+    /// `columns` are this site's counterparts of the requested columns.
     RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding);
 
     wire::Digest operator()(const pg::RowView& row);
-    /// After an error that is the row's fault: the column whose value could not be encoded.
+    /// After an error that is the row's fault, returns the column whose value could not be encoded.
     [[nodiscard]] std::size_t column_at_hand() const { return column_at_hand_; }
 
 private:
@@ -32,8 +32,7 @@ private:
     std::array<unsigned char, 192> secret_{};
     std::vector<Form> forms_;
     std::vector<ValueEncoder> encoders_;
-    /// The most that a row needs apart from its values of varying size. `bytes_` always has that much to
-    /// spare.
+    /// The most that a row needs apart from values of varying size. `bytes_` always has that much to spare.
     std::size_t fixed_bytes_;
     std::vector<char> bytes_;
     std::string encoded_;

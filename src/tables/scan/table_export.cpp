@@ -2,7 +2,9 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
+#include "tables/scan/digest_set.hpp"
 #include "tables/schema/keys.hpp"
+#include "wire/stream/frames.hpp"
 #include "wire/stream/row_batch.hpp"
 
 #include <algorithm>
@@ -12,6 +14,8 @@ namespace {
 
 /// Small enough for the processor's cache, and for the receiver to start while we read on.
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
+/// A row of this size still fits one message after other rows, and one tuple on the receiver.
+constexpr std::size_t max_row_bytes = wire::max_message_bytes - 2 * batch_bytes;
 
 std::vector<Column> requested_columns(const Source& source, const pg::OpenRelation& table,
                                       const wire::TableRequest& request) {
@@ -30,117 +34,173 @@ std::vector<Column> requested_columns(const Source& source, const pg::OpenRelati
     return columns;
 }
 
-std::vector<ValueEncoder> encoders_for(const std::vector<Column>& columns, const wire::TableRequest& request,
-                                       int encoding) {
-    std::vector<ValueEncoder> encoders;
-    for (std::size_t i = 0; i < columns.size(); ++i) {
-        encoders.emplace_back(columns[i].type.type, request.columns[i].is_binary, encoding);
-    }
-    return encoders;
+/// PostgreSQL has no error code for a value that outgrows the largest block of memory.
+bool is_out_of_room(const Error& error) {
+    return error.message.starts_with("invalid memory alloc request size");
 }
 
 } // namespace
 
-void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding) {
-    if (request.filter || request.page || !is_read_as_stored(source)) {
-        const TableExport trial{source, request, encoding};
-    } else {
-        const pg::OpenRelation table{source.table, AccessShareLock};
-        encoders_for(requested_columns(source, table, request), request, pg::prepare_encoding(encoding));
-    }
-}
-
 TableExport::TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding)
-    : table_{source.table, AccessShareLock}, columns_{requested_columns(source, table_, request)},
-      encoding_{pg::prepare_encoding(encoding)} {
+    : source_{source}, filter_{request.filter}, table_{source.table, AccessShareLock},
+      columns_{requested_columns(source, table_, request)}, encoding_{pg::prepare_encoding(encoding)} {
     const pg::UsingMemory scope{memory_};
-    encoders_ = encoders_for(columns_, request, encoding_);
-    pg::Select select = select_from(source, pg::quoted_list(names_of(columns_)), request.filter);
-    if (request.page) {
-        select.sql += page_.emplace(*request.page, source, table_, columns_).clauses_sql();
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+        encoders_.emplace_back(columns_[i].type.type, request.columns[i], encoding_);
     }
-    rows_.emplace(select);
+    if (request.page) {
+        page_.emplace(request, source, table_, columns_);
+    }
     if (request.comparison) {
         hasher_.emplace(columns_, request, encoding_);
     }
 }
 
-std::optional<wire::Digest> TableExport::next_digest() {
-    const auto row = rows_->next();
-    if (!row) {
-        return std::nullopt;
+void TableExport::start() {
+    const pg::UsingMemory scope{memory_};
+    pg::Select select = select_from(source_, pg::quoted_list(names_of(columns_)), filter_);
+    select.sql += page_ ? page_->clauses_sql() : "";
+    rows_.emplace(select);
+}
+
+void TableExport::try_start() {
+    if (filter_ || page_ || !is_read_as_stored(source_)) {
+        start();
     }
+}
+
+void TableExport::for_each_digest(const std::function<void(const wire::Digest&)>& visit) {
+    rows_.value().for_each([&](const pg::RowView& row) {
+        visit(digest_of(row));
+        return true;
+    });
+}
+
+wire::Digest TableExport::digest_of(const pg::RowView& row) {
     try {
-        return hasher_.value()(*row);
+        return hasher_.value()(row);
     } catch (Error& error) {
-        if (is_fault_of_row(error)) {
-            name_the_value(error, *row, hasher_.value().column_at_hand());
-        }
+        name_the_value(error, row, hasher_.value().column_at_hand());
         throw;
     }
 }
 
 void TableExport::start_again() {
-    rows_->rewind();
+    wanted_.reset();
+    collected_.reset();
+    pg::is_plain(table_.id()) ? rows_.value().rewind() : start();
 }
 
-void TableExport::start_again_with(std::vector<WantedRow> rows) {
-    wanted_ = std::move(rows);
+bool TableExport::start_again_with(std::vector<WantedRow> rows) {
+    if (rows.empty()) {
+        rows_.reset();
+        return true;
+    }
     start_again();
+    wanted_ = std::move(rows);
+    return pg::is_plain(table_.id()) || collect_wanted_rows();
 }
 
-bool TableExport::is_repeatable() const {
-    return table_.kind() != RELKIND_VIEW &&
-           std::ranges::none_of(pg::with_partitions(table_.id(), AccessShareLock), [](Oid part) {
-               return pg::OpenRelation{part, NoLock}.kind() == RELKIND_FOREIGN_TABLE;
-           });
-}
-
-std::optional<pg::RowView> TableExport::next_row() {
-    if (!wanted_) {
-        return rows_->next();
-    }
-    if (next_wanted_ == wanted_->size()) {
-        return std::nullopt;
-    }
-    const std::int64_t passed = next_wanted_ == 0 ? 0 : wanted_->at(next_wanted_ - 1).position + 1;
-    const WantedRow& wanted = wanted_->at(next_wanted_++);
-    rows_->skip(wanted.position - passed);
-    const auto row = rows_->next();
-    if (!row || (*hasher_)(*row) != wanted.digest) {
-        throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
-                    pg::quoted(pg::table_name(table_.id()))}
-            .with_hint("Pull it with method => 'full'.");
-    }
-    return row;
+/// Only a plain table promises the same rows in the same order. Any other is searched by digest, before the
+/// receiver is promised anything.
+bool TableExport::collect_wanted_rows() {
+    std::vector<wire::Digest> digests(wanted_.value().size());
+    std::ranges::transform(wanted_.value(), digests.begin(), &WantedRow::digest);
+    DigestSet missing{std::move(digests)};
+    const pg::UsingMemory scope{memory_};
+    pg::RowStore& found = collected_.emplace(pg::column_types(rows_.value().shape()));
+    rows_.value().for_each([&](const pg::RowView& row) {
+        if (missing.take(digest_of(row))) {
+            found.add(row);
+        }
+        return !missing.empty();
+    });
+    found.rewind();
+    return missing.empty();
 }
 
 std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
     batch.clear();
     std::int64_t count = 0;
-    for (; rows_ && count < max_rows && batch.size() < batch_bytes; ++count) {
-        const auto row = next_row();
-        if (!row) {
-            rows_.reset();
-            break;
+    std::optional<std::vector<std::string>> last_key;
+    for_each_row([&](const pg::RowView& row) {
+        append(batch, row);
+        if (page_ && page_->piece_is_full()) {
+            last_key = page_->key_of(row);
         }
-        page_ ? append_record(batch, *row) : append_row(batch, *row);
+        return ++count < max_rows && batch.size() < batch_bytes && !last_key;
+    });
+    if (last_key) {
+        stopped_at_ = rows_.value().next() ? std::move(last_key) : std::nullopt;
+        rows_.reset();
     }
     return count;
 }
 
-void TableExport::append_row(std::string& batch, const pg::RowView& row) {
+void TableExport::for_each_row(const pg::Cursor::Visitor& visit) {
+    if (collected_) {
+        for (auto row = collected_->next(); row && visit(*row);) {
+            row = collected_->next();
+        }
+    } else if (wanted_) {
+        while (next_wanted_ < wanted_->size() && visit_next_wanted_row(visit)) {
+        }
+    } else if (rows_) {
+        rows_->for_each(visit);
+    }
+}
+
+bool TableExport::visit_next_wanted_row(const pg::Cursor::Visitor& visit) {
+    const std::int64_t passed = next_wanted_ == 0 ? 0 : wanted_.value().at(next_wanted_ - 1).position + 1;
+    const WantedRow& wanted = wanted_.value().at(next_wanted_++);
+    std::optional<bool> wants_more;
+    rows_.value().skip(wanted.position - passed);
+    rows_.value().for_each([&](const pg::RowView& row) {
+        if (digest_of(row) == wanted.digest) {
+            wants_more = visit(row);
+        }
+        return false;
+    });
+    if (!wants_more) {
+        throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
+                    pg::quoted(pg::table_name(table_.id()))}
+            .with_hint("Pull it with method => 'full'.");
+    }
+    return *wants_more;
+}
+
+void TableExport::append(std::string& batch, const pg::RowView& row) {
+    const pg::UsingMemory scope{row_memory_};
+    const std::size_t max_size = batch.size() + max_row_bytes;
+    try {
+        if (page_) {
+            row_memory_.reset();
+            page_->append(batch, row);
+        } else {
+            append_values(batch, row, max_size);
+        }
+    } catch (const Error& error) {
+        if (!is_out_of_room(error)) {
+            throw;
+        }
+        throw too_large(row);
+    }
+    if (batch.size() > max_size) {
+        throw too_large(row);
+    }
+}
+
+void TableExport::append_values(std::string& batch, const pg::RowView& row, std::size_t max_size) {
     // A row without columns must still take up room, to be counted.
     if (encoders_.empty()) {
         return wire::append_null(batch);
     }
-    const pg::UsingMemory scope{row_memory_};
     const pg::CanonicalText canonical;
     const pg::BinaryEncoding binary{encoding_};
     std::size_t column = 0;
     try {
         pg::call([&] {
-            for (; column < encoders_.size(); ++column) {
+            for (; column < encoders_.size() && batch.size() <= max_size; ++column) {
                 if (row.nulls[column]) {
                     wire::append_null(batch);
                 } else {
@@ -150,29 +210,12 @@ void TableExport::append_row(std::string& batch, const pg::RowView& row) {
             MemoryContextReset(CurrentMemoryContext);
         });
     } catch (Error& error) {
-        if (is_fault_of_row(error)) {
-            name_the_value(error, row, column);
-        }
+        name_the_value(error, row, column);
         throw;
     }
 }
 
-void TableExport::append_record(std::string& batch, const pg::RowView& row) {
-    row_memory_.reset();
-    const pg::UsingMemory scope{row_memory_};
-    RecordPage& page = page_.value();
-    page.append(batch, row);
-    if (page.piece_is_full()) {
-        // Looking for a further row ends this one's life.
-        std::vector<std::string> key = page.key_of(row);
-        if (rows_.value().next()) {
-            stopped_at_ = std::move(key);
-        }
-        rows_.reset();
-    }
-}
-
-void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size_t column) const {
+std::string TableExport::label_of(const pg::RowView& row) const {
     std::vector<LabelPart> parts;
     const std::vector<Key> keys = keys_of(table_);
     for (std::size_t i = 0; !keys.empty() && i < columns_.size(); ++i) {
@@ -180,11 +223,26 @@ void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size
             parts.push_back({columns_[i].name, {columns_[i].type.type, row.values[i], row.nulls[i]}});
         }
     }
-    const std::string label = row_label(parts);
-    error.reason = Reason::inexact_value;
-    error.add_detail(fmt::format(R"(It is in column "{}" of table "{}"{}.)", columns_.at(column).name,
-                                 pg::quoted(pg::table_name(table_.id())),
-                                 label.empty() ? "" : ", row " + label));
+    return row_label(parts);
+}
+
+void TableExport::name_the_value(Error& error, const pg::RowView& row, std::size_t column) const {
+    if (is_fault_of_row(error) || is_out_of_room(error)) {
+        const std::string label = label_of(row);
+        error.reason = Reason::inexact_value;
+        error.add_detail(fmt::format(R"(It is in column "{}" of table "{}"{}.)", columns_.at(column).name,
+                                     pg::quoted(pg::table_name(table_.id())),
+                                     label.empty() ? "" : ", row " + label));
+    }
+}
+
+Error TableExport::too_large(const pg::RowView& row) const {
+    const std::string label = label_of(row);
+    return Error{Reason::not_supported, R"(a row of table "{}" is too large to be sent)",
+                 pg::quoted(pg::table_name(table_.id()))}
+        .with_detail("It is {}.", label.empty() ? "a row without a key" : "row " + label)
+        .with_detail("The values of one row may take up to 1 GB together, uncompressed.")
+        .with_hint("Leave the row out with filter, or one of its large columns with omit_columns.");
 }
 
 } // namespace peersync::tables

@@ -1,3 +1,5 @@
+// Reads the rows that a request asks for and encodes them for the stream. After a comparison, a row is sent
+// only if it still has the digest that the receiver was told of.
 #pragma once
 
 #include "tables/scan/record_page.hpp"
@@ -15,48 +17,61 @@ struct WantedRow {
     wire::Digest digest;
 };
 
-/// Throws if an export could not start.
-void try_export(const Source& source, const wire::TableRequest& request, const std::string& encoding);
-
-/// Reads the rows that a request asks for and encodes them for the stream, with the current user's rights.
+/// Works with the current user's rights.
 class TableExport : pg::NonCopyable {
 public:
     /// Throws `schema_changed` if the columns are not as they were described.
     TableExport(const Source& source, const wire::TableRequest& request, const std::string& encoding);
 
+    /// Plans the query, so that reading begins at the first row. Call it before reading.
+    void start();
+    /// Throws whatever start() would, but saves the planning where that cannot fail.
+    void try_start();
+
     /// Replaces `batch` with the next rows: at most `max_rows`, and fewer once it is large. Returns how many;
     /// zero means that there are no more.
     std::int64_t read(std::string& batch, std::int64_t max_rows);
 
-    /// For a request with a comparison, before read(): the digest of the next row, if there is one.
-    std::optional<wire::Digest> next_digest();
-    /// Then read() gives all rows, or only these, which must be in order.
+    /// For a request with a comparison: digests all rows. Then call start_again() or start_again_with().
+    void for_each_digest(const std::function<void(const wire::Digest&)>& visit);
+    /// Lets read() give all rows.
     void start_again();
-    void start_again_with(std::vector<WantedRow> rows);
-    /// Whether reading again surely gives the same rows, which a view or a foreign table does not promise.
-    [[nodiscard]] bool is_repeatable() const;
+    /// Lets read() give only these rows, which must be in order. Returns false if the table no longer gives
+    /// them all, as a view or a table on other servers may not.
+    [[nodiscard]] bool start_again_with(std::vector<WantedRow> rows);
 
     /// Set once a page's `piece` has ended with rows left: the key of its last row, as text.
     [[nodiscard]] const std::optional<std::vector<std::string>>& stopped_at() const { return stopped_at_; }
 
 private:
-    std::optional<pg::RowView> next_row();
-    void append_row(std::string& batch, const pg::RowView& row);
-    void append_record(std::string& batch, const pg::RowView& row);
+    wire::Digest digest_of(const pg::RowView& row);
+    bool collect_wanted_rows();
+    void for_each_row(const pg::Cursor::Visitor& visit);
+    bool visit_next_wanted_row(const pg::Cursor::Visitor& visit);
+    void append(std::string& batch, const pg::RowView& row);
+    void append_values(std::string& batch, const pg::RowView& row, std::size_t max_size);
+    [[nodiscard]] std::string label_of(const pg::RowView& row) const;
     void name_the_value(Error& error, const pg::RowView& row, std::size_t column) const;
+    [[nodiscard]] Error too_large(const pg::RowView& row) const;
 
     pg::Memory memory_;
     pg::Memory row_memory_;
+    Source source_;
+    std::optional<wire::Condition> filter_;
     pg::OpenRelation table_;
     std::vector<Column> columns_;
     int encoding_;
     std::vector<ValueEncoder> encoders_;
+    std::optional<pg::Cursor> rows_;
+
     std::optional<RecordPage> page_;
     std::optional<std::vector<std::string>> stopped_at_;
-    std::optional<pg::Cursor> rows_;
+
     std::optional<RowHasher> hasher_;
     std::optional<std::vector<WantedRow>> wanted_;
     std::size_t next_wanted_ = 0;
+    /// The wanted rows of a table that is not plain.
+    std::optional<pg::RowStore> collected_;
 };
 
 } // namespace peersync::tables

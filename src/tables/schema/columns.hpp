@@ -1,3 +1,5 @@
+// Reads the columns of a table from its descriptor. Dropped columns are left out, so a column's place in a
+// list need not be its number.
 #pragma once
 
 #include "pg/catalog/relation.hpp"
@@ -15,12 +17,12 @@ struct Column {
     bool has_default;
 };
 
-/// In their order, without dropped ones.
 std::vector<Column> columns_of(const pg::OpenRelation& table);
 
+/// Returns null if there is no such column.
 const Column* find_column(const std::vector<Column>& columns, std::string_view name);
 
-/// The column's default, identity included, as an expression tree; null if it has none.
+/// Returns the column's default or identity as an expression tree, or null if it has neither.
 Node* default_of(const pg::OpenRelation& table, const Column& column);
 
 } // namespace peersync::tables

@@ -3,7 +3,10 @@
 #include "pg/catalog/names.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
+
+#include <algorithm>
 
 extern "C" {
 #include <catalog/pg_type.h>
@@ -29,6 +32,13 @@ Oid type_of_literal(const wire::Literal& literal, Oid column_type) {
     return column_type == DATEOID && text.find(':') != std::string::npos ? TIMESTAMPOID : column_type;
 }
 
+/// Whether a money column is compared with an amount that lies between two of its values.
+bool needs_more_digits(const wire::Condition& condition, Oid column_type) {
+    return column_type == MONEYOID && std::ranges::any_of(condition.values, [](const wire::Literal& literal) {
+               return literal.has_amounts && literal.text && !fits_money(*literal.text);
+           });
+}
+
 /// An extension's type has its operators in its own schema.
 std::string operator_sql(Oid type, std::string_view symbol) {
     const char* schema = pg::call([&]() -> const char* {
@@ -45,10 +55,18 @@ std::string operand_sql(const std::string& value, Oid type) {
     return base != type && pg::call(type_is_enum, base) ? value + "::" + pg::type_name(base) : value;
 }
 
+/// Whether a comparison can neither fail nor tell anything else of a value than its result.
+bool is_leakproof(Operator op, Oid type) {
+    return op != Operator::like && op != Operator::ilike && pg::call([&] {
+               const Oid equality = lookup_type_cache(getBaseType(type), TYPECACHE_EQ_OPR)->eq_opr;
+               return equality != InvalidOid && get_func_leakproof(get_opcode(equality));
+           });
+}
+
 class Writer {
 public:
-    Writer(const pg::OpenRelation& table, std::vector<pg::Value>& parameters)
-        : table_{table}, columns_{columns_of(table)}, parameters_{parameters} {}
+    Writer(const pg::OpenRelation& table, std::vector<pg::Value>& parameters, std::string_view guard)
+        : table_{table}, columns_{columns_of(table)}, parameters_{parameters}, guard_{guard} {}
 
     std::string sql(const wire::Condition& condition) {
         std::vector<std::string> parts;
@@ -59,14 +77,25 @@ public:
         case Operator::all: return parts.empty() ? "true" : '(' + joined(parts, " AND ") + ')';
         case Operator::any: return parts.empty() ? "false" : '(' + joined(parts, " OR ") + ')';
         case Operator::negation: return "(NOT " + parts.at(0) + ')';
-        default: return '(' + comparison(condition, column_named(condition.column)) + ')';
+        default: return '(' + guarded_comparison(condition, column_named(condition.column)) + ')';
         }
     }
 
 private:
+    std::string guarded_comparison(const wire::Condition& condition, const Column& column) {
+        const std::string sql = comparison(condition, column);
+        return guard_.empty() || is_leakproof(condition.op, column.type.type)
+                   ? sql
+                   : fmt::format("CASE WHEN {} THEN {} END", guard_, sql);
+    }
+
     std::string comparison(const wire::Condition& condition, const Column& column) {
-        const Oid type = base_of(column.type).type;
-        const std::string name = operand_sql(pg::quoted(column.name), column.type.type);
+        Oid type = base_of(column.type).type;
+        std::string name = operand_sql(pg::quoted(column.name), column.type.type);
+        if (needs_more_digits(condition, type)) {
+            type = NUMERICOID;
+            name += "::numeric";
+        }
         std::vector<std::string> values;
         for (const wire::Literal& literal : condition.values) {
             values.push_back(bind(literal, column, type));
@@ -97,8 +126,11 @@ private:
     std::string bind(const wire::Literal& literal, const Column& column, Oid column_type) {
         try {
             const pg::CanonicalText canonical;
-            parameters_.push_back(
-                pg::to_value(literal.text).converted_to(type_of_literal(literal, column_type)));
+            const std::optional<std::string> text =
+                literal.has_amounts && literal.text
+                    ? pg::from_server(from_amounts(pg::to_server(*literal.text), column_type))
+                    : literal.text;
+            parameters_.push_back(pg::to_value(text).converted_to(type_of_literal(literal, column_type)));
         } catch (const Error& error) {
             throw Error{Reason::invalid_filter,
                         R"(the filter has a value that does not fit column "{}" of "{}")", column.name,
@@ -121,13 +153,14 @@ private:
     const pg::OpenRelation& table_;
     std::vector<Column> columns_;
     std::vector<pg::Value>& parameters_;
+    std::string_view guard_;
 };
 
 } // namespace
 
 std::string condition_sql(const wire::Condition& condition, const pg::OpenRelation& table,
-                          std::vector<pg::Value>& parameters) {
-    return Writer{table, parameters}.sql(condition);
+                          std::vector<pg::Value>& parameters, std::string_view guard) {
+    return Writer{table, parameters, guard}.sql(condition);
 }
 
 std::string equality_sql(const std::string& left, const std::string& right, const pg::ColumnType& type) {

@@ -1,3 +1,5 @@
+// Turns a pull's filter into SQL. Both sides use this one translation, so that they agree on the rows in
+// scope, and a peer's values reach the query only as parameters.
 #pragma once
 
 #include "tables/schema/columns.hpp"
@@ -5,12 +7,13 @@
 
 namespace peersync::tables {
 
-/// A filter as an SQL condition on the table's columns, with its values appended to `parameters`. Both sides
-/// use it, so that they agree on the rows in scope. Throws `invalid_filter`.
+/// Returns the filter as a condition on the table's columns, and appends its values to `parameters`. Throws
+/// `invalid_filter`. If `guard` names a boolean column, no comparison that could leak a value through an
+/// error is evaluated unless that column is true.
 std::string condition_sql(const wire::Condition& condition, const pg::OpenRelation& table,
-                          std::vector<pg::Value>& parameters);
+                          std::vector<pg::Value>& parameters, std::string_view guard = {});
 
-/// SQL that compares two values of one type as an index on it would.
+/// Returns SQL that compares two values of one type as an index on it would.
 std::string equality_sql(const std::string& left, const std::string& right, const pg::ColumnType& type);
 
 } // namespace peersync::tables

@@ -5,11 +5,13 @@
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
 #include "tables/schema/keys.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 
 #include <algorithm>
 
 extern "C" {
+#include <optimizer/plancat.h>
 #include <storage/bufmgr.h>
 #include <utils/ruleutils.h>
 }
@@ -19,6 +21,8 @@ namespace {
 
 /// Up to here a summary counts the rows; beyond it a list of tables would be slow.
 constexpr std::int64_t max_counted_bytes = std::int64_t{64} << 20U;
+/// The same limit for a table whose size says nothing about its rows.
+constexpr std::int64_t max_counted_rows = 1'000'000;
 
 /// Like `gen_random_uuid()` and `CURRENT_DATE`.
 bool holds_no_value(const Node* expression) {
@@ -47,7 +51,8 @@ wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Col
             .fields = field_names(base.type),
             .nullable = !column.not_null,
             .is_masked = is_masked,
-            .default_expression = default_text(table, column, is_masked)};
+            .default_expression = default_text(table, column, is_masked),
+            .money_format = has_money(base.type) ? std::optional{money_format()} : std::nullopt};
 }
 
 std::int64_t stored_bytes(const pg::OpenRelation& table) {
@@ -71,14 +76,38 @@ wire::Json definition_of(const Source& source, const KnownTables& known) {
                                        source.hidden_partitions, referable);
 }
 
+bool has_more_rows_than(const Source& source, std::int64_t count) {
+    pg::Select select = select_from(source, "");
+    select.sql += fmt::format(" OFFSET {} LIMIT 1", count);
+    return pg::Cursor{select}.next().has_value();
+}
+
+void measure(wire::TableDescription& description, const ListedTable& listed, const Source& source) {
+    // The size and the statistics of a table would tell how much is hidden.
+    if (description.rows_hidden) {
+        description.row_count = count_rows(source);
+        return;
+    }
+    description.size_bytes = size_of(pg::OpenRelation{source.table, AccessShareLock});
+    if (!listed.is_table || is_read_in_place(source.table)) {
+        const bool is_counted = listed.is_table && description.size_bytes <= max_counted_bytes;
+        description.row_count = is_counted ? count_rows(source) : estimate_rows(source);
+        return;
+    }
+    // The rows are compressed or elsewhere. The planner may then be far off either way, and the size is taken
+    // to be that of as many rows of the usual width.
+    const std::int64_t estimate = estimate_rows(source);
+    const bool is_large = estimate > max_counted_rows && has_more_rows_than(source, max_counted_rows);
+    description.row_count = is_large ? estimate : count_rows(source);
+    const std::int64_t width = pg::call(get_relation_data_width, source.table, nullptr);
+    description.size_bytes = std::max(description.size_bytes, description.row_count * width);
+}
+
 } // namespace
 
 std::int64_t size_of(const pg::OpenRelation& table) {
-    if (table.kind() != RELKIND_PARTITIONED_TABLE) {
-        return stored_bytes(table);
-    }
     std::int64_t bytes = 0;
-    for (const Oid part : pg::with_descendants(table.id(), AccessShareLock)) {
+    for (const Oid part : pg::with_storage(table.id(), AccessShareLock)) {
         bytes += stored_bytes(pg::OpenRelation{part, NoLock});
     }
     return bytes;
@@ -95,12 +124,8 @@ wire::TableDescription describe(const ListedTable& listed, const Source& source,
     }
     std::ranges::sort(description.depends_on);
 
-    // The size and the statistics of a table would tell how much is hidden.
     if (depth == wire::Depth::summary) {
-        description.size_bytes = description.rows_hidden ? 0 : size_of(table);
-        const bool counted =
-            description.rows_hidden || (description.size_bytes <= max_counted_bytes && listed.is_table);
-        description.row_count = counted ? count_rows(source) : estimate_rows(source);
+        measure(description, listed, source);
         return description;
     }
     description.row_count = description.rows_hidden ? 0 : estimate_rows(source);

@@ -11,7 +11,7 @@ struct Key {
     bool is_primary;
 };
 
-/// The primary key first, then the unique indexes over whole NOT NULL columns, oldest first.
+/// Returns the primary key first, then the unique indexes over whole NOT NULL columns, oldest first.
 std::vector<Key> keys_of(const pg::OpenRelation& table);
 
 /// Returns the first of those keys that needs no other columns than these.

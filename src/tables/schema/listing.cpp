@@ -2,6 +2,7 @@
 
 #include "pg/catalog/role_scope.hpp"
 #include "pg/sql/query.hpp"
+#include "pg/sql/storage.hpp"
 
 #include <algorithm>
 
@@ -18,7 +19,11 @@ namespace peersync::tables {
 std::vector<ListedTable> list_tables(Oid role) {
     const pg::AsExtensionOwner owner;
     std::vector<ListedTable> tables;
+    pg::ExtensionStorage storage;
     for (const pg::Row& row : pg::query("SELECT * FROM peersync.users_tables($1)", role)) {
+        if (storage.includes(row.get<Oid>("id"))) {
+            continue;
+        }
         tables.push_back({.id = row.get<Oid>("id"),
                           .name = {row.get<std::string>("schema_name"), row.get<std::string>("table_name")},
                           .is_table = row.get<bool>("is_table"),
@@ -31,7 +36,7 @@ std::vector<ListedTable> list_tables(Oid role) {
 }
 
 bool is_users_table(Oid table) {
-    return pg::call([&] {
+    const bool is_candidate = pg::call([&] {
         const char kind = get_rel_relkind(table);
         const bool has_rows = kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE ||
                               kind == RELKIND_VIEW || kind == RELKIND_MATVIEW ||
@@ -44,6 +49,7 @@ bool is_users_table(Oid table) {
                strcmp(schema, "peersync") != 0 &&
                getExtensionOfObject(RelationRelationId, table) == InvalidOid;
     });
+    return is_candidate && !pg::ExtensionStorage{}.includes(table);
 }
 
 void require_one_table(const policy::TablePattern& pattern) {

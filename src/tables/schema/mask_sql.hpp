@@ -1,4 +1,5 @@
-// A mask as an SQL expression that fits its column.
+// Turns a mask into an SQL expression. The expression fits its column's type and constraints, and runs no
+// lesser role's code with the reader's rights.
 #pragma once
 
 #include "policy/masks.hpp"
@@ -21,7 +22,7 @@ MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target);
 
 MaskedColumn omitted_column(const Column& column);
 
-/// The mask of a generated column that derives from any of `masks`, in the table or in one of its `parts`.
+/// Returns the mask for a generated column that derives from any of `masks`, in one of the table's `parts`.
 std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const Column& column,
                                            const std::map<std::string, MaskedColumn>& masks);
 

@@ -1,4 +1,5 @@
-// How an error names a row.
+// Lets an error name the row that caused it. Making a label never raises an error of its own, which would
+// hide the first.
 #pragma once
 
 #include "tables/schema/columns.hpp"
@@ -10,8 +11,8 @@ struct LabelPart {
     pg::Value value;
 };
 
-/// `(id, day)=(7, 2026-03-01)`, with long values cut short. It can be used while an error is on its way,
-/// and is empty if the values cannot be printed.
+/// Returns a text like `(id, day)=(7, 2026-03-01)`, with long values cut short, or an empty one if the values
+/// cannot be printed.
 std::string row_label(const std::vector<LabelPart>& key);
 
 /// Whether an error is about the row at hand, rather than a cancel, a lock or a lack of resources.

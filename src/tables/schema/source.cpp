@@ -1,6 +1,9 @@
 #include "tables/schema/source.hpp"
 
+#include "pg/catalog/libraries.hpp"
 #include "pg/catalog/names.hpp"
+#include "pg/catalog/role_scope.hpp"
+#include "pg/core/text_forms.hpp"
 #include "pg/sql/user_expression.hpp"
 #include "tables/schema/condition_sql.hpp"
 
@@ -17,6 +20,7 @@ namespace {
 
 constexpr const char* barrier_alias = "visible";
 constexpr std::string_view address_columns = "tableoid, ctid, ";
+constexpr std::string_view visibility_column = R"("peersync.is_visible")";
 
 /// The select list of one of the two steps of masking: the real row, then the generated columns.
 std::string masked_list(const Source& source, const std::vector<Column>& columns, bool derives) {
@@ -31,14 +35,12 @@ std::string masked_list(const Source& source, const std::vector<Column>& columns
 
 std::string row_condition(const Source& source) {
     std::vector<std::string> conditions = source.conditions;
-    std::vector<std::string> hidden;
+    std::vector<Oid> hidden;
     for (const Oid partition : source.hidden_partitions) {
-        for (const Oid part : pg::with_descendants(partition, AccessShareLock)) {
-            hidden.push_back(std::to_string(part));
-        }
+        std::ranges::copy(pg::with_descendants(partition, AccessShareLock), std::back_inserter(hidden));
     }
     if (!hidden.empty()) {
-        conditions.push_back(fmt::format("tableoid <> ALL ('{{{}}}'::oid[])", joined(hidden)));
+        conditions.push_back(outside_partitions_sql(source.table, hidden));
     }
     if (source.slice != nullptr) {
         conditions.emplace_back("(tableoid, ctid) IN (TABLE slice)");
@@ -46,30 +48,69 @@ std::string row_condition(const Source& source) {
     return conditions.empty() ? "true" : joined(conditions, " AND ");
 }
 
-/// A query for the rows and values that the reader may see. `first_columns` go before the table's own.
-std::string visible_rows_sql(const Source& source, std::string_view first_columns) {
+/// What the query for the visible rows gives besides the table's columns.
+enum class Extra { nothing, address, visibility };
+
+/// Returns a query for the rows and values that the reader may see.
+std::string visible_rows_sql(const Source& source, Extra extra) {
     const std::vector<Column> columns = tables::columns_of(pg::OpenRelation{source.table, AccessShareLock});
-    return fmt::format("SELECT {0}{1} FROM (SELECT {0}{2} FROM {3} AS {4} WHERE {5}) AS {4}", first_columns,
-                       masked_list(source, columns, true), masked_list(source, columns, false),
-                       pg::own_rows_sql(source.table), pg::expression_alias, row_condition(source));
+    const std::string condition = row_condition(source);
+    std::string outer_list = masked_list(source, columns, true);
+    std::string inner_list = masked_list(source, columns, false);
+    if (extra == Extra::address) {
+        outer_list.insert(0, address_columns);
+        inner_list.insert(0, address_columns);
+    } else if (extra == Extra::visibility) {
+        outer_list += fmt::format(", {}", visibility_column);
+        inner_list += fmt::format(", ({}) AS {}", condition, visibility_column);
+    }
+    return fmt::format("SELECT {0} FROM (SELECT {1} FROM {2} AS {3} WHERE {4}) AS {3}", outer_list,
+                       inner_list, pg::own_rows_sql(source.table), pg::expression_alias, condition);
 }
 
-pg::Select filtered_select(const Source& source, std::string_view select_list, std::string_view first_columns,
+pg::Select filtered_select(const Source& source, std::string_view select_list, Extra extra,
                            const std::optional<wire::Condition>& filter) {
     const pg::OpenRelation table{source.table, AccessShareLock};
     pg::Select select;
-    std::string rows = pg::own_rows_sql(source.table);
-    if (!source.is_whole()) {
-        rows = fmt::format("({}) AS {}", visible_rows_sql(source, first_columns), barrier_alias);
+    std::string rows;
+    if (source.is_whole()) {
+        rows = pg::own_rows_sql(source.table);
+    } else {
+        rows = fmt::format("({}) AS {}", visible_rows_sql(source, extra), barrier_alias);
         select.parameters.push_back(pg::to_value(source.mask_key));
         select.barrier = barrier_alias;
     }
     if (source.slice != nullptr) {
         select.stores.push_back({"slice", source.slice});
     }
+    const std::string_view guard = extra == Extra::visibility ? visibility_column : "";
     select.sql = fmt::format("SELECT {} FROM {} WHERE {}", select_list, rows,
-                             filter ? condition_sql(*filter, table, select.parameters) : "true");
+                             filter ? condition_sql(*filter, table, select.parameters, guard) : "true");
     return select;
+}
+
+void require_addresses(Oid table) {
+    if (!is_read_in_place(table)) {
+        throw Error{Reason::not_supported, R"(follow cannot tell the rows of table "{}" apart)",
+                    pg::quoted(pg::table_name(table))}
+            .with_detail("An extension keeps them in a form or a place of its own.")
+            .with_hint("Pull without follow, and give each table a filter.");
+    }
+}
+
+/// Returns the bounds of a partition as a condition on its columns.
+std::string partition_constraint_sql(Oid partition) {
+    const pg::CanonicalText canonical;
+    const pg::AsExtensionOwner owner;
+    auto sql = pg::query_value<std::string>("SELECT coalesce(pg_get_partition_constraintdef($1), 'true')",
+                                            partition);
+    // That function finds the table by its OID, which means nothing on another server.
+    if (sql.find("satisfies_hash_partition(") != std::string::npos) {
+        throw Error{Reason::not_supported, "a rule cannot single out a hash partition of this table"}
+            .with_detail("An extension keeps the table's rows in a form or a place of its own.")
+            .with_hint("The sender's admin can put a row filter on the whole table instead.");
+    }
+    return sql;
 }
 
 } // namespace
@@ -92,15 +133,30 @@ bool is_key_to_reader(const Source& source, const std::vector<Column>& key) {
 
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter) {
-    return filtered_select(source, select_list, "", filter);
+    // An extension may pass the query on as text, which has no way to mark a security barrier.
+    const bool needs_guard = filter && (!source.conditions.empty() || !source.hidden_partitions.empty()) &&
+                             !is_read_in_place(source.table);
+    return filtered_select(source, select_list, needs_guard ? Extra::visibility : Extra::nothing, filter);
 }
 
 pg::Select select_addresses(const Source& source, const wire::Condition& filter) {
-    return filtered_select(source, "tableoid, ctid", address_columns, filter);
+    require_addresses(source.table);
+    return filtered_select(source, "tableoid, ctid", Extra::address, filter);
 }
 
 std::string addressed_rows_sql(const Source& source) {
-    return visible_rows_sql(source, address_columns);
+    require_addresses(source.table);
+    return visible_rows_sql(source, Extra::address);
+}
+
+std::string outside_partitions_sql(Oid table, const std::vector<Oid>& partitions) {
+    std::vector<std::string> parts(partitions.size());
+    if (is_read_in_place(table)) {
+        std::ranges::transform(partitions, parts.begin(), [](Oid id) { return std::to_string(id); });
+        return fmt::format("tableoid <> ALL ('{{{}}}'::oid[])", joined(parts));
+    }
+    std::ranges::transform(partitions, parts.begin(), partition_constraint_sql);
+    return fmt::format("({}) IS NOT TRUE", joined(parts, " OR "));
 }
 
 std::int64_t count_rows(const Source& source, const std::optional<wire::Condition>& filter) {
@@ -121,7 +177,13 @@ std::int64_t estimate_rows(const Source& source, const std::optional<wire::Condi
 
 bool is_read_as_stored(const Source& source) {
     return source.is_whole() && pg::OpenRelation{source.table, AccessShareLock}.kind() == RELKIND_RELATION &&
-           !hides_rows(source);
+           !hides_rows(source) && pg::is_plain(source.table);
+}
+
+bool is_read_in_place(Oid table) {
+    return pg::active_libraries().empty() ||
+           pg::Cursor{{.sql = "SELECT FROM " + pg::own_rows_sql(table)}}.scans_only(
+               pg::with_storage(table, AccessShareLock));
 }
 
 bool hides_rows(const Source& source) {

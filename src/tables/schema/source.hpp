@@ -1,4 +1,5 @@
-// A table as one reader may see it. Rows, counts and filters all start from here.
+// Describes a table as one reader may see it, and makes the queries on it. Every row, count and filter starts
+// from a Source, so none of them can see a row or a value that the rules hide.
 #pragma once
 
 #include "pg/sql/cursor.hpp"
@@ -13,9 +14,9 @@ namespace peersync::tables {
 constexpr std::string_view mask_key_parameter = "$1";
 
 struct MaskedColumn {
-    /// Of the column's type, over the real row.
+    /// An expression of the column's type over the real row.
     std::string sql;
-    /// A generated column, whose `sql` is over the masked row instead.
+    /// The column is generated, and `sql` is over the masked row instead.
     bool is_derived = false;
     /// To the reader there is no such column.
     bool is_omitted = false;
@@ -33,7 +34,7 @@ struct Source {
     std::vector<std::string> conditions = {};
     std::map<std::string, MaskedColumn> masks = {};
     std::string mask_key = {};
-    /// If set, only the rows whose `tableoid` and `ctid` it has.
+    /// If set, the source has only the rows whose `tableoid` and `ctid` are in this store.
     const pg::RowStore* slice = nullptr;
 
     [[nodiscard]] bool is_whole() const {
@@ -42,7 +43,7 @@ struct Source {
     bool operator==(const Source&) const = default;
 };
 
-/// Without those that are omitted.
+/// Returns the table's columns without those that a mask omits.
 std::vector<Column> visible_columns(const Source& source, const pg::OpenRelation& table);
 
 /// Whether a key of the table is still one in what the reader sees.
@@ -53,20 +54,30 @@ bool is_key_to_reader(const Source& source, const std::vector<Column>& key);
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter = std::nullopt);
 
-/// The `tableoid` and `ctid` of the rows that pass the filter.
+/// Selects the `tableoid` and `ctid` of the rows that pass the filter. Throws unless is_read_in_place().
 pg::Select select_addresses(const Source& source, const wire::Condition& filter);
 
 /// A subquery with the source's columns, `tableoid` and `ctid`, whose one parameter is the mask key. It is no
-/// security barrier, so that joins can use indexes: put no condition of a peer's on it.
+/// security barrier, so that joins can use indexes: put no condition of a peer's on it. Throws unless
+/// is_read_in_place().
 std::string addressed_rows_sql(const Source& source);
+
+/// Returns a condition that holds for the rows of a table which are in none of these partitions. The list
+/// must also have the partitions below those that it has.
+std::string outside_partitions_sql(Oid table, const std::vector<Oid>& partitions);
 
 std::int64_t count_rows(const Source& source, const std::optional<wire::Condition>& filter = std::nullopt);
 
-/// The planner's guess, which costs no scan.
+/// Returns the planner's guess, which costs no scan.
 std::int64_t estimate_rows(const Source& source, const std::optional<wire::Condition>& filter = std::nullopt);
 
-/// An ordinary table under no rule. Planning a query on it tells nothing, and costs more than a few rows do.
+/// Whether the source is one plain table under no rule. Planning a query on such a table tells nothing, and
+/// costs more than reading a few rows.
 bool is_read_as_stored(const Source& source);
+
+/// Whether no extension steps in between a query and the files of the table or of its parts. Only then do
+/// `tableoid` and `ctid` name a row. Where a library could step in, the planner is asked whether it does.
+bool is_read_in_place(Oid table);
 
 /// Whether the table may hold rows that the current user does not get from this source.
 bool hides_rows(const Source& source);

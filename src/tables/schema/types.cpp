@@ -40,7 +40,7 @@ constexpr auto portable_scalars = std::to_array<Portable>({
     {TSMULTIRANGEOID, "tsmultirange"}, {TSTZMULTIRANGEOID, "tstzmultirange"}});
 // clang-format on
 
-/// Not for int2vector and oidvector, which have elements too.
+/// Returns InvalidOid for int2vector and oidvector, although they have elements.
 Oid element_of_array(Oid type) {
     const Oid element = pg::call(get_element_type, type);
     return element != InvalidOid && pg::call(get_array_type, element) == type ? element : InvalidOid;

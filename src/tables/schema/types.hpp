@@ -1,29 +1,30 @@
-// What two databases can assume about a type.
+// Tells what two databases can assume about a type. A type counts as portable only if its binary form is the
+// same in every database and version.
 #pragma once
 
 #include "pg/sql/row_store.hpp"
 
 namespace peersync::tables {
 
-/// The type below all domains, with the modifier that applies to it.
+/// Returns the type below all domains, with the modifier that applies to it.
 pg::ColumnType base_of(const pg::ColumnType& type);
 
-/// The type itself, or its element if it is an array, below all domains.
+/// Returns the type itself, or its element if it is an array, below all domains.
 Oid scalar_of(Oid type);
 
-/// The name of a built-in type whose binary form means the same in every database and version.
+/// Returns the name under which a portable type travels, or nothing for any other type.
 std::optional<std::string> portable_name(Oid type);
-/// InvalidOid unless this server has such a type.
+/// Returns InvalidOid unless this server has a portable type of that name.
 Oid portable_type_named(const std::string& name);
 
 bool is_integer(Oid type);
 /// Whether a value that fits both types is stored, digested and compared alike in them.
 bool are_interchangeable(Oid one, Oid other);
 
-/// The field names of all composite types within a type, like `(street,zip(code,plus))`.
+/// Returns the field names of all composite types within a type, like `(street,zip(code,plus))`.
 std::string field_names(Oid type);
 
-/// The function that prints every detail of a value.
+/// Returns the function that prints every detail of a value.
 FmgrInfo exact_output_of(Oid type);
 
 } // namespace peersync::tables

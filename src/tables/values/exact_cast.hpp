@@ -1,3 +1,5 @@
+// Casts values between types without changing them. Each value is cast there and back, and is refused unless
+// it comes back equal.
 #pragma once
 
 #include "pg/sql/expression.hpp"
@@ -5,10 +7,9 @@
 
 namespace peersync::tables {
 
-/// A cast that refuses to change a value. It casts there and back, and must get an equal value again.
 class ExactCast {
 public:
-    /// Both are types below any domains. Throws `type_mismatch` where no value could be trusted.
+    /// Neither type may be a domain. Throws `type_mismatch` where no value could be trusted.
     ExactCast(const pg::ColumnType& from, const pg::ColumnType& to);
 
     /// Throws `inexact_value`, or what the cast itself raises.
@@ -25,7 +26,7 @@ private:
     ValueImage image_;
 };
 
-/// `value "0.123" would become "0.12"`.
+/// Returns an error like `value "0.123" would become "0.12"`.
 Error inexact(std::string_view before, std::string_view after, const pg::ColumnType& type);
 
 } // namespace peersync::tables

@@ -3,6 +3,7 @@
 #include "base/text.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/encoding.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 #include "tables/values/record_writer.hpp"
 #include "wire/common/element_text.hpp"
@@ -85,6 +86,10 @@ std::optional<std::string> input_text(const pg::JsonbNode& value, Oid type) {
     const Oid base = base_of({type}).type;
     if (is_json(base)) {
         return json_text(value);
+    }
+    // In some locales a point only groups digits.
+    if (base == MONEYOID && !value.is_string()) {
+        return with_local_decimal_point(value.text());
     }
     if (value.is_array() && scalar_of(base) != base) {
         return array_text(value, base_of({pg::call(get_element_type, base)}).type);

@@ -3,6 +3,7 @@
 #include "base/text.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 #include "wire/phoenix/values.hpp"
 
@@ -25,6 +26,10 @@ namespace {
 using wire::RecordForm;
 
 std::string json_of(const pg::Value& value, RecordForm form);
+
+bool is_own(RecordForm form) {
+    return form == RecordForm::own || form == RecordForm::own_with_amounts;
+}
 
 std::string json_string(std::string_view text) {
     return wire::Json{text}.dump();
@@ -74,7 +79,7 @@ std::string array(const pg::Value& value, RecordForm form) {
     std::vector<std::string> elements;
     ArrayIterator iterator = pg::call(array_create_iterator, whole, 0, nullptr);
     for (pg::Value next{element}; pg::call(array_iterate, iterator, &next.datum, &next.is_null);) {
-        elements.push_back(json_of(next, form == RecordForm::own ? form : RecordForm::phoenix_channel));
+        elements.push_back(json_of(next, is_own(form) ? form : RecordForm::phoenix_channel));
     }
     return nested(elements, {ARR_DIMS(whole), count});
 }
@@ -123,9 +128,11 @@ std::string json_of(const pg::Value& value, RecordForm form) {
         return "null";
     }
     const pg::Value base{base_of({value.type}).type, value.datum, false};
-    if (std::optional<std::string> json =
-            form == RecordForm::own ? std::nullopt : phoenix_json_of(base, form)) {
+    if (std::optional<std::string> json = is_own(form) ? std::nullopt : phoenix_json_of(base, form)) {
         return std::move(*json);
+    }
+    if (base.type == MONEYOID && form == RecordForm::own_with_amounts) {
+        return to_amounts(pg::to_server(text_of(base)), MONEYOID);
     }
     switch (base.type) {
     case BOOLOID: return DatumGetBool(base.datum) ? "true" : "false";

@@ -1,4 +1,4 @@
-// Rows as JSON records that sync_import_records reads back exactly.
+// Writes rows as JSON records. In our own form, sync_import_records reads every value back exactly.
 #pragma once
 
 #include "pg/core/value.hpp"
@@ -15,11 +15,11 @@ struct NamedValue {
     pg::Value value;
 };
 
-/// The text of a JSON object. Numbers, booleans, arrays and composites are JSON's own wherever that loses
+/// Returns a JSON object. Numbers, booleans, arrays and composites are JSON's own wherever that loses
 /// nothing; everything else is a string with the value's text.
 std::string record_of(const std::vector<NamedValue>& values, wire::RecordForm form = wire::RecordForm::own);
 
-/// The text that reads back as the same value.
+/// Returns the text that reads back as the same value.
 std::string exact_text_of(const pg::Value& value);
 
 } // namespace peersync::tables

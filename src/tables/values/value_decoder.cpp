@@ -4,6 +4,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 
 #include <utility>
@@ -86,8 +87,12 @@ ValueDecoder::ValueDecoder(const wire::ColumnDescription& source, Form form, con
         }
     } else if (form == Form::written) {
         read_as_ = {.type = widest_like(target_base_.type)};
+        may_round_money_ = has_money(target_base_.type);
+    } else if (travels_as_amounts(source) && source.portable_type && !has_money(target_base_.type)) {
+        read_as_ = {.type = source.portable_type == "money" ? NUMERICOID : Oid{NUMERICARRAYOID}};
     } else {
         check_fields(source, target_base_.type);
+        reads_amounts_ = travels_as_amounts(source);
         // The same name is no proof for a composite type or a domain, whose parts may be narrower here.
         const bool is_same = source.type == pg::type_name(target_base_.type, target_base_.modifier);
         if (!is_same || !source.fields.empty() ||
@@ -149,15 +154,24 @@ Datum ValueDecoder::parse(std::span<char> bytes) {
         char* converted = pg_any_to_server(bytes.data(), static_cast<int>(bytes.size()), encoding_);
         return converted == bytes.data() ? pnstrdup(bytes.data(), bytes.size()) : converted;
     });
-    const Datum value = pg::call(InputFunctionCall, &reader_, text, reader_parameter_, read_as_.modifier);
+    char* input = reads_amounts_ ? from_amounts(text, read_as_.type) : text;
+    const Datum value = pg::call(InputFunctionCall, &reader_, input, reader_parameter_, read_as_.modifier);
+    refuse_changed(text, value);
+    return value;
+}
+
+void ValueDecoder::refuse_changed(const char* text, Datum value) {
     if (reprint_) {
-        if (const char* again = pg::call(OutputFunctionCall, &*reprint_, value); strcmp(again, text) != 0) {
+        const char* again = pg::call(OutputFunctionCall, &*reprint_, value);
+        again = reads_amounts_ ? to_amounts(again, read_as_.type) : again;
+        if (strcmp(again, text) != 0) {
             throw inexact(pg::from_server(text), pg::from_server(again), target_base_);
         }
+    } else if (may_round_money_) {
+        refuse_rounded_money(text, read_as_.type);
     } else if (form_ == Form::written && zoned_like(read_as_.type) != InvalidOid) {
         refuse_time_zone(pg::from_server(text), {read_as_.type, value, false}, target_base_);
     }
-    return value;
 }
 
 } // namespace peersync::tables

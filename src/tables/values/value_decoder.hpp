@@ -1,3 +1,5 @@
+// Makes a column's values from a sender's bytes, exactly or not at all. The bytes reach a column only through
+// a type's own input or receive function.
 #pragma once
 
 #include "tables/values/exact_cast.hpp"
@@ -5,6 +7,7 @@
 
 namespace peersync::tables {
 
+/// Where the bytes of a value come from.
 enum class Form {
     /// From the send function of a portable type.
     binary,
@@ -14,25 +17,29 @@ enum class Form {
     written,
 };
 
-/// Makes a column's values from a sender's bytes, exactly or not at all.
 class ValueDecoder {
 public:
     /// Throws `type_mismatch`.
     ValueDecoder(const wire::ColumnDescription& source, Form form, const pg::ColumnType& target,
                  int encoding);
 
-    /// Use it inside pg::BinaryEncoding, and inside pg::CanonicalText unless the form is `written`.
+    /// Call this inside pg::BinaryEncoding, and inside pg::CanonicalText unless the form is `written`.
     /// The byte after `bytes` must be writable.
     Datum decode(std::span<char> bytes);
 
-    /// The value as the sender has it, for a report on one that cannot be decoded.
+    /// Returns the value as the sender has it, for a report on one that cannot be decoded.
     pg::Value as_sent(std::span<char> bytes);
 
 private:
     Datum receive(std::span<char> bytes);
     Datum parse(std::span<char> bytes);
+    void refuse_changed(const char* text, Datum value);
 
     Form form_;
+    /// The target has money, and the text has amounts for it.
+    bool reads_amounts_ = false;
+    /// The target has money, which its input function may round.
+    bool may_round_money_ = false;
     int encoding_;
     Oid target_type_;
     pg::ColumnType target_base_;
@@ -41,7 +48,7 @@ private:
     FmgrInfo reader_{};
     Oid reader_parameter_ = InvalidOid;
     std::optional<ExactCast> cast_;
-    /// Where only printing the value again shows that it is whole.
+    /// Set where only printing a value again can show that it has arrived whole.
     std::optional<FmgrInfo> reprint_;
     void* domain_cache_ = nullptr;
     MemoryContext memory_ = CurrentMemoryContext;

@@ -1,6 +1,7 @@
 #include "tables/values/value_encoder.hpp"
 
 #include "pg/catalog/names.hpp"
+#include "tables/schema/money.hpp"
 #include "tables/schema/types.hpp"
 #include "wire/stream/row_batch.hpp"
 
@@ -20,9 +21,11 @@ std::string_view bytes_of(const varlena* value) {
 
 } // namespace
 
-ValueEncoder::ValueEncoder(Oid type, bool is_binary, int encoding) : encoding_{encoding} {
+ValueEncoder::ValueEncoder(Oid type, const wire::ColumnRequest& request, int encoding)
+    : type_{type}, encoding_{encoding} {
     const Oid base = base_of({type}).type;
-    if (!is_binary) {
+    if (!request.is_binary) {
+        form_ = request.has_amounts ? Form::text_with_amounts : Form::text;
         function_ = exact_output_of(base);
         return;
     }
@@ -56,8 +59,10 @@ void ValueEncoder::append(std::string& batch, Datum value) {
     }
     case Form::stored_bytes: return wire::append_value(batch, bytes_of(PG_DETOAST_DATUM_PACKED(value)));
     case Form::send_function: return wire::append_value(batch, bytes_of(SendFunctionCall(&function_, value)));
-    case Form::text: {
+    case Form::text:
+    case Form::text_with_amounts: {
         const char* text = OutputFunctionCall(&function_, value);
+        text = form_ == Form::text ? text : to_amounts(text, type_);
         return wire::append_value(batch, pg_server_to_any(text, static_cast<int>(strlen(text)), encoding_));
     }
     }

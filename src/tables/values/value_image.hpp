@@ -1,16 +1,17 @@
+// Tells whether two values of a type are the very same. That is stricter than `=`, to which 1.0 is 1.00, and
+// it works for types such as json that have no `=` at all. Compression and TOAST make no difference.
 #pragma once
 
 #include "pg/sql/row_store.hpp"
 
 namespace peersync::tables {
 
-/// Whether two values of a type are the very same. That is stricter than `=`, to which 1.0 is 1.00, and it
-/// works for types such as json that have no `=` at all. Compression and TOAST do not show.
 class ValueImage {
 public:
     explicit ValueImage(Oid type);
 
-    /// Bytes that only the same value has. They last as long as `value` and the current memory context.
+    /// Returns bytes that only the same value has. They last as long as `value` and the current memory
+    /// context.
     std::string_view of(const Datum& value);
 
     bool same(Datum left, Datum right);
@@ -27,7 +28,7 @@ private:
 
     int16 length_ = 0;
     bool by_value_ = false;
-    /// For types that can store one value in several ways.
+    /// Set for types that can store one value in several ways.
     std::optional<FmgrInfo> output_;
 };
 

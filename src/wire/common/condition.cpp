@@ -53,8 +53,9 @@ Condition Condition::from_json(const Json& json) {
     } else {
         condition.column = json["column"].string();
         for (const Json& value : json["values"].elements()) {
-            condition.values.push_back(
-                {.text = value["text"].optional_string(), .is_computed = value["computed"].flag()});
+            condition.values.push_back({.text = value["text"].optional_string(),
+                                        .is_computed = value["computed"].flag(),
+                                        .has_amounts = value["amounts"].flag()});
         }
     }
     if (has_open_escape(condition)) {
@@ -77,6 +78,9 @@ Json Condition::to_json() const {
         Json literal = Json::object({{"text", value.text}});
         if (value.is_computed) {
             literal.set("computed", true);
+        }
+        if (value.has_amounts) {
+            literal.set("amounts", true);
         }
         parts.push_back(literal);
     }

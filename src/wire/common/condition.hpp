@@ -18,6 +18,8 @@ struct Literal {
     std::optional<std::string> text;
     /// The value came from an expression such as now(), so asking again may give another value.
     bool is_computed = false;
+    /// Each money value in the text is a plain decimal number, whatever the locale.
+    bool has_amounts = false;
 
     bool operator==(const Literal&) const = default;
 };

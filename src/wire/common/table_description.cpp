@@ -20,7 +20,8 @@ Json column_to_json(const ColumnDescription& column) {
                          {"fields", column.fields},
                          {"nullable", column.nullable},
                          {"masked", column.is_masked},
-                         {"default", column.default_expression}});
+                         {"default", column.default_expression},
+                         {"money_format", column.money_format}});
 }
 
 ColumnDescription column_from_json(const Json& json) {
@@ -31,7 +32,8 @@ ColumnDescription column_from_json(const Json& json) {
             .fields = json["fields"].optional_string().value_or(""),
             .nullable = json["nullable"].flag(),
             .is_masked = json["masked"].flag(),
-            .default_expression = json["default"].optional_string()};
+            .default_expression = json["default"].optional_string(),
+            .money_format = json["money_format"].optional_string()};
 }
 
 } // namespace

@@ -19,6 +19,8 @@ struct ColumnDescription {
     bool nullable = true;
     bool is_masked = false;
     std::optional<std::string> default_expression = {};
+    /// For a column with money in it, a sample of how the sender prints money. Release 0.1.0 gives none.
+    std::optional<std::string> money_format = {};
 };
 
 struct TableDescription {

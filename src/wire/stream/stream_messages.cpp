@@ -30,7 +30,8 @@ TableRequest table_from_json(const Json& json) {
     for (const Json& column : json["columns"].elements()) {
         table.columns.push_back({.name = identifier_from_json(column["name"]),
                                  .type = column["type"].string(),
-                                 .is_binary = column["binary"].flag()});
+                                 .is_binary = column["binary"].flag(),
+                                 .has_amounts = column["amounts"].flag()});
     }
     if (const Json filter = json["filter"]; !filter.is_null() && !table.is_reached) {
         table.filter = Condition::from_json(filter);
@@ -48,8 +49,10 @@ TableRequest table_from_json(const Json& json) {
 Json table_to_json(const TableRequest& table) {
     Json columns = Json::array();
     for (const ColumnRequest& column : table.columns) {
-        columns.push_back(
-            Json::object({{"name", column.name}, {"type", column.type}, {"binary", column.is_binary}}));
+        columns.push_back(Json::object({{"name", column.name},
+                                        {"type", column.type},
+                                        {"binary", column.is_binary},
+                                        {"amounts", column.has_amounts}}));
     }
     Json json = table_name_to_json(table.name).set("columns", columns);
     if (table.filter) {

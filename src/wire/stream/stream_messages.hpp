@@ -64,10 +64,12 @@ struct ColumnRequest {
     /// The type as the sender described it. The sender refuses the request if the type has changed since.
     std::string type;
     bool is_binary = false;
+    /// Each money value in the text is to be a plain decimal number, whatever the locale.
+    bool has_amounts = false;
 };
 
 /// The two dialects of PhoenixKitSync differ in how they write a uuid.
-enum class RecordForm { own, phoenix_routes, phoenix_channel };
+enum class RecordForm { own, own_with_amounts, phoenix_routes, phoenix_channel };
 
 /// A part of a table in key order. Each row is then one text value: the record as JSON, in UTF-8.
 struct Page {
