@@ -4,6 +4,7 @@
 #include "pg/sql/user_expression.hpp"
 #include "send/offer/broken_rule.hpp"
 #include "store/site/rule_inputs.hpp"
+#include "tables/schema/source.hpp"
 
 #include <algorithm>
 
@@ -30,16 +31,16 @@ std::vector<std::string> RowFilters::conditions(Oid table, const std::vector<Oid
             conditions.push_back(resolved(filter, table, table));
             continue;
         }
-        std::vector<std::string> covered;
+        std::vector<Oid> covered;
         Oid example = InvalidOid;
         for (const Oid partition : partitions) {
             if (filter.tables.contains(partition)) {
-                covered.push_back(std::to_string(partition));
+                covered.push_back(partition);
                 example = partition;
             }
         }
         if (!covered.empty()) {
-            conditions.push_back(fmt::format("(tableoid <> ALL ('{{{}}}'::oid[]) OR {})", joined(covered),
+            conditions.push_back(fmt::format("({} OR {})", tables::outside_partitions_sql(table, covered),
                                              resolved(filter, table, example)));
         }
     }
