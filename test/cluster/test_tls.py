@@ -1,6 +1,7 @@
 """TLS on the listener, and the client's checks of it."""
 
 import re
+import socket
 import ssl
 from contextlib import closing
 
@@ -74,6 +75,37 @@ def test_beyond_loopback_the_default_is_tls(new_server, receiver):
     sender.call("sync_enable", f"https://127.0.0.1:{server.sync_port}/{sender.name}")
     Pair(sender, receiver).connect()
     assert fetch(f"{server.url}/{sender.name}/sync/api/status").status == 200
+
+
+def test_a_table_larger_than_every_buffer_arrives_over_tls(new_server, receiver):
+    pair = Pair(new_server({"peersync.tls": "on"}).create_database(), receiver).connect()
+    pair.set_up("CREATE TABLE t (id int PRIMARY KEY, noise text)", sender="""
+        INSERT INTO t SELECT i, (SELECT string_agg(md5(i || ' ' || j), '') FROM generate_series(1, 50) j)
+        FROM generate_series(1, 10000) i""")
+    pair.pull()
+    pair.assert_same("t")
+
+
+def test_tls_is_ended_properly_and_a_failed_handshake_is_told_why(new_server):
+    server = new_server({"peersync.tls": "on"})
+    server.wait_until_serving()
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
+    tls.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+
+    def connect():
+        connection = socket.create_connection((server.host, server.sync_port), timeout=30)
+        return tls.wrap_socket(connection, suppress_ragged_eofs=False)
+
+    with connect() as client:
+        client.sendall(b"GET /nothing HTTP/1.0\r\n\r\n")
+        assert b"unknown_route" in client.makefile("rb").read()
+
+    # The certificate's key is no RSA key.
+    tls.maximum_version = ssl.TLSVersion.TLSv1_2
+    tls.set_ciphers("aRSA")
+    with pytest.raises(ssl.SSLError, match="alert handshake failure"):
+        connect()
 
 
 def test_plain_http_is_told_to_use_tls(new_server):
