@@ -67,4 +67,4 @@ _CATALOG = """
 
 def extension_catalog(database: Database) -> set[tuple[str, str, str | None]]:
     """Facts such as ('peersync.pull', 'index', 'CREATE INDEX ...'), none of which holds an OID."""
-    return {tuple(fact) for fact in database.rows(_CATALOG)}
+    return {(fact.subject, fact.aspect, fact.value) for fact in database.rows(_CATALOG)}

@@ -173,7 +173,7 @@ def test_pulls_work_with_a_peer_that_has_not_upgraded(old_site, sender, directio
         pair.pull("nothing")
 
 
-# What a later change might add to the install script and to the upgrade script, by the recipe in CONTRIBUTING.md.
+# What a later change might add to both scripts, by the recipes in CONTRIBUTING.md.
 ADDITIONS = """
     SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$ extra text DEFAULT 'by default' $$);
     SELECT peersync.add_connection_setting('colour', 'text', 'blue');
@@ -184,12 +184,15 @@ ADDITIONS = """
 USERS_OBJECTS = """
     CREATE VIEW by_name AS SELECT table_name, skipped FROM sync_pull('src', 'note', filter => 'id < 3');
     CREATE VIEW by_position AS
-    SELECT table_name, skipped FROM sync_pull('src', ARRAY['note'], 'skip', 'id < 3', false, false, 'stop', NULL,
-                                              NULL, NULL, 'none', NULL, 50, 'auto', NULL, '0');
+    SELECT table_name, skipped
+    FROM sync_pull('src', ARRAY['note'], 'skip', 'id < 3', false, false, 'stop', NULL,
+                   NULL, NULL, 'none', NULL, 50, 'auto', NULL, '0');
     CREATE FUNCTION nightly() RETURNS uuid
     BEGIN ATOMIC SELECT sync_pull_async('src', 'note', 'skip', 'id < 3'); END;
     CREATE FUNCTION slow_down() RETURNS integer
-    BEGIN ATOMIC SELECT max_records_per_request FROM sync_update_connection('out', max_records_per_request => 5); END;
+    BEGIN ATOMIC
+        SELECT max_records_per_request FROM sync_update_connection('out', max_records_per_request => 5);
+    END;
     CREATE VIEW history AS SELECT * FROM sync_list_transfers();
     GRANT SELECT ON by_name, by_position, history TO clerk"""
 
@@ -220,8 +223,8 @@ def test_users_views_and_functions_survive_new_arguments_and_a_dump(old_site, wi
         clerk = site.session("clerk")
         assert clerk.rows("TABLE by_name") == clerk.rows("TABLE by_position") == [("public.note", 2)]
         assert clerk.rows("TABLE history")
-        for call, extra in [("nightly()", "by default"),
-                            ("sync_pull_async('src', 'note', filter => 'id < 3', extra => 'given')", "given")]:
+        direct = "sync_pull_async('src', 'note', filter => 'id < 3', extra => 'given')"
+        for call, extra in [("nightly()", "by default"), (direct, "given")]:
             job = clerk.value(f"SELECT {call}")
             assert job_row(clerk, job).arguments["extra"] == extra
             assert counts(clerk.call("sync_wait", job)) == {"note": (0, 0, 2, 0)}
