@@ -37,11 +37,11 @@ PEERSYNC_FUNCTION(sync_cancel) {
 
 PEERSYNC_FUNCTION(peersync_running_transfers) {
     for (const store::RunningPull& pull : store::running_pulls()) {
-        const policy::ProgressEstimate pace = pull.pace();
+        const policy::ProgressEstimate estimate = pull.estimate();
         call.add_row(pull.pid, pull.uuid.data(), pull.connection_id, keyword_of(pull.flow),
                      keyword_of(pull.phase), pull.table(), pull.table_number, pull.table_count,
-                     pull.rows_done, pace.rows_total, pace.percent, pace.rows_per_second,
-                     std::optional<pg::Duration>{pace.time_left}, pull.began);
+                     pull.rows_done, estimate.rows_total, estimate.percent, estimate.rows_per_second,
+                     std::optional<pg::Duration>{estimate.time_left}, pull.began);
     }
 }
 

@@ -69,7 +69,7 @@ std::optional<std::string> RunningPull::table() const {
     return table_number ? std::optional<std::string>{table_name.data()} : std::nullopt;
 }
 
-policy::ProgressEstimate RunningPull::pace() const {
+policy::ProgressEstimate RunningPull::estimate() const {
     return rows_done ? policy::estimate_progress(*rows_done, rows_expected, pg::now() - phase_began)
                      : policy::ProgressEstimate{};
 }
@@ -169,7 +169,7 @@ void Progress::tell_client() {
                                      : "";
     pg::report(pg::Level::notice,
                fmt::format("{} {}{}: {}", keyword_of(state_.phase), state_.table_name.data(), position,
-                           describe_estimate(state_.rows_done.value_or(0), state_.pace())));
+                           describe_estimate(state_.rows_done.value_or(0), state_.estimate())));
 }
 
 } // namespace peersync::store

@@ -33,7 +33,7 @@ constexpr auto keywords(Phase /*unused*/) {
 /// The counts are those of one table in one phase.
 struct RunningPull {
     [[nodiscard]] std::optional<std::string> table() const;
-    [[nodiscard]] policy::ProgressEstimate pace() const;
+    [[nodiscard]] policy::ProgressEstimate estimate() const;
 
     /// The pid is zero in a slot that is free.
     std::int32_t pid = 0;
