@@ -39,7 +39,7 @@ def _steps_for_append(table, theirs, ours, pulled):
         for row in theirs]
 
 
-def _steps_for_matching(table, theirs, ours, strategy):
+def steps_for_matching(table, theirs, ours, strategy):
     key = table.key or list(table.columns)
     unmatched, steps = list(ours), []
     for row in theirs:
@@ -90,7 +90,7 @@ def pull(tables, pulled, theirs, ours, strategy, on_error):
     for table in pulled:
         sides = theirs[table.name], ours[table.name]
         steps[table.name] = (_steps_for_append(table, *sides, pulled) if strategy == "append"
-                             else _steps_for_matching(table, *sides, strategy))
+                             else steps_for_matching(table, *sides, strategy))
 
     # A rejected row can make others bad: its children, and a row that takes the code which it now keeps.
     while faults := _faulty_steps(tables, steps):
