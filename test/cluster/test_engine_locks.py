@@ -76,7 +76,7 @@ def test_a_pull_gives_way_to_a_concurrent_index_build(owned, build):
         "SELECT FROM pg_locks WHERE pid = %s AND waitstart < now() - interval '1.2 s'", owned.receiver.pid))
     writer.run("COMMIT")
     building.result()
-    with refused("concurrent_change", "40P01", "CREATE INDEX CONCURRENTLY"):
+    with refused(None, "40P01", "CREATE INDEX CONCURRENTLY"):
         pull.result()
 
 
@@ -136,8 +136,11 @@ def test_a_row_that_changes_in_a_partition_that_is_not_locked_is_matched_again(o
 
 @pytest.mark.parametrize("side", ["sender", "receiver"])
 def test_running_out_of_locks_names_the_setting(sender, receiver, new_server, side):
-    small = new_server({"max_locks_per_transaction": 10, "max_connections": 10, "max_worker_processes": 6,
-                        "autovacuum_max_workers": 1, "max_wal_senders": 0}).create_database()
+    server = new_server()
+    name = server.create_database().name
+    server.restart({"max_locks_per_transaction": 10, "max_connections": 10, "max_worker_processes": 6,
+                    "autovacuum_max_workers": 1, "max_wal_senders": 0})
+    small = server.session(name)
     pair = (Pair(small, receiver) if side == "sender" else Pair(sender, small)).connect()
     small.run("CREATE TABLE event (id int PRIMARY KEY) PARTITION BY RANGE (id)")
     indexes = "CREATE INDEX ON event (id);" * 24

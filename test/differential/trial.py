@@ -40,9 +40,10 @@ def _check_rows(session, verdict, result):
     session.validate_afresh(case, written.contents)
 
 
-def _check_path(session, path, result):
+def _check_path(session, case, path, result):
     """An import leaves no history that could tell."""
-    if uuid := result[0]["transfer_uuid"]:
+    if case.call.startswith("sync_pull"):
+        uuid = result[0]["transfer_uuid"]
         taken = session.run(f"SELECT to_json(write_path) FROM sync_transfers WHERE uuid = '{uuid}'")
         assert taken == path, f"the pull took the path {taken}"
 
@@ -59,7 +60,7 @@ def _check_pull(session, verdict, path, commits):
         except psycopg.Error as error:
             return _check_refusal(verdict, path, Refused.by(error))
         _check_rows(session, verdict, result)
-        _check_path(session, path, result)
+        _check_path(session, case, path, result)
         assert timings == verdict.timings, "the pull has changed which constraints are deferred"
         return None
 

@@ -66,7 +66,6 @@ void keep_rejected_rows(const ReceivedRows& received, const std::string& transfe
 void explain_failure(Error& error) {
     pg::explain_lock_timeout(error);
     if (!error.reason && pg::is_deadlock(error)) {
-        error.reason = Reason::concurrent_change;
         error.hint =
             "The pull gave way to a transaction that waited for it, as CREATE INDEX CONCURRENTLY does. "
             "Try again when that has ended.";
