@@ -7,7 +7,7 @@ WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname =
 -- Declaring arguments and connection settings.
 
 CREATE FUNCTION peersync.add_arguments(function_names name[], arguments text) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql AS $$
 DECLARE
     function oid;
 BEGIN
@@ -32,7 +32,7 @@ $$;
 
 CREATE FUNCTION peersync.add_connection_setting(setting name, type regtype, default_value text DEFAULT NULL)
 RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql AS $$
 DECLARE
     connections regclass := (SELECT format('%s.sync_connections', extnamespace::regnamespace)
                              FROM pg_extension WHERE extname = 'pg_peersync');
@@ -296,7 +296,7 @@ WHERE d.refclassid = 'pg_extension'::regclass AND d.deptype = 'e'
   AND o.type IN ('function', 'view', 'table', 'sequence', 'schema');
 
 CREATE FUNCTION peersync.finish_script(old_members oid[]) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql SET jit = off AS $$
 DECLARE
     new_members oid[] := ARRAY(SELECT objid FROM peersync.member WHERE objid <> ALL (old_members));
     statement text;

@@ -1,4 +1,5 @@
--- How this script and the upgrade scripts declare an argument or a connection setting in one line.
+-- How this script and the upgrade scripts declare an argument or a connection setting in one line. These functions
+-- keep the script's search path, since a user's event trigger fires on their statements and may depend on it.
 
 -- Appends arguments, written as in CREATE FUNCTION, to each of the extension's functions that has one of the names.
 --
@@ -7,7 +8,7 @@
 -- pg_proc, as the upgrade scripts of PostgreSQL's own intarray do. A stored call stays right, because it names the
 -- function by OID and gets its defaults only when it is planned. The types must be built in: no dependency is recorded.
 CREATE FUNCTION peersync.add_arguments(function_names name[], arguments text) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql AS $$
 DECLARE
     function oid;
 BEGIN
@@ -34,7 +35,7 @@ $$;
 -- sync_create_connection() and sync_update_connection(). It is not for secrets, since every monitor reads that view.
 CREATE FUNCTION peersync.add_connection_setting(setting name, type regtype, default_value text DEFAULT NULL)
 RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql AS $$
 DECLARE
     connections regclass := (SELECT format('%s.sync_connections', extnamespace::regnamespace)
                              FROM pg_extension WHERE extname = 'pg_peersync');

@@ -1,7 +1,7 @@
 -- The last step of the install script and of every upgrade script. It gives the objects that the script has made
 -- what all of the extension's objects have, and leaves the privileges on older objects as users have set them.
 CREATE FUNCTION peersync.finish_script(old_members oid[]) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql SET jit = off AS $$
 DECLARE
     new_members oid[] := ARRAY(SELECT objid FROM peersync.member WHERE objid <> ALL (old_members));
     statement text;

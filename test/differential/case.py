@@ -67,7 +67,9 @@ class Case:
                     and (self.strategy == "append" or table.name in self.match_on))
 
     def fires_triggers(self, table):
-        return any(trigger.fires(left_out=not self.fire_triggers) for trigger in table.triggers)
+        """The stand-in of a REPLICA trigger is an ordinary trigger, which a pull sees like any other."""
+        return any(trigger.fires(left_out=not self.fire_triggers) or trigger.enabled == "REPLICA"
+                   for trigger in table.triggers)
 
     def _record(self, row):
         is_json = self.pulled[0].payload_type.startswith("json") and row["payload"] is not None

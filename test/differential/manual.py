@@ -1,5 +1,6 @@
 """Where the manual says that a pull differs from plain SQL: see docs/writing.md and docs/pulling.md."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Callable
@@ -52,6 +53,14 @@ def hands_on_a_referenced_value(verdict):
                for key, value, action in _removed_keys(verdict))
 
 
+def needs_an_order_of_single_rows(verdict):
+    """Other rows than before refer to a value that is handed on, and no order of whole statements works."""
+    return not verdict.plain_sql_does_it and any(
+        action != "NO ACTION" and value in key.offered_keys(verdict.intended.contents)
+        and any(key_of(row, key.columns) == value for row in verdict.intended.contents[key.table])
+        for key, value, action in _removed_keys(verdict))
+
+
 def _trades(verdict, table, constraints):
     """One updated row takes a value that another gives up."""
     updates = [(old, new) for old, new in _versions(verdict, table) if new and new != old]
@@ -71,6 +80,15 @@ def tables_written_in_more_batches(verdict):
 def tables_that_actions_visit(verdict):
     """Under SQL, CASCADE and its like run a statement on the referring table even if it finds no row."""
     return [key.table for key, _, action in _removed_keys(verdict) if action not in ("NO ACTION", "RESTRICT")]
+
+
+def rows_lost_on_the_move(verdict):
+    """A row that leaves its partition is gone if a trigger keeps it out of the next. SQL counts no row for it."""
+    counts = Counter(verdict.counts)
+    return +Counter({
+        (table.name, "deleted"): len(verdict.change.before[table.name]) + counts[table.name, "created"]
+        - counts[table.name, "deleted"] - len(verdict.intended.contents[table.name])
+        for table in verdict.case.pulled})
 
 
 def trades_values_in_sight(verdict):
@@ -123,7 +141,8 @@ LIMITS = [
     Limit(sends_a_value_outside_its_domain, ("direct", "sql"), (CHECK, NOT_NULL)),
     Limit(sends_a_child_without_its_parent, ("direct", "sql"), (FOREIGN_KEY,)),
     Limit(hands_on_a_referenced_value, ("sql",), (FOREIGN_KEY, UNIQUE)),
-    Limit(trades_values_in_sight, ("sql",), (UNIQUE, EXCLUSION)),
+    Limit(needs_an_order_of_single_rows, ("sql",), (FOREIGN_KEY, UNIQUE)),
+    Limit(trades_values_in_sight, ("sql",), (UNIQUE, EXCLUSION, FOREIGN_KEY)),
     Limit(deletes_one_of_identical_rows_in_sight, ("sql",), ("42809",)),
     Limit(checks_earlier_statements_first, ("sql",), (FOREIGN_KEY, UNIQUE, EXCLUSION)),
 ]

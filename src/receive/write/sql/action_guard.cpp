@@ -72,10 +72,14 @@ void add_removed_keys(const Statement& statement, const tables::Reference& refer
                 std::ranges::any_of(table.partition_key,
                                     [&](AttrNumber column) { return change.sets(column); }));
     };
+    // PostgreSQL does not apply ON UPDATE RESTRICT to a row that is deleted and inserted again.
+    const bool guards_updates = statement.is_half_of_update
+                                    ? reference.on_update == ReferentialAction::restricts
+                                    : reference.on_update == ReferentialAction::changes_child &&
+                                          statement.command == pg::Command::update;
     for (const Change& change : statement.changes) {
         if ((reference.on_delete == ReferentialAction::changes_child && is_deleted(change)) ||
-            (reference.on_update == ReferentialAction::changes_child &&
-             statement.command == pg::Command::update && columns.may_change_in(change))) {
+            (guards_updates && columns.may_change_in(change))) {
             keys.push_back(columns.key_of(change.before, static_cast<std::int64_t>(keys.size())));
         }
     }
@@ -166,7 +170,7 @@ void refuse_referential_actions(std::span<const Statement> statements,
                                 const std::vector<tables::Reference>& references) {
     for (const tables::Reference& reference : references) {
         if (reference.on_delete == ReferentialAction::changes_child ||
-            reference.on_update == ReferentialAction::changes_child) {
+            reference.on_update != ReferentialAction::no_action) {
             refuse_action(statements, reference);
         }
     }

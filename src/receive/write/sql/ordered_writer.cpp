@@ -19,8 +19,14 @@ bool is_taken_value(const Error& error) {
     return error.sqlstate == "23505" || error.sqlstate == "23P01";
 }
 
+/// Identical rows can be deleted only all together, or by a statement that puts the others back.
+bool is_of_identical_rows(const Error& error) {
+    return error.reason == Reason::unsupported_target;
+}
+
 bool depends_on_order(const Error& error) {
-    return is_taken_value(error) || error.sqlstate == sqlstate_of(Reason::reference_violation);
+    return is_taken_value(error) || is_of_identical_rows(error) ||
+           error.sqlstate == sqlstate_of(Reason::reference_violation);
 }
 
 /// An UPDATE cannot take a row to another chunk or shard, nor give an identity column a value.
@@ -36,13 +42,17 @@ bool can_replace_rows(const SqlTable& table) {
 
 /// A lack of privileges has the same code as a policy's refusal, but is no fault of one row.
 bool is_fault_of_row(const Error& error, const Target& target) {
-    return tables::is_fault_of_row(error) &&
-           (error.sqlstate != sqlstate_of(Reason::permission_denied) ||
-            target.rights.is_under_row_security() || target.triggers.any_fires);
+    return is_of_identical_rows(error) ||
+           (tables::is_fault_of_row(error) &&
+            (error.sqlstate != sqlstate_of(Reason::permission_denied) ||
+             target.rights.is_under_row_security() || target.triggers.any_fires));
 }
 
 void reject(const Batch& batch, Error error) {
     const Change& change = batch.changes.front();
+    if (is_of_identical_rows(error)) {
+        throw std::move(error);
+    }
     if (batch.verb == Verb::update && is_taken_value(error) && !can_replace_rows(*batch.table)) {
         error.add_detail(batch.table->why_sql() + " So its rows cannot trade unique values.");
     }
@@ -79,8 +89,20 @@ OrderedWriter::OrderedWriter(std::vector<TableChanges> changes,
 }
 
 OrderedWriter::Counts OrderedWriter::write() {
-    if (write_in_usual_order()) {
+    std::vector<const Step*> order;
+    std::ranges::transform(steps_, std::back_inserter(order), [](const Step& step) { return &step; });
+    const std::optional<Error> first_error = write_in(order);
+    if (!first_error) {
         return counts_;
+    }
+    // Once a new row refers to one that is to be replaced, no later order can help.
+    const auto is_delete = [](const Step* step) { return step->changes->verb() == Verb::remove; };
+    if (depends_on_order(*first_error) && !std::ranges::is_partitioned(order, is_delete)) {
+        std::ranges::stable_partition(order, is_delete);
+        const bool is_of_reference = first_error->sqlstate == sqlstate_of(Reason::reference_violation);
+        if (!write_in(order) || (is_of_reference && !write_the_rest_at_once())) {
+            return counts_;
+        }
     }
     for (const bool splits : {false, true}) {
         const Settle settle = [&](Step& step, const Batch& batch, ChangeList& postponed) {
@@ -102,21 +124,21 @@ OrderedWriter::Counts OrderedWriter::write() {
 }
 
 /// This takes one subtransaction, however many batches there are.
-bool OrderedWriter::write_in_usual_order() {
+std::optional<Error> OrderedWriter::write_in(const std::vector<const Step*>& order) {
     try {
         pg::in_subtransaction([&] {
-            for (const Step& step : steps_) {
-                for_each_batch(step, [&](const Batch& batch) { run({&batch, 1}); });
+            for (const Step* step : order) {
+                for_each_batch(*step, [&](const Batch& batch) { run({&batch, 1}); });
             }
         });
-        return true;
+        return std::nullopt;
     } catch (const Error& error) {
         if (!tables::is_fault_of_row(error) && !is_limit_of_update(error)) {
             throw;
         }
+        counts_.clear();
+        return error;
     }
-    counts_.clear();
-    return false;
 }
 
 void OrderedWriter::for_each_batch(const Step& step, const std::function<void(const Batch&)>& visit,
@@ -239,12 +261,25 @@ void OrderedWriter::reject_culprits(const Error& at_once) {
             false);
         return count_waiting() < before;
     };
+    const bool have_rows_traded = std::ranges::any_of(steps_, &Step::met_taken_value);
     const bool stops = first.target.options.on_error == OnError::stop;
-    if ((stops || before <= most_rows_worth_untangling) &&
-        reject_if([&](const Batch& /*single*/, const Error& error) {
-            return error.message == at_once.message && error.detail == at_once.detail;
+    if ((stops || before <= most_rows_worth_untangling) && reject_if([&](const Batch& single, Error& error) {
+            const bool is_culprit = error.message == at_once.message && error.detail == at_once.detail;
+            if (is_culprit && have_rows_traded && !is_taken_value(error)) {
+                error.add_detail(single.table->why_sql() +
+                                 " Rows that trade unique values are deleted and inserted again.");
+            }
+            return is_culprit;
         })) {
         return;
+    }
+    // By itself, each row may lack only a parent that waits with it.
+    if (stops && tables::is_fault_of_row(at_once) &&
+        (have_rows_traded || at_once.sqlstate != sqlstate_of(Reason::reference_violation))) {
+        Error error = at_once;
+        error.add_detail(fmt::format("{} It concerns one of {} changes that can only be made together.",
+                                     first.why_sql(), before));
+        throw std::move(error);
     }
     const auto explain = [&](const Batch& single, Error& error) {
         if (before > 1 && (stops || before <= most_rows_worth_untangling)) {
@@ -268,7 +303,7 @@ std::optional<Error> OrderedWriter::attempt(std::span<const Batch> batches) {
         pg::in_subtransaction([&] { run(batches); });
         return std::nullopt;
     } catch (const Error& error) {
-        if (!tables::is_fault_of_row(error) && !is_limit_of_update(error)) {
+        if (!tables::is_fault_of_row(error) && !is_limit_of_update(error) && !is_of_identical_rows(error)) {
             throw;
         }
         return error;

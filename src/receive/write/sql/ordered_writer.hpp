@@ -1,7 +1,8 @@
 // Finds an order in which statements can make all changes, with PostgreSQL as the judge of each try.
 //
-// The usual order nearly always does. If it fails, what was refused is tried again after the rest, then as
-// one command, then row by row. Only a row that fails in all these ways is rejected.
+// The usual order nearly always does. If it fails, all deletes are tried first. Failing that, what was
+// refused is tried again after the rest, then as one command, then row by row. Only a row that fails in all
+// these ways is rejected.
 #pragma once
 
 #include "receive/write/sql/change_list.hpp"
@@ -30,7 +31,7 @@ private:
 
     using Settle = std::function<void(Step&, const Batch&, ChangeList& postponed)>;
 
-    bool write_in_usual_order();
+    std::optional<Error> write_in(const std::vector<const Step*>& order);
     static void for_each_batch(const Step& step, const std::function<void(const Batch&)>& visit,
                                bool reverses = false);
     bool go_through_steps(const Settle& settle, bool reverses);
