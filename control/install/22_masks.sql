@@ -1,5 +1,6 @@
--- See src/policy/pseudonym.hpp.
-CREATE FUNCTION peersync.pseudonym(kind text, key text, value text, max_length integer) RETURNS text
+-- See src/masks/masker.hpp.
+CREATE FUNCTION peersync.pseudonym(kind text, argument text, key text, value anyelement, max_length integer,
+                                   ceiling double precision) RETURNS anyelement
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 100 AS 'MODULE_PATHNAME', 'peersync_pseudonym';
 
 -- Exports call that function as run_as, so the roles of connections with masks get the privileges for it, and
@@ -47,6 +48,18 @@ BEGIN ATOMIC
     WHERE conrelid = of_table AND contype = 'c' AND convalidated AND 0 < ALL (conkey)
       AND names && masked AND names <@ visible
     ORDER BY conname;
+END;
+
+-- The condition that a row fits a partition that is not hidden. It is NULL if default partitions take every row.
+CREATE FUNCTION peersync.room_in_partitions(of_table oid, hidden oid[]) RETURNS text
+LANGUAGE sql STABLE SET DateStyle = ISO SET extra_float_digits = 3
+BEGIN ATOMIC
+    SELECT '(' || coalesce(string_agg('(' || coalesce(pg_get_partition_constraintdef(relid), 'true') || ')', ' OR '),
+                           'false') || ') IS TRUE'
+    FROM pg_partition_tree(of_table)
+    WHERE isleaf AND NOT EXISTS (SELECT FROM pg_partition_ancestors(relid) a WHERE a.relid = ANY (hidden))
+    HAVING EXISTS (SELECT FROM pg_partition_tree(of_table) JOIN pg_partitioned_table ON partrelid = relid
+                   WHERE partdefid = 0 OR partdefid = ANY (hidden));
 END;
 
 -- Whether a type or a generation expression brings along a function or a domain of a role below `reader`.

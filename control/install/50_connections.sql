@@ -120,5 +120,6 @@ CREATE FUNCTION sync_disconnect(connection text) RETURNS sync_connections
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_disconnect IS 'remove a receiver connection';
 
--- The arguments above have their places for good. A new setting is one line here, at the end:
---     SELECT peersync.add_connection_setting('name', 'type', 'default');
+-- The arguments above have their places for good. A new setting is one line here, at the end.
+SELECT peersync.add_connection_setting('new_columns', 'text', 'serve');
+SELECT peersync.add_connection_setting('extra_references', 'jsonb', '[]');

@@ -38,6 +38,10 @@ BEGIN
         JOIN peersync.privilege USING (grant_kind, identity)
         JOIN peersync.access ON access = ANY (accesses)
         JOIN pg_roles ON pg_roles.oid = peersync.role_of(role)
+        UNION ALL
+        SELECT DISTINCT format('GRANT EXECUTE ON FUNCTION %s TO %I', identity, rolname)
+        FROM new, peersync.connection JOIN pg_roles ON pg_roles.oid = peersync.role_of(run_as)
+        WHERE new.name = 'pseudonym' AND masks <> '{}'
     ) LOOP
         EXECUTE statement;
     END LOOP;
@@ -48,7 +52,8 @@ BEGIN
     DELETE FROM pg_shdepend
     WHERE deptype = 'i' AND objid = ANY (new_members)
       AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
-      AND refobjid IN (SELECT peersync.role_of(role) FROM peersync.access);
+      AND refobjid IN (SELECT peersync.role_of(role) FROM peersync.access
+                       UNION SELECT peersync.role_of(run_as) FROM peersync.connection WHERE masks <> '{}');
 END
 $$;
 

@@ -226,8 +226,9 @@ PEERSYNC_FUNCTION(sync_update_connection) {
     store::SettingChanges changes = settings_in(call);
     changes.reset =
         call.get<std::optional<std::vector<std::string>>>("reset").value_or(std::vector<std::string>{});
-    const auto [connection, differences] = change_settings(connection_to_change(call), changes);
-    review_table_rules(connection, changes);
+    const Connection former = connection_to_change(call);
+    const auto [connection, differences] = change_settings(former, changes);
+    review_table_rules(connection, changes, former.new_columns);
     store::audit_update(connection, differences);
     return_connection(call, connection);
 }

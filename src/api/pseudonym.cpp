@@ -1,23 +1,142 @@
-// The function behind the built-in masks. It runs for every value, so it reads its arguments by position.
-#include "policy/pseudonym.hpp"
+// The function behind the built-in masks. It runs for every value, so it reads its arguments by position, and
+// keeps what it has prepared for as long as they stay the same.
 #include "pg/core/encoding.hpp"
 #include "pg/core/guard.hpp"
+#include "pg/core/text_forms.hpp"
+#include "tables/schema/mask_sql.hpp"
+
+#include <algorithm>
+#include <memory>
 
 extern "C" {
+#include <catalog/pg_type.h>
+#include <utils/array.h>
 #include <utils/builtins.h>
+#include <utils/lsyscache.h>
+}
+
+namespace peersync::api {
+namespace {
+
+enum Position { kind_at, argument_at, key_at, value_at, max_length_at, ceiling_at };
+
+std::string_view text_in(Datum datum) {
+    const text* value = pg::call([&] { return DatumGetTextPP(datum); });
+    return {VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)};
+}
+
+/// The mask of one call in a query.
+class PreparedMask {
+public:
+    explicit PreparedMask(FunctionCallInfo fcinfo)
+        : texts_{std::string{text_in(PG_GETARG_DATUM(kind_at))},
+                 std::string{text_in(PG_GETARG_DATUM(argument_at))},
+                 std::string{text_in(PG_GETARG_DATUM(key_at))}},
+          masker_{{parse_keyword<policy::MaskKind>(texts_[kind_at], "mask"),
+                   pg::from_server(texts_[argument_at])},
+                  texts_[key_at]} {
+        pg::call([&] {
+            const Oid type = get_fn_expr_argtype(fcinfo->flinfo, value_at);
+            is_array_ = type_is_array(type);
+            element_ = is_array_ ? get_element_type(type) : type;
+            get_typlenbyvalalign(element_, &length_, &is_by_value_, &alignment_);
+            Oid function = InvalidOid;
+            bool is_varlena = false;
+            getTypeOutputInfo(element_, &function, &is_varlena);
+            fmgr_info_cxt(function, &output_, fcinfo->flinfo->fn_mcxt);
+            getTypeInputInfo(element_, &function, &input_parameter_);
+            fmgr_info_cxt(function, &input_, fcinfo->flinfo->fn_mcxt);
+        });
+        kind_ = tables::value_kind_of(element_);
+    }
+
+    [[nodiscard]] bool serves(FunctionCallInfo fcinfo) const {
+        return std::ranges::all_of(std::array{kind_at, argument_at, key_at}, [&](Position at) {
+            return text_in(PG_GETARG_DATUM(at)) == texts_.at(at);
+        });
+    }
+
+    Datum apply(FunctionCallInfo fcinfo) {
+        const masks::ValueType type{.kind = kind_,
+                                    .max_length = PG_GETARG_UINT32(max_length_at),
+                                    .ceiling = PG_GETARG_FLOAT8(ceiling_at)};
+        return is_array_ ? of_array(PG_GETARG_DATUM(value_at), type)
+                         : of_value(PG_GETARG_DATUM(value_at), type);
+    }
+
+private:
+    Datum of_value(Datum value, const masks::ValueType& type) {
+        if (element_ == TEXTOID) {
+            return pg::to_value(masker_(pg::from_server(text_in(value)), type)).datum;
+        }
+        const pg::CanonicalText canonical;
+        const std::string masked =
+            masker_(pg::from_server(pg::call(OutputFunctionCall, &output_, value)), type);
+        return pg::call(InputFunctionCall, &input_, pg::to_server(masked), input_parameter_, -1);
+    }
+
+    Datum of_array(Datum value, const masks::ValueType& type) {
+        ArrayType* array = pg::call([&] { return DatumGetArrayTypeP(value); });
+        Datum* elements = nullptr;
+        bool* nulls = nullptr;
+        int count = 0;
+        pg::call(deconstruct_array, array, element_, length_, is_by_value_, alignment_, &elements, &nulls,
+                 &count);
+        for (int i = 0; i < count; ++i) {
+            pg::check_for_interrupts();
+            elements[i] = nulls[i] ? Datum{} : of_value(elements[i], type);
+        }
+        return PointerGetDatum(pg::call(construct_md_array, elements, nulls, ARR_NDIM(array), ARR_DIMS(array),
+                                        ARR_LBOUND(array), element_, length_, is_by_value_, alignment_));
+    }
+
+    std::array<std::string, 3> texts_;
+    masks::Masker masker_;
+    masks::ValueKind kind_ = masks::ValueKind::other;
+    bool is_array_ = false;
+    Oid element_ = InvalidOid;
+    int16 length_ = 0;
+    bool is_by_value_ = false;
+    char alignment_ = 0;
+    FmgrInfo output_{};
+    FmgrInfo input_{};
+    Oid input_parameter_ = InvalidOid;
+};
+
+/// The callback's argument is the call's PreparedMask, which it frees when the query ends.
+PreparedMask& mask_for(FunctionCallInfo fcinfo) {
+    FmgrInfo* function = fcinfo->flinfo;
+    if (function->fn_extra == nullptr) {
+        auto* callback = static_cast<MemoryContextCallback*>(
+            pg::call(MemoryContextAllocZero, function->fn_mcxt, sizeof(MemoryContextCallback)));
+        callback->func = [](void* mask) {
+            std::default_delete<PreparedMask>{}(static_cast<PreparedMask*>(mask));
+        };
+        MemoryContextRegisterResetCallback(function->fn_mcxt, callback);
+        function->fn_extra = callback;
+    }
+    auto* callback = static_cast<MemoryContextCallback*>(function->fn_extra);
+    if (callback->arg == nullptr || !static_cast<PreparedMask*>(callback->arg)->serves(fcinfo)) {
+        callback->func(std::exchange(callback->arg, std::make_unique<PreparedMask>(fcinfo).release()));
+    }
+    return *static_cast<PreparedMask*>(callback->arg);
+}
+
+} // namespace
+} // namespace peersync::api
+
+extern "C" {
 
 PG_FUNCTION_INFO_V1(peersync_pseudonym);
 Datum peersync_pseudonym(PG_FUNCTION_ARGS) {
     using namespace peersync;
-    const auto text_at = [&](int position) {
-        const text* argument = pg::call([&] { return PG_GETARG_TEXT_PP(position); });
-        return pg::from_server({VARDATA_ANY(argument), VARSIZE_ANY_EXHDR(argument)});
-    };
     return pg::boundary([&] {
-        const std::string result =
-            policy::pseudonym(parse_keyword<policy::Pseudonym>(text_at(0), "pseudonym"), text_at(1),
-                              text_at(2), PG_GETARG_UINT32(3));
-        return PointerGetDatum(pg::call(cstring_to_text, result.c_str()));
+        // Release 0.1.0 declares this function with other arguments.
+        if (PG_NARGS() != api::ceiling_at + 1) {
+            throw Error{Reason::sync_disabled, "the extension is older than its library"}.with_hint(
+                "Run ALTER EXTENSION pg_peersync UPDATE.");
+        }
+        return api::mask_for(fcinfo).apply(fcinfo);
     });
 }
 }

@@ -76,6 +76,8 @@ namespace peersync {
     X(schema_changed,           "55000", 409)        \
     X(invalid_row_filter,       "22023", 409)        \
     X(invalid_mask,             "22023", 409)        \
+    X(invalid_reference,        "22023", 409)        \
+    X(unreviewed_columns,       "42501", 403)        \
     X(invalid_filter,           "22023", 400)        \
     X(invalid_cursor,           "22023", 400)        \
     X(unsupported_key_type,     "22023", 400)        \

@@ -52,6 +52,10 @@ std::string lowered(std::string_view text) {
     return result;
 }
 
+std::size_t character_count(std::string_view text) {
+    return std::ranges::count_if(text, [](unsigned char byte) { return (byte & 0xC0U) != 0x80; });
+}
+
 std::string joined(const std::vector<std::string>& parts, std::string_view separator) {
     std::string result;
     for (const std::string& part : parts) {

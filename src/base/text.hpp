@@ -13,6 +13,9 @@ std::string_view trimmed(std::string_view text);
 /// Puts ASCII letters in lower case, as SQL folds identifiers.
 std::string lowered(std::string_view text);
 
+/// Counts the characters of UTF-8 text.
+std::size_t character_count(std::string_view text);
+
 std::string joined(const std::vector<std::string>& parts, std::string_view separator = ", ");
 
 /// Returns the parts between separators, trimmed, without the empty ones.

@@ -1,4 +1,5 @@
-// Which mask applies to a column.
+// These rules decide which mask applies to a column. A mask that has followed a column through a rename wins
+// over every entry for the new name.
 #pragma once
 
 #include "policy/table_rules.hpp"
@@ -6,16 +7,25 @@
 namespace peersync::policy {
 
 /// In the order in which they win a tie: the one that shows least comes first.
-enum class MaskKind { omit, null, constant, hash, email, name, phone, sql, keep };
+// clang-format off
+enum class MaskKind {
+    omit, null, constant, hash, email, name, phone, first_name, last_name, full_name, street, city, company, text,
+    card, ip, shift, noise, partial, json, sql, keep,
+};
 
 constexpr auto keywords(MaskKind /*unused*/) {
-    return std::array{"omit", "null", "constant", "hash", "email", "name", "phone", "sql", "keep"};
+    return std::array{
+        "omit", "null", "constant", "hash", "email", "name", "phone", "first_name", "last_name", "full_name", "street",
+        "city", "company", "text", "card", "ip", "shift", "noise", "partial", "json", "sql", "keep"};
 }
+// clang-format on
 
 struct Mask {
     MaskKind kind = MaskKind::keep;
-    /// The constant, or the SQL.
+    /// What a mask that is written as an object is given: a string as it is, and anything else as JSON.
     std::string text = {};
+
+    bool operator==(const Mask&) const = default;
 };
 
 /// `users.email`, `*.ssn` or `crm.users.*`.

@@ -33,6 +33,13 @@ constexpr auto keywords(ApprovalMode /*unused*/) {
     return std::array{"auto_approve", "require_approval", "per_table"};
 }
 
+/// What a connection does with the columns and tables that have appeared since its last review.
+enum class NewColumns { serve, omit, refuse };
+
+constexpr auto keywords(NewColumns /*unused*/) {
+    return std::array{"serve", "omit", "refuse"};
+}
+
 /// A connection's settings about tables. Each entry of a list is one pattern.
 struct TableLists {
     std::vector<std::string> allowed;

@@ -119,16 +119,25 @@ private:
         return target;
     }
 
-    static void report_masks(const TablePlan& plan) {
-        std::vector<std::string> masked;
-        for (const ColumnPlan& column : plan.columns) {
-            if (column.source.is_masked) {
-                masked.push_back(column.target.name);
+    void report_masks(const TablePlan& plan) const {
+        const auto columns_that = [&](bool wire::ColumnDescription::*are) {
+            std::vector<std::string> names;
+            for (const ColumnPlan& column : plan.columns) {
+                if (column.source.*are) {
+                    names.push_back(column.target.name);
+                }
             }
+            return pg::quoted_list(names);
+        };
+        if (const std::string masked = columns_that(&wire::ColumnDescription::is_masked); !masked.empty()) {
+            pg::report(pg::Level::notice,
+                       fmt::format("these columns of {} arrive masked: {}", plan.label, masked));
         }
-        if (!masked.empty()) {
-            pg::report(pg::Level::notice, fmt::format("these columns of {} arrive masked: {}", plan.label,
-                                                      pg::quoted_list(masked)));
+        if (const std::string bare = columns_that(&wire::ColumnDescription::is_unreviewed); !bare.empty()) {
+            pg::report(
+                pg::Level::warning,
+                fmt::format("these new columns of {} arrive unmasked and unreviewed: {}", plan.label, bare),
+                {}, fmt::format(R"(The admin of "{}" finds them in sync_unreviewed_columns.)", sender_));
         }
     }
 

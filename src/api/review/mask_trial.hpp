@@ -1,4 +1,4 @@
-// This unit tries a table's masks on its first rows, since some misfits show only on a value. The table's own
+// This unit tries a table's masks on its rows, since some misfits show only on a value. The table's own
 // checks never run with more rights than its owner has.
 #pragma once
 
@@ -6,7 +6,8 @@
 
 namespace peersync::api {
 
-/// Throws if a masked value breaks NOT NULL, a domain or a check. Call this with the rights of `run_as`.
-void try_masks(tables::Source source);
+/// Throws if a masked value breaks NOT NULL, a domain, a check or the partition bounds. Call this with the
+/// rights of `run_as`.
+void try_masks(const tables::Source& source);
 
 } // namespace peersync::api

@@ -65,19 +65,36 @@ void tell_reach_of_star(const store::Connection& connection, const send::Offer& 
     }
 }
 
+void tell_of_held_back(const store::Connection& connection, const send::Offer& offer) {
+    if (!store::unreviewed_columns(connection.id, offer.ids()).empty()) {
+        pg::report(pg::Level::notice,
+                   fmt::format("connection \"{}\" still holds back columns that nobody has reviewed",
+                               connection.name),
+                   {}, "sync_unreviewed_columns lists them, and sync_review_columns() accepts them.");
+    }
+}
+
 } // namespace
 
-void review_table_rules(const store::Connection& connection, const store::SettingChanges& changes) {
+void review_table_rules(const store::Connection& connection, const store::SettingChanges& changes,
+                        std::optional<policy::NewColumns> former_mode) {
     const auto changed = [&](const std::string& setting) { return is_changed(changes, setting); };
     if (connection.direction != policy::Direction::sender ||
         std::ranges::none_of(std::array{"allowed_tables", "excluded_tables", "auto_approve_tables", "run_as",
-                                        "row_filters", "masks"},
+                                        "row_filters", "masks", "new_columns", "extra_references"},
                              changed)) {
         return;
     }
     store::bind_rules(connection, send::current_catalog());
     store::note_rule_inputs(connection);
-    const send::Offer offer{connection};
+    const send::Offer offer{send::as_if_reviewed(connection)};
+    // Setting the mode that is in force again must not accept what it holds back.
+    if (!former_mode ||
+        (connection.new_columns != policy::NewColumns::serve && connection.new_columns != former_mode)) {
+        store::accept_columns(connection, offer.ids());
+    } else if (connection.new_columns != policy::NewColumns::serve) {
+        tell_of_held_back(connection, offer);
+    }
     offer.bypasses().accept_listed_names(changed("allowed_tables"));
     if (changed("allowed_tables") || changed("run_as")) {
         review_opening("allowed_tables", connection.tables.allowed, connection, offer);
@@ -94,6 +111,9 @@ void review_table_rules(const store::Connection& connection, const store::Settin
     }
     if (changed("masks")) {
         review_masks(connection, offer);
+    }
+    if (changed("extra_references")) {
+        review_extra_references(connection, offer);
     }
     if (changed("allowed_tables") || changed("masks")) {
         warn_of_open_secrets(connection, offer);

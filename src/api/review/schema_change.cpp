@@ -4,6 +4,7 @@
 #include "pg/core/encoding.hpp"
 #include "pg/core/tree.hpp"
 #include "send/offer/offer.hpp"
+#include "store/site/column_reviews.hpp"
 #include "store/site/own_tables.hpp"
 #include "store/site/rule_inputs.hpp"
 
@@ -124,6 +125,12 @@ store::ColumnRename column_rename_of(const RenameStmt& rename, const policy::Cat
             .to = pg::from_server(rename.newname)};
 }
 
+bool renames_column(const Node* statement) {
+    const auto* rename = statement_as<RenameStmt>(statement, T_RenameStmt);
+    return rename != nullptr &&
+           (rename->renameType == OBJECT_COLUMN || rename->renameType == OBJECT_ATTRIBUTE);
+}
+
 store::SchemaChange change_by(const Node* statement) {
     const policy::Catalog catalog = send::current_catalog();
     store::SchemaChange change{.before = catalog, .after = catalog, .column_rename = {}};
@@ -132,7 +139,7 @@ store::SchemaChange change_by(const Node* statement) {
     } else if (const auto* alter = statement_as<AlterTableStmt>(statement, T_AlterTableStmt)) {
         add_ancestors_in(change.after, *alter);
     } else if (const auto* rename = statement_as<RenameStmt>(statement, T_RenameStmt)) {
-        if (rename->renameType == OBJECT_COLUMN || rename->renameType == OBJECT_ATTRIBUTE) {
+        if (renames_column(statement)) {
             change.column_rename = column_rename_of(*rename, catalog);
         } else if (rename->renameType == OBJECT_SCHEMA) {
             rename_schema_in(change.after, pg::from_server(rename->subname),
@@ -155,11 +162,15 @@ void bind_rules_before(const Node* statement) {
         }
     }
     const std::vector<store::Connection> connections = store::connections_that_hide();
-    if (connections.empty()) {
+    const bool moves_review = renames_column(statement) && store::can_bind_names() && store::has_reviews();
+    if (connections.empty() && !moves_review) {
         return;
     }
     wait_for_other_migrations(statement);
     const store::SchemaChange change = change_by(statement);
+    if (moves_review) {
+        store::follow_rename_in_reviews(change.column_rename.value());
+    }
     for (const store::Connection& connection : connections) {
         store::note_rule_inputs_across(connection, change);
         store::bind_rules_across(connection, change);

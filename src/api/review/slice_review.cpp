@@ -4,6 +4,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
 #include "send/offer/broken_rule.hpp"
+#include "send/offer/reference_graph.hpp"
 #include "store/site/own_tables.hpp"
 #include "tables/schema/keys.hpp"
 #include "tables/schema/mask_sql.hpp"
@@ -11,14 +12,6 @@
 
 namespace peersync::api {
 namespace {
-
-std::vector<Oid> offered_ids(const send::Offer& offer) {
-    std::vector<Oid> ids;
-    for (const auto& [id, name] : offer.tables()) {
-        ids.push_back(id);
-    }
-    return ids;
-}
 
 /// Calls `trial` on what the peer would see of each table, with the rights that an export has.
 template <class Trial>
@@ -51,19 +44,19 @@ std::string first_few(std::vector<std::string> names) {
 /// Whether the rules turn the values of a foreign key into ones that its parent may not have.
 bool masks_part_the_ends(const send::ColumnMasks& masks, const tables::Reference& reference) {
     using policy::MaskKind;
-    const auto kind_at = [&](const tables::ReferenceEnd& end, std::size_t i) {
+    const auto mask_at = [&](const tables::ReferenceEnd& end, std::size_t i) {
         const policy::MaskRule* rule = masks.rule_for(end.partitions, end.columns[i].name);
-        return rule == nullptr ? MaskKind::keep : rule->mask.kind;
+        return rule == nullptr ? policy::Mask{} : rule->mask;
     };
     bool differ = false;
     for (std::size_t i = 0; i < reference.child.columns.size(); ++i) {
-        const MaskKind child = kind_at(reference.child, i);
-        if (child == MaskKind::null || child == MaskKind::omit) {
+        const policy::Mask child = mask_at(reference.child, i);
+        if (child.kind == MaskKind::null || child.kind == MaskKind::omit) {
             return false;
         }
         differ =
             differ || !tables::are_masked_alike(child, reference.child.columns[i],
-                                                kind_at(reference.parent, i), reference.parent.columns[i]);
+                                                mask_at(reference.parent, i), reference.parent.columns[i]);
     }
     return differ;
 }
@@ -73,7 +66,7 @@ template <class IsBroken>
 void warn_of_references(const send::Offer& offer, std::string_view message, const std::string& hint,
                         IsBroken is_broken) {
     std::set<std::string> broken;
-    for (const tables::Reference& reference : tables::references_around(offered_ids(offer))) {
+    for (const tables::Reference& reference : tables::references_around(offer.ids())) {
         const Oid child = offer.widest_holding(reference.child.table);
         const Oid parent = offer.widest_holding(reference.parent.table);
         if (child != InvalidOid && parent != InvalidOid && is_broken(reference)) {
@@ -137,6 +130,19 @@ void review_masks(const store::Connection& connection, const send::Offer& offer)
                            [&](const tables::Reference& reference) {
                                return masks_part_the_ends(offer.masks(), reference);
                            });
+    }
+}
+
+void review_extra_references(const store::Connection& connection, const send::Offer& offer) {
+    const pg::ActingAs reader{connection.exporting_role(), pg::Confinement::restricted};
+    for (const send::FollowedReference& reference : extra_references_of(offer)) {
+        if (masks_part_the_ends(offer.masks(), reference)) {
+            pg::report(pg::Level::warning,
+                       fmt::format("the ends of the reference from {} ({}) are masked differently",
+                                   pg::quoted(pg::table_name(reference.child.table)),
+                                   pg::quoted_list(names_of(reference.child.columns))),
+                       {}, "follow goes by masked values. Give both ends the same mask and the same type.");
+        }
     }
 }
 

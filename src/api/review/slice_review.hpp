@@ -11,6 +11,9 @@ namespace peersync::api {
 void review_row_filters(const store::Connection& connection, const send::Offer& offer);
 void review_masks(const store::Connection& connection, const send::Offer& offer);
 
+/// Throws for an entry that does not fit its tables, and warns of one whose ends are masked differently.
+void review_extra_references(const store::Connection& connection, const send::Offer& offer);
+
 /// Warns of unmasked columns whose names suggest secrets.
 void warn_of_open_secrets(const store::Connection& connection, const send::Offer& offer);
 

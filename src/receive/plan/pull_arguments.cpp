@@ -27,11 +27,6 @@ void read_argument(const pg::Arguments& call, std::string_view name, T& member) 
     }
 }
 
-std::vector<std::string> tables_argument(const pg::Arguments& call) {
-    return call.value("tables").type == TEXTARRAYOID ? call.get<std::vector<std::string>>("tables")
-                                                     : std::vector{call.get<std::string>("tables")};
-}
-
 ImportOptions import_options(const pg::Arguments& call, Strategy default_strategy) {
     ImportOptions options{.strategy = default_strategy};
     read_argument(call, "strategy", options.strategy);
@@ -71,6 +66,11 @@ std::vector<std::string> match_columns(const pg::Arguments& call) {
 }
 
 } // namespace
+
+std::vector<std::string> tables_argument(const pg::Arguments& call) {
+    return call.value("tables").type == TEXTARRAYOID ? call.get<std::vector<std::string>>("tables")
+                                                     : std::vector{call.get<std::string>("tables")};
+}
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy) {
     PullArguments arguments{.tables = tables_argument(call),

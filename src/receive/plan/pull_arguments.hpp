@@ -24,6 +24,9 @@ struct PullArguments {
     Method method = Method::automatic;
 };
 
+/// Reads the argument `tables`, which is an array or a list in text.
+std::vector<std::string> tables_argument(const pg::Arguments& call);
+
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy);
 
 struct ImportArguments {

@@ -99,8 +99,7 @@ bool matches_are_distinct(const TablePlan& plan, const wire::TableDescription& s
                }
                // Another type, or a collation, may take two of the sender's keys for one.
                const ColumnPlan& column = plan.columns[*position];
-               return compares_alike(column) && !column.source.is_masked &&
-                      pg::is_deterministic(column.target.type.collation);
+               return compares_alike(column) && pg::is_deterministic(column.target.type.collation);
            });
 }
 

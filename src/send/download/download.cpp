@@ -44,6 +44,9 @@ public:
         QuotaReservation reservation{gate_, std::move(entry), is_approved_ && !was_approved,
                                      count_if_limited(), is_page};
         try {
+            if (!unnoticed_.empty()) {
+                in_own_tables_transaction([&] { store::report_unreviewed(gate_.connection(), unnoticed_); });
+            }
             send_from_one_snapshot(reservation);
             reservation.settle(std::nullopt);
         } catch (...) {
@@ -60,6 +63,7 @@ private:
             for (const RequestedTable& table : reading.tables()) {
                 tables::TableExport{table.source, table.request, request_.encoding}.try_start();
             }
+            unnoticed_ = reading.unnoticed_columns();
             return reading.needs_approval();
         });
         store::PullEntry entry = entry_for(gate_, request_);
@@ -200,6 +204,7 @@ private:
     wire::RowsRequest request_;
     RowSink& sink_;
     bool is_approved_;
+    store::TableColumns unnoticed_;
     std::string batch_;
     std::int64_t bytes_counted_ = 0;
 };

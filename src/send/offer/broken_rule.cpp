@@ -13,6 +13,11 @@ bool is_circumstance(const Error& error) {
                                [&](const char* prefix) { return error.sqlstate.starts_with(prefix); });
 }
 
+bool names_a_rule(const Error& error) {
+    return error.reason == Reason::invalid_row_filter || error.reason == Reason::invalid_mask ||
+           error.reason == Reason::invalid_reference;
+}
+
 } // namespace
 
 Error broken_rule(Reason reason, const std::string& message, const Error& cause) {
@@ -25,9 +30,9 @@ Error broken_rule(Reason reason, const std::string& message, const Error& cause)
 }
 
 Error without_hidden_values(Error error, const store::Connection& connection) {
-    const bool is_of_rule =
-        error.reason == Reason::invalid_row_filter || error.reason == Reason::invalid_mask;
-    const bool has_rules = !connection.row_filters.empty() || !connection.masks.empty();
+    const bool is_of_rule = names_a_rule(error);
+    const bool has_rules =
+        !connection.row_filters.empty() || !connection.masks.empty() || !connection.extra_references.empty();
     if (!has_rules || is_circumstance(error) || (error.reason && !is_of_rule)) {
         return error;
     }
@@ -43,8 +48,7 @@ Error without_hidden_values(Error error, const store::Connection& connection) {
 }
 
 bool is_of_broken_rule(const Error& error) {
-    return error.reason == Reason::invalid_row_filter || error.reason == Reason::invalid_mask ||
-           error.reason == Reason::peer_failed;
+    return names_a_rule(error) || error.reason == Reason::peer_failed;
 }
 
 } // namespace peersync::send

@@ -34,9 +34,10 @@ ColumnMasks::ColumnMasks(const store::Connection& connection, const policy::Cata
       required_columns_{bindings.tables(store::BindingKind::required_column)},
       derived_columns_{bindings.columns(store::BindingKind::derived_column)} {}
 
-std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vector<Oid>& partitions) const {
+std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vector<Oid>& partitions,
+                                                       const std::vector<std::string>& held_back) const {
     std::map<std::string, MaskedColumn> masks;
-    if (rules_.all().empty()) {
+    if (rules_.all().empty() && held_back.empty()) {
         return masks;
     }
     std::vector<Oid> parts{table};
@@ -49,7 +50,9 @@ std::map<std::string, MaskedColumn> ColumnMasks::masks(Oid table, const std::vec
     std::vector<const tables::Column*> derivable;
     for (const tables::Column& column : columns) {
         const MaskRule* rule = rule_for(parts, column.name);
-        if (hides(rule)) {
+        if (std::ranges::count(held_back, column.name) > 0) {
+            masks[column.name] = tables::omitted_column(column);
+        } else if (hides(rule)) {
             masks[column.name] = masked(*rule, relation, column, parts);
         } else if (rule == nullptr || rule->pattern.column.has_wildcard()) {
             if (generated.contains(column.name)) {

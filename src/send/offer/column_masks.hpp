@@ -14,9 +14,10 @@ public:
                 const store::RuleBindings& bindings);
 
     /// The masks of a table, by column. A mask on one of the `partitions` covers the column in the whole
-    /// table. Call this with the rights of `run_as`. Throws `invalid_mask`.
-    [[nodiscard]] std::map<std::string, tables::MaskedColumn> masks(Oid table,
-                                                                    const std::vector<Oid>& partitions) const;
+    /// table, and the `held_back` columns are omitted. Call this with the rights of `run_as`. Throws
+    /// `invalid_mask`.
+    [[nodiscard]] std::map<std::string, tables::MaskedColumn>
+    masks(Oid table, const std::vector<Oid>& partitions, const std::vector<std::string>& held_back) const;
 
     [[nodiscard]] const policy::MaskRules& rules() const { return rules_; }
     /// The rule for a column of `parts`, which are a table and its partitions. Null if there is none.

@@ -113,6 +113,24 @@ bool LockedTables::needs_approval() const {
         tables_, [&](const RequestedTable& table) { return offer_.needs_approval(table.source.table); });
 }
 
+store::TableColumns LockedTables::unnoticed_columns() const {
+    std::vector<Oid> ids;
+    for (const RequestedTable& table : tables_) {
+        ids.push_back(table.source.table);
+    }
+    store::TableColumns columns = offer_.unnoticed_columns(ids);
+    for (const RequestedTable& table : tables_) {
+        const std::vector<wire::ColumnRequest>& asked = table.request.columns;
+        if (const auto found = columns.find(table.source.table); found != columns.end() && !asked.empty()) {
+            std::erase_if(found->second, [&](const std::string& name) {
+                return std::ranges::count(asked, name, &wire::ColumnRequest::name) == 0;
+            });
+        }
+    }
+    std::erase_if(columns, [](const auto& table) { return table.second.empty(); });
+    return columns;
+}
+
 std::int64_t LockedTables::count(Sent how) const {
     std::int64_t rows = 0;
     for (const RequestedTable& table : tables_) {

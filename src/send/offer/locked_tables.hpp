@@ -30,6 +30,8 @@ public:
 
     [[nodiscard]] const std::vector<RequestedTable>& tables() const { return tables_; }
     [[nodiscard]] bool needs_approval() const;
+    /// Returns those of Offer::unnoticed_columns() that the request would get.
+    [[nodiscard]] store::TableColumns unnoticed_columns() const;
     /// How many rows the tables have that are sent whole, or those that are compared first.
     [[nodiscard]] std::int64_t count(Sent how) const;
 

@@ -57,13 +57,20 @@ policy::Catalog current_catalog() {
     return catalog;
 }
 
+store::Connection as_if_reviewed(store::Connection connection) {
+    connection.new_columns = policy::NewColumns::serve;
+    return connection;
+}
+
 Offer::Offer(const store::Connection& connection)
-    : connection_name_{connection.name}, lists_{connection.tables},
-      listed_{tables_by_id(connection.run_as.value_or(InvalidOid))}, catalog_{catalog_of(listed_)},
-      bindings_{connection, catalog_}, rules_{lists_, catalog_,
-                                              bindings_.tables(store::BindingKind::excluded_tables)},
+    : connection_{connection}, listed_{tables_by_id(connection.run_as.value_or(InvalidOid))},
+      catalog_{catalog_of(listed_)}, bindings_{connection, catalog_},
+      rules_{connection_.tables, catalog_, bindings_.tables(store::BindingKind::excluded_tables)},
       row_filters_{connection, catalog_, bindings_}, masks_{connection, catalog_, bindings_},
-      bypasses_{connection, {listed_, catalog_, bindings_, row_filters_}}, mask_key_{connection.mask_key} {
+      bypasses_{connection, {listed_, catalog_, bindings_, row_filters_}} {
+    if (connection.new_columns == policy::NewColumns::omit) {
+        reviewed_ = store::reviewed_tables(connection);
+    }
     for (const auto& [id, relation] : catalog_) {
         for (const Oid ancestor : relation.is_partition ? relation.ancestors : std::vector<Oid>{}) {
             partitions_[ancestor].push_back(id);
@@ -73,6 +80,50 @@ Offer::Offer(const store::Connection& connection)
             names_.emplace(id, relation.name);
         }
     }
+}
+
+std::vector<Oid> Offer::ids() const {
+    std::vector<Oid> ids;
+    for (const auto& [name, id] : offered_) {
+        ids.push_back(id);
+    }
+    return ids;
+}
+
+bool Offer::includes(Oid table) const {
+    const auto is_reviewed = [&](Oid id) { return reviewed_.contains(id); };
+    const policy::Relation& relation = catalog_.at(table);
+    return rules_.allows(table) && can_read(table) &&
+           (connection_.new_columns != policy::NewColumns::omit || is_reviewed(table) ||
+            (relation.is_partition && std::ranges::any_of(relation.ancestors, is_reviewed)));
+}
+
+// The review is read under the table's lock, since a migration may have been renaming its columns.
+std::vector<std::string> Offer::held_back_columns(Oid table) const {
+    if (connection_.new_columns == policy::NewColumns::serve) {
+        return {};
+    }
+    std::vector<std::string> columns = store::unreviewed_columns(connection_.id, {table})[table];
+    if (connection_.new_columns == policy::NewColumns::refuse && !columns.empty()) {
+        throw Error{Reason::unreviewed_columns, R"(table "{}" has columns that the sender has not reviewed)",
+                    pg::quoted(catalog_.at(table).name)}
+            .with_hint("The sender's admin finds them in sync_unreviewed_columns, and accepts them with "
+                       "sync_review_columns({}).",
+                       pg::quoted_literal(connection_.name));
+    }
+    return columns;
+}
+
+store::TableColumns Offer::unnoticed_columns(const std::vector<Oid>& tables) const {
+    if (connection_.masks.empty() || connection_.new_columns != policy::NewColumns::serve) {
+        return {};
+    }
+    store::TableColumns columns = store::unreviewed_columns(connection_.id, tables);
+    for (auto& [table, names] : columns) {
+        const tables::Source served = source(table);
+        std::erase_if(names, [&](const std::string& name) { return served.masks.contains(name); });
+    }
+    return store::not_yet_reported(connection_.id, std::move(columns));
 }
 
 tables::Source Offer::source(Oid table) const {
@@ -85,14 +136,14 @@ tables::Source Offer::source(Oid table) const {
     if (std::optional<Error> refusal = bypasses_.refusal(table)) {
         throw std::move(*refusal);
     }
-    tables::Source source{.table = table, .mask_key = mask_key_};
+    tables::Source source{.table = table, .mask_key = connection_.mask_key};
     std::vector<Oid> served_partitions;
     for (const Oid partition : partitions_of(table)) {
         (rules_.excluded().contains(partition) ? source.hidden_partitions : served_partitions)
             .push_back(partition);
     }
     source.conditions = row_filters_.conditions(table, served_partitions);
-    source.masks = masks_.masks(table, served_partitions);
+    source.masks = masks_.masks(table, served_partitions, held_back_columns(table));
     return source;
 }
 
@@ -168,7 +219,7 @@ policy::Prospect Offer::prospect_of(const TablePattern& pattern) const {
 }
 
 policy::Prospect Offer::prospect_of_new(const TableName& name) const {
-    policy::Prospect prospect = policy::prospect_of(name, lists_);
+    policy::Prospect prospect = policy::prospect_of(name, connection_.tables);
     prospect.allowed = prospect.allowed && !is_reserved(name) && pg::table_with_name(name) == InvalidOid;
     return prospect;
 }
@@ -176,15 +227,15 @@ policy::Prospect Offer::prospect_of_new(const TableName& name) const {
 // Outside the lists the answer is the same whether or not the table exists, so a peer cannot probe for names.
 Error Offer::not_offered(const TableName& name, std::string_view as_typed) const {
     if (prospect_of_new(name).allowed) {
-        return Error{Reason::table_not_found, R"(connection "{}" has no table "{}")", connection_name_,
+        return Error{Reason::table_not_found, R"(connection "{}" has no table "{}")", connection_.name,
                      printable(as_typed)}
             .with_hint("sync_list_tables() on the receiver shows the tables on offer.");
     }
     return Error{Reason::table_not_allowed, R"(table "{}" is not allowed on connection "{}")",
-                 printable(as_typed), connection_name_}
+                 printable(as_typed), connection_.name}
         .with_hint("sync_list_tables() on the receiver shows the tables on offer. The sender's admin decides "
                    "them with "
-                   "allowed_tables, excluded_tables and the privileges of run_as.");
+                   "allowed_tables, excluded_tables, new_columns and the privileges of run_as.");
 }
 
 } // namespace peersync::send

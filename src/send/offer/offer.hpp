@@ -5,6 +5,7 @@
 
 #include "send/offer/bypass_check.hpp"
 #include "send/offer/column_masks.hpp"
+#include "store/site/column_reviews.hpp"
 #include "tables/schema/describe.hpp"
 
 namespace peersync::send {
@@ -12,25 +13,36 @@ namespace peersync::send {
 /// Users' tables as rules see them, with all that is committed, whatever the transaction's snapshot.
 policy::Catalog current_catalog();
 
+/// Returns the connection as it will serve once its new tables and columns have been reviewed.
+store::Connection as_if_reviewed(store::Connection connection);
+
 class Offer : pg::NonCopyable {
 public:
     explicit Offer(const store::Connection& connection);
 
     [[nodiscard]] const policy::Catalog& catalog() const { return catalog_; }
-    [[nodiscard]] bool includes(Oid table) const { return rules_.allows(table) && can_read(table); }
+    [[nodiscard]] bool includes(Oid table) const;
     [[nodiscard]] bool can_read(Oid table) const { return listed_.at(table).is_readable; }
     [[nodiscard]] bool needs_approval(Oid table) const { return rules_.needs_approval(table); }
 
     [[nodiscard]] const tables::KnownTables& tables() const { return names_; }
+    [[nodiscard]] std::vector<Oid> ids() const;
     [[nodiscard]] const RowFilters& row_filters() const { return row_filters_; }
     [[nodiscard]] const ColumnMasks& masks() const { return masks_; }
     [[nodiscard]] const store::RuleBindings& bindings() const { return bindings_; }
     [[nodiscard]] const BypassCheck& bypasses() const { return bypasses_; }
+    [[nodiscard]] const std::vector<policy::ExtraReference>& extra_references() const {
+        return connection_.extra_references;
+    }
 
     /// What the peer may see of an offered table. Call source() and describe() with the rights of `run_as`.
     /// Both throw if a rule on the table is broken, or if the table would be a way around one.
     [[nodiscard]] tables::Source source(Oid table) const;
     [[nodiscard]] wire::TableDescription describe(Oid table, wire::Depth depth) const;
+
+    /// Returns the columns of these tables that leave bare although the connection has masks, and of which
+    /// its admin has neither made a review nor been told.
+    [[nodiscard]] store::TableColumns unnoticed_columns(const std::vector<Oid>& tables) const;
 
     /// The offered tables that a peer's patterns mean, in name order. A partition goes as part of its parent
     /// where both are meant. Throws for a pattern other than `*` that means none.
@@ -45,11 +57,11 @@ public:
 
 private:
     [[nodiscard]] std::vector<Oid> partitions_of(Oid table) const;
+    [[nodiscard]] std::vector<std::string> held_back_columns(Oid table) const;
     [[nodiscard]] policy::Prospect prospect_of_new(const policy::TableName& name) const;
     [[nodiscard]] Error not_offered(const policy::TableName& name, std::string_view as_typed) const;
 
-    std::string connection_name_;
-    policy::TableLists lists_;
+    store::Connection connection_;
     std::map<Oid, tables::ListedTable> listed_;
     policy::Catalog catalog_;
     store::RuleBindings bindings_;
@@ -57,7 +69,8 @@ private:
     RowFilters row_filters_;
     ColumnMasks masks_;
     BypassCheck bypasses_;
-    std::string mask_key_;
+    /// This is read only if new tables are held back.
+    std::set<Oid> reviewed_;
     /// The partitions of each table, at any depth.
     std::map<Oid, std::vector<Oid>> partitions_;
     std::map<policy::TableName, Oid> offered_;

@@ -1,4 +1,4 @@
-// This unit finds the foreign keys that a pull with `follow` goes along, and the tables that they lead to. It
+// This unit finds the references that a pull with `follow` goes along, and the tables that they lead to. It
 // reaches only tables that are on offer.
 #pragma once
 
@@ -7,9 +7,21 @@
 
 namespace peersync::send {
 
-/// A foreign key between whole tables, whichever of their partitions declares it.
+/// A foreign key, or an entry of extra_references.
+struct FollowedReference : tables::Reference {
+    /// No constraint vouches for an extra reference, so its parent rows may be missing.
+    bool is_extra = false;
+    /// What a child row must meet to refer to this parent, as SQL over its real values.
+    std::optional<std::string> condition = {};
+};
+
+/// Looks up a connection's extra references. Call this with the rights of `run_as`. Throws
+/// `invalid_reference`.
+std::vector<FollowedReference> extra_references_of(const Offer& offer);
+
+/// A reference between whole tables, whichever of their partitions declares it.
 struct ForeignKeyEdge {
-    tables::Reference reference;
+    FollowedReference reference;
     Oid child;
     /// InvalidOid if the parent is not on offer.
     Oid parent;

@@ -91,8 +91,15 @@ void Slice::go(Way way, const std::vector<ForeignKeyEdge>& links) {
 void Slice::step(Way way, const ForeignKeyEdge& link, const pg::RowStore* from) {
     const pg::Memory memory;
     const pg::UsingMemory scope{memory};
-    const tables::Reference& reference = link.reference;
-    const tables::Source& start = tables_.at(way == Way::up ? link.child : link.parent).source;
+    const FollowedReference& reference = link.reference;
+    const auto rows_at = [&](Way towards) {
+        tables::Source source = tables_.at(towards == Way::up ? link.parent : link.child).source;
+        if (towards == Way::down && reference.condition) {
+            source.conditions.push_back(*reference.condition);
+        }
+        return source;
+    };
+    const tables::Source start = rows_at(way == Way::up ? Way::down : Way::up);
     pg::Select select{.sql = fmt::format("({}) AS here{}", addressed_rows_sql(start),
                                          from != nullptr ? only_unvisited : ""),
                       .parameters = {pg::to_value(start.mask_key)},
@@ -109,18 +116,19 @@ void Slice::step(Way way, const ForeignKeyEdge& link, const pg::RowStore* from) 
     Table& end = tables_.at(way == Way::up ? link.parent : link.child);
     // Where nothing is hidden, a reference that leads nowhere is the data's own fault, and the receiver's to
     // judge.
-    const bool may_have_gap =
-        way == Way::up && (hides_rows(end.source) || masks_any(end.source, reference.parent) ||
-                           masks_any(start, reference.child));
+    const bool may_have_gap = way == Way::up && !reference.is_extra &&
+                              (hides_rows(end.source) || masks_any(end.source, reference.parent) ||
+                               masks_any(start, reference.child));
     if (end.is_whole && !may_have_gap) {
         return;
     }
     const std::string match =
         reference.match_sql(reference.parent.columns_sql(way == Way::up ? "there" : "here"),
                             reference.child.columns_sql(way == Way::up ? "here" : "there"));
-    select.sql = fmt::format("SELECT there.tableoid, there.ctid FROM {} {} ({}) AS there ON {} WHERE {}",
-                             select.sql, may_have_gap ? "LEFT JOIN" : "JOIN", addressed_rows_sql(end.source),
-                             match, may_have_gap ? refers_sql(reference) : "true");
+    select.sql =
+        fmt::format("SELECT there.tableoid, there.ctid FROM {} {} ({}) AS there ON {} WHERE {}", select.sql,
+                    may_have_gap ? "LEFT JOIN" : "JOIN", addressed_rows_sql(rows_at(way)), match,
+                    may_have_gap ? refers_sql(reference) : "true");
     for (pg::Cursor rows{select}; const auto row = rows.next();) {
         if (row->nulls[0]) {
             note_gap(link);

@@ -61,6 +61,18 @@ private:
     wire::RowStreamWriter stream_;
 };
 
+void mark_unnoticed_columns(const Offer& offer, std::vector<wire::TableDescription>& tables) {
+    std::vector<Oid> ids(tables.size());
+    std::ranges::transform(tables, ids.begin(),
+                           [&](const auto& table) { return offer.table_named(table.name); });
+    store::TableColumns unnoticed = offer.unnoticed_columns(ids);
+    for (std::size_t i = 0; i < tables.size(); ++i) {
+        for (wire::ColumnDescription& column : tables[i].columns) {
+            column.is_unreviewed = std::ranges::count(unnoticed[ids[i]], column.name) > 0;
+        }
+    }
+}
+
 } // namespace
 
 void serve_stream_tables(Exchange& exchange) {
@@ -78,6 +90,9 @@ void serve_stream_tables(Exchange& exchange) {
             if (std::ranges::count(named, table) == 0) {
                 answer.tables.emplace_back(offer.describe(table, request.depth)).is_reached = true;
             }
+        }
+        if (request.depth != wire::Depth::summary) {
+            mark_unnoticed_columns(offer, answer.tables);
         }
         gate.recheck();
         return answer.to_json();

@@ -136,6 +136,10 @@ pg::Value masks(const Given& given) {
     return pg::to_value(checked_masks(object(given)));
 }
 
+pg::Value references(const Given& given) {
+    return pg::to_value(checked_references(given.value));
+}
+
 enum class For { senders, both };
 
 struct Setting {

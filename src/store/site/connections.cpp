@@ -51,6 +51,10 @@ void read_setting(const pg::Value& stored, decltype(Connection::masks)& masks) {
     masks = masks_in(stored.as<wire::Json>());
 }
 
+void read_setting(const pg::Value& stored, decltype(Connection::extra_references)& references) {
+    references = references_in(stored.as<wire::Json>());
+}
+
 void read_settings(const pg::Row& row, Connection& c) {
 #define PEERSYNC_READ(name, member, ...) read_setting(row.value(#name), member);
     PEERSYNC_CONNECTION_SETTINGS(PEERSYNC_READ)

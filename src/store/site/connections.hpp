@@ -4,6 +4,7 @@
 
 #include "pg/core/value.hpp"
 #include "policy/access.hpp"
+#include "policy/extra_reference.hpp"
 #include "policy/masks.hpp"
 #include "policy/rate.hpp"
 #include "policy/strategy.hpp"
@@ -39,6 +40,8 @@ struct Connection {
     std::map<std::string, std::string> row_filters;
     std::map<std::string, policy::Mask> masks;
     std::string mask_key;
+    policy::NewColumns new_columns = policy::NewColumns::serve;
+    std::vector<policy::ExtraReference> extra_references;
     policy::Rate rate;
     std::int32_t batch_rows = 0;
     policy::Strategy default_strategy = policy::Strategy::skip;
@@ -80,7 +83,9 @@ struct Connection {
     X(auto_sync_enabled,              std::ignore,              both,    as_given)                       \
     X(auto_sync_tables,               std::ignore,              both,    table_list)                     \
     X(auto_sync_interval_minutes,     std::ignore,              both,    number<1>)                      \
-    X(metadata,                       std::ignore,              both,    object)
+    X(metadata,                       std::ignore,              both,    object)                         \
+    X(new_columns,                    c.new_columns,            senders, keyword<policy::NewColumns>)    \
+    X(extra_references,               c.extra_references,       senders, references)
 // clang-format on
 
 /// Finds a connection by its name in any letter case, by its uuid or by its id.

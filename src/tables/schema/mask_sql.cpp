@@ -5,10 +5,10 @@
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
 #include "pg/sql/user_expression.hpp"
-#include "policy/pseudonym.hpp"
 #include "tables/schema/types.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 extern "C" {
@@ -21,8 +21,8 @@ extern "C" {
 namespace peersync::tables {
 namespace {
 
+using masks::ValueKind;
 using policy::MaskKind;
-using policy::Pseudonym;
 
 struct Constraints {
     bool not_null;
@@ -84,45 +84,6 @@ std::string constant_sql(const std::optional<std::string>& text, const pg::Colum
     return cast_to(type, text ? pg::quoted_literal(value.as<std::string>()) : "NULL");
 }
 
-Pseudonym pseudonym_for(MaskKind kind, Oid type) {
-    if (pg::call(TypeCategory, type) == TYPCATEGORY_STRING) {
-        return kind == MaskKind::hash ? Pseudonym::text : parse_keyword<Pseudonym>(keyword_of(kind), "mask");
-    }
-    if ((type == INT2OID || type == INT4OID || type == INT8OID) &&
-        (kind == MaskKind::hash || kind == MaskKind::phone)) {
-        return Pseudonym::integer;
-    }
-    if ((type == UUIDOID || type == BYTEAOID) && kind == MaskKind::hash) {
-        return type == UUIDOID ? Pseudonym::uuid : Pseudonym::text;
-    }
-    throw Error{Reason::type_mismatch, "{} does not work on type {}", keyword_of(kind), pg::type_name(type)}
-        .with_hint(R"(Use "null", {{"constant": ...}} or {{"sql": ...}}.)");
-}
-
-int max_length_of(const pg::ColumnType& type) {
-    const bool is_bounded = (type.type == VARCHAROID || type.type == BPCHAROID) && type.modifier >= VARHDRSZ;
-    return is_bounded ? type.modifier - VARHDRSZ : std::numeric_limits<int>::max();
-}
-
-std::string pseudonym_sql(MaskKind kind, const Column& column, bool is_unique) {
-    const pg::ColumnType base = base_of(column.type);
-    const Pseudonym pseudonym = pseudonym_for(kind, base.type);
-    if (const int needed = least_length(pseudonym, is_unique); max_length_of(base) < needed) {
-        throw Error{Reason::type_mismatch, "{} needs {} characters{}", keyword_of(kind), needed,
-                    is_unique ? " to stay unique" : ""}
-            .with_hint("Use \"hash\", which fits any length.");
-    }
-    const std::string name = pg::quoted(column.name);
-    // Values of citext that differ only in case are equal, and must stay so.
-    const bool ignores_case = pg::type_name(base.type).ends_with(".citext");
-    const std::string text = base.type == BYTEAOID ? fmt::format("encode({}, 'hex')", name)
-                             : ignores_case        ? fmt::format("lower({}::text)", name)
-                                                   : name + "::text";
-    return cast_to(type_of_mask(column),
-                   fmt::format("peersync.pseudonym('{}', {}, {}, {})", keyword_of(pseudonym),
-                               mask_key_parameter, text, max_length_of(base)));
-}
-
 /// For a value that the admin supplies, which has to be converted to the type.
 pg::ColumnType type_of_own_value(const Column& column) {
     const pg::ColumnType type = type_of_mask(column);
@@ -144,6 +105,78 @@ Error would_repeat() {
         "Use \"hash\", which stays unique.");
 }
 
+/// Returns the type of a column's values, or of their elements, below all domains.
+pg::ColumnType element_of(const pg::ColumnType& type) {
+    const pg::ColumnType base = base_of(type);
+    const Oid element = pg::call(get_element_type, base.type);
+    return element == InvalidOid ? base : base_of({element, base.modifier, base.collation});
+}
+
+bool is_array(const pg::ColumnType& type) {
+    return pg::call(get_element_type, base_of(type).type) != InvalidOid;
+}
+
+double ceiling_of(const pg::ColumnType& type) {
+    switch (type.type) {
+    case INT2OID: return std::numeric_limits<std::int16_t>::max();
+    case INT4OID: return std::numeric_limits<std::int32_t>::max();
+    case INT8OID: return std::ldexp(1, std::numeric_limits<std::int64_t>::digits);
+    case FLOAT4OID: return std::numeric_limits<float>::max();
+    default: break;
+    }
+    if (type.type != NUMERICOID || type.modifier < VARHDRSZ) {
+        return std::numeric_limits<double>::max();
+    }
+    // The modifier holds the precision above a signed scale of 11 bits.
+    const auto bits = static_cast<unsigned>(type.modifier - VARHDRSZ);
+    const int scale = static_cast<int>((bits & 0x7FFU) ^ 0x400U) - 0x400;
+    return std::min(std::pow(10.0, static_cast<int>(bits >> 16U) - scale),
+                    std::numeric_limits<double>::max());
+}
+
+/// Applies a mask to a column's value, or to each of its elements.
+std::string pseudonym_sql(const policy::Mask& mask, const Column& column) {
+    const pg::ColumnType element = element_of(column.type);
+    const masks::ValueType type = value_type_of(column);
+    const bool goes_as_text = type.kind == ValueKind::text || mask.kind == MaskKind::constant;
+    const char* brackets = is_array(column.type) ? "[]" : "";
+    std::string value = pg::quoted(column.name);
+    // Values of citext that differ only in case are equal, and must stay so.
+    if (pg::type_name(element.type).ends_with(".citext") && !is_array(column.type)) {
+        value = fmt::format("lower({}::text)", value);
+    }
+    return cast_to(is_array(column.type) ? type_of_own_value(column) : type_of_mask(column),
+                   fmt::format("peersync.pseudonym('{}', {}, {}, {}::{}{}, {}, '{}')", keyword_of(mask.kind),
+                               pg::quoted_literal(mask.text), mask_key_parameter, value,
+                               goes_as_text ? "text" : pg::type_name(element.type), brackets, type.max_length,
+                               type.ceiling));
+}
+
+MaskedColumn built_in_mask(const policy::Mask& mask, const MaskTarget& target) {
+    const bool is_unique = constraints_of(target).is_unique;
+    const bool keeps_keys = masks::keeps_values_apart(mask.kind);
+    masks::require_fit(mask, value_type_of(target.column), pg::type_name(base_of(target.column.type).type),
+                       is_unique);
+    // A unique index on a document usually reads a part that the paths leave alone.
+    if (is_unique && !keeps_keys && mask.kind != MaskKind::json) {
+        throw would_repeat();
+    }
+    return {.sql = pseudonym_sql(mask, target.column), .keeps_keys = keeps_keys};
+}
+
+std::string constant_mask_sql(const policy::Mask& mask, const MaskTarget& target) {
+    if (constraints_of(target).is_unique) {
+        throw would_repeat();
+    }
+    const std::string_view text = trimmed(mask.text);
+    if (!is_array(target.column.type) || text.starts_with('{') || text.starts_with('[')) {
+        return constant_sql(mask.text, type_of_own_value(target.column));
+    }
+    // This only checks that the constant fits an element.
+    constant_sql(mask.text, element_of(type_of_own_value(target.column)));
+    return pseudonym_sql(mask, target.column);
+}
+
 std::string null_sql(const MaskTarget& target) {
     const Constraints constraints = constraints_of(target);
     if (constraints.not_null) {
@@ -163,14 +196,8 @@ MaskedColumn masked_column(const policy::Mask& mask, const MaskTarget& target) {
     case MaskKind::omit: return omitted_column(target.column);
     case MaskKind::sql: return {.sql = expression_sql(mask.text, target)};
     case MaskKind::null: return {.sql = null_sql(target)};
-    case MaskKind::constant:
-        if (constraints_of(target).is_unique) {
-            throw would_repeat();
-        }
-        return {.sql = constant_sql(mask.text, type_of_own_value(target.column))};
-    default:
-        return {.sql = pseudonym_sql(mask.kind, target.column, constraints_of(target).is_unique),
-                .keeps_keys = true};
+    case MaskKind::constant: return {.sql = constant_mask_sql(mask, target)};
+    default: return built_in_mask(mask, target);
     }
 }
 
@@ -207,14 +234,44 @@ std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const 
     return std::nullopt;
 }
 
-bool are_masked_alike(MaskKind one, const Column& of_one, MaskKind other, const Column& of_other) {
-    // These two are cut to fit, so one sample shows whether both columns leave them the same room.
-    const auto sample = [&](const Column& column) {
-        return policy::pseudonym(pseudonym_for(one, TEXTOID), "any key will do here", "",
-                                 max_length_of(base_of(column.type)));
-    };
-    return one == other &&
-           ((one != MaskKind::email && one != MaskKind::name) || sample(of_one) == sample(of_other));
+ValueKind value_kind_of(Oid type) {
+    switch (type) {
+    case INT2OID:
+    case INT4OID:
+    case INT8OID: return ValueKind::integer;
+    case NUMERICOID: return ValueKind::decimal;
+    case FLOAT4OID:
+    case FLOAT8OID: return ValueKind::floating;
+    case UUIDOID: return ValueKind::uuid;
+    case BYTEAOID: return ValueKind::bytes;
+    case DATEOID: return ValueKind::date;
+    case TIMESTAMPOID:
+    case TIMESTAMPTZOID: return ValueKind::timestamp;
+    case INETOID: return ValueKind::inet;
+    case CIDROID: return ValueKind::cidr;
+    case JSONOID:
+    case JSONBOID: return ValueKind::json;
+    default: return pg::call(TypeCategory, type) == TYPCATEGORY_STRING ? ValueKind::text : ValueKind::other;
+    }
+}
+
+masks::ValueType value_type_of(const Column& column) {
+    const pg::ColumnType type = element_of(column.type);
+    masks::ValueType result{.kind = value_kind_of(type.type), .ceiling = ceiling_of(type)};
+    if ((type.type == VARCHAROID || type.type == BPCHAROID) && type.modifier >= VARHDRSZ) {
+        result.max_length = type.modifier - VARHDRSZ;
+    }
+    return result;
+}
+
+bool are_masked_alike(const policy::Mask& one, const Column& of_one, const policy::Mask& other,
+                      const Column& of_other) {
+    // The SQL of two masks names different columns, so nothing can be said against it.
+    if (one.kind == other.kind && (one.kind == MaskKind::keep || one.kind == MaskKind::sql)) {
+        return true;
+    }
+    return one == other && (one.kind == MaskKind::constant || one.kind == MaskKind::omit ||
+                            masks::is_alike_in(one, value_type_of(of_one), value_type_of(of_other)));
 }
 
 } // namespace peersync::tables

@@ -2,7 +2,7 @@
 // lesser role's code with the reader's rights.
 #pragma once
 
-#include "policy/masks.hpp"
+#include "masks/masker.hpp"
 #include "tables/schema/columns.hpp"
 #include "tables/schema/source.hpp"
 
@@ -26,8 +26,12 @@ MaskedColumn omitted_column(const Column& column);
 std::optional<MaskedColumn> derived_column(const std::vector<Oid>& parts, const Column& column,
                                            const std::map<std::string, MaskedColumn>& masks);
 
+masks::ValueKind value_kind_of(Oid type);
+/// For an array, this describes its elements.
+masks::ValueType value_type_of(const Column& column);
+
 /// Whether equal values of two columns can be expected to get equal masks.
-bool are_masked_alike(policy::MaskKind one, const Column& of_one, policy::MaskKind other,
+bool are_masked_alike(const policy::Mask& one, const Column& of_one, const policy::Mask& other,
                       const Column& of_other);
 
 } // namespace peersync::tables

@@ -7,16 +7,20 @@
 #include "pg/core/encoding.hpp"
 #include "pg/sql/query.hpp"
 #include "tables/schema/condition_sql.hpp"
+#include "tables/schema/types.hpp"
 
 #include <algorithm>
 
 extern "C" {
 #include <access/htup_details.h>
+#include <catalog/namespace.h>
 #include <catalog/pg_constraint.h>
+#include <catalog/pg_operator.h>
 #include <lib/stringinfo.h>
 #include <nodes/parsenodes.h>
 #include <utils/builtins.h>
 #include <utils/syscache.h>
+#include <utils/typcache.h>
 }
 
 namespace peersync::tables {
@@ -51,6 +55,17 @@ FormData_pg_constraint constraint_row(Oid table, const std::string& name) {
         const FormData_pg_constraint row = *reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
         ReleaseSysCache(tuple);
         return row;
+    });
+}
+
+Oid equality_between(Oid left, Oid right) {
+    return pg::call([&] {
+        const Oid found =
+            left == right
+                ? lookup_type_cache(left, TYPECACHE_EQ_OPR)->eq_opr
+                : OpernameGetOprid(list_make2(makeString(pstrdup("pg_catalog")), makeString(pstrdup("="))),
+                                   left, right);
+        return found != InvalidOid ? found : TextEqualOperator;
     });
 }
 
@@ -126,6 +141,18 @@ std::vector<Reference> references_around(const std::vector<Oid>& tables) {
              .on_update = action_of(constraint.confupdtype)});
     }
     return references;
+}
+
+Reference undeclared_reference(Oid child, const std::vector<std::string>& child_columns, Oid parent,
+                               const std::vector<std::string>& parent_columns) {
+    Reference reference{};
+    reference.child = end_of(child, child_columns);
+    reference.parent = end_of(parent, parent_columns);
+    for (std::size_t i = 0; i < child_columns.size(); ++i) {
+        reference.operators.push_back(equality_between(base_of(reference.parent.columns.at(i).type).type,
+                                                       base_of(reference.child.columns[i].type).type));
+    }
+    return reference;
 }
 
 std::vector<std::string> store_columns_sql(std::string_view alias, std::size_t first, std::size_t count) {

@@ -50,6 +50,11 @@ struct Reference {
 /// Every foreign key that rows of these tables take part in, also through a partition or a parent.
 std::vector<Reference> references_around(const std::vector<Oid>& tables);
 
+/// Describes a reference that no constraint declares. Columns of types that have no `=` between them are
+/// compared as text, as an application does that keeps every kind of key in one text column.
+Reference undeclared_reference(Oid child, const std::vector<std::string>& child_columns, Oid parent,
+                               const std::vector<std::string>& parent_columns);
+
 /// Like `s.c2, s.c3`: some columns of a pg::RowStore.
 std::vector<std::string> store_columns_sql(std::string_view alias, std::size_t first, std::size_t count);
 

@@ -64,8 +64,11 @@ std::string visible_rows_sql(const Source& source, Extra extra) {
         outer_list += fmt::format(", {}", visibility_column);
         inner_list += fmt::format(", ({}) AS {}", condition, visibility_column);
     }
-    return fmt::format("SELECT {0} FROM (SELECT {1} FROM {2} AS {3} WHERE {4}) AS {3}", outer_list,
-                       inner_list, pg::own_rows_sql(source.table), pg::expression_alias, condition);
+    const std::string sample =
+        source.sample_percent ? fmt::format(" TABLESAMPLE SYSTEM ({}) REPEATABLE (0)", *source.sample_percent)
+                              : "";
+    return fmt::format("SELECT {0} FROM (SELECT {1} FROM {2} AS {3}{5} WHERE {4}) AS {3}", outer_list,
+                       inner_list, pg::own_rows_sql(source.table), pg::expression_alias, condition, sample);
 }
 
 pg::Select filtered_select(const Source& source, std::string_view select_list, Extra extra,

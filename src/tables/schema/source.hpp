@@ -36,9 +36,12 @@ struct Source {
     std::string mask_key = {};
     /// If set, the source has only the rows whose `tableoid` and `ctid` are in this store.
     const pg::RowStore* slice = nullptr;
+    /// If set, the source has only the rows on about this percentage of the table's pages.
+    std::optional<double> sample_percent = {};
 
     [[nodiscard]] bool is_whole() const {
-        return hidden_partitions.empty() && conditions.empty() && masks.empty() && slice == nullptr;
+        return hidden_partitions.empty() && conditions.empty() && masks.empty() && slice == nullptr &&
+               !sample_percent;
     }
     bool operator==(const Source&) const = default;
 };

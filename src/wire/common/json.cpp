@@ -206,7 +206,9 @@ std::string Json::dump() const {
         return "null";
     }
     std::string text;
-    check_allocated(json_dump_callback(value_, append_to_string, &text, JSON_COMPACT | JSON_ENCODE_ANY) == 0);
+    // With more digits, 0.1 would be written as 0.10000000000000001.
+    constexpr std::size_t flags = JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15);
+    check_allocated(json_dump_callback(value_, append_to_string, &text, flags) == 0);
     return text;
 }
 

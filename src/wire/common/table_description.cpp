@@ -21,7 +21,8 @@ Json column_to_json(const ColumnDescription& column) {
                          {"nullable", column.nullable},
                          {"masked", column.is_masked},
                          {"default", column.default_expression},
-                         {"money_format", column.money_format}});
+                         {"money_format", column.money_format},
+                         {"unreviewed", column.is_unreviewed}});
 }
 
 ColumnDescription column_from_json(const Json& json) {
@@ -33,7 +34,8 @@ ColumnDescription column_from_json(const Json& json) {
             .nullable = json["nullable"].flag(),
             .is_masked = json["masked"].flag(),
             .default_expression = json["default"].optional_string(),
-            .money_format = json["money_format"].optional_string()};
+            .money_format = json["money_format"].optional_string(),
+            .is_unreviewed = json["unreviewed"].flag()};
 }
 
 } // namespace

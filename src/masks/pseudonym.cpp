@@ -1,16 +1,16 @@
-#include "policy/pseudonym.hpp"
+#include "masks/pseudonym.hpp"
 
-#include <sodium.h>
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "masks/shuffle.hpp"
+
+#include <arpa/inet.h>
 
 #include <algorithm>
 #include <charconv>
-#include <cstdint>
 
-namespace peersync::policy {
+namespace peersync::masks {
 namespace {
-
-using Wide = __uint128_t;
-using Digest = std::array<unsigned char, 16>;
 
 constexpr std::string_view digits = "0123456789";
 constexpr std::string_view small_letters = "abcdefghijklmnopqrstuvwxyz";
@@ -21,86 +21,12 @@ constexpr std::string_view mail_domain = "@example.com";
 constexpr std::string_view short_mail_domain = "@x.test";
 constexpr std::string_view name_shape = "Cvcvcvcv Cvcvcvcvcvcv";
 
-/// Keyed BLAKE2b. `use` keeps the results for different purposes unrelated.
-Digest digest_of(std::string_view key, std::string_view use, std::string_view value) {
-    const std::string message = std::string{use} + ':' + std::string{value};
-    Digest digest{};
-    if (key.size() < crypto_generichash_KEYBYTES_MIN ||
-        crypto_generichash(digest.data(), digest.size(),
-                           reinterpret_cast<const unsigned char*>(message.data()), message.size(),
-                           reinterpret_cast<const unsigned char*>(key.data()), key.size()) != 0) {
-        throw Error{Reason::invalid_argument, "the key of a mask must have 16 to 64 bytes"};
-    }
-    return digest;
-}
-
-template <std::size_t Size>
-Wide number_of(const std::array<unsigned char, Size>& bytes) {
-    Wide number = 0;
-    for (const unsigned char byte : bytes) {
-        number = number << 8U | byte;
-    }
-    return number;
-}
-
 /// Takes the lowest digit off `number`, in the base and the spelling of `alphabet`.
 char draw(Wide& number, std::string_view alphabet) {
     const char drawn = alphabet[static_cast<std::size_t>(number % alphabet.size())];
     number /= alphabet.size();
     return drawn;
 }
-
-/// A keyed shuffle of the numbers below `size`: a Feistel network over SipHash, repeated until it is in
-/// range.
-class Shuffle {
-public:
-    static constexpr Wide max_size = Wide{1} << 120U;
-
-    Shuffle(const Digest& key, Wide size) : key_{key}, size_{size} {
-        while (Wide{1} << (2 * half_bits_) < size) {
-            ++half_bits_;
-        }
-    }
-
-    /// The number that follows in shuffled order, which is never the number itself.
-    [[nodiscard]] Wide next(Wide number) const { return walk((walk(number, false) + 1) % size_, true); }
-
-private:
-    static constexpr unsigned rounds = 10;
-
-    [[nodiscard]] Wide walk(Wide number, bool backwards) const {
-        do {
-            number = permute(number, backwards);
-        } while (number >= size_);
-        return number;
-    }
-
-    [[nodiscard]] Wide permute(Wide number, bool backwards) const {
-        const Wide mask = (Wide{1} << half_bits_) - 1;
-        std::array halves{number & mask, number >> half_bits_};
-        for (unsigned step = 0; step < rounds; ++step) {
-            const unsigned round = backwards ? rounds - 1 - step : step;
-            halves.at(round % 2) ^= noise(round, halves.at(1 - round % 2)) & mask;
-        }
-        return halves[1] << half_bits_ | halves[0];
-    }
-
-    [[nodiscard]] Wide noise(unsigned round, Wide half) const {
-        std::array<unsigned char, 9> input{};
-        Wide rest = half << 8U | round;
-        for (unsigned char& byte : input) {
-            byte = static_cast<unsigned char>(rest);
-            rest >>= 8U;
-        }
-        std::array<unsigned char, crypto_shorthash_BYTES> output{};
-        crypto_shorthash(output.data(), input.data(), input.size(), key_.data());
-        return number_of(output);
-    }
-
-    Digest key_;
-    Wide size_;
-    unsigned half_bits_ = 1;
-};
 
 bool is_ascii(std::string_view text) {
     return std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; });
@@ -211,6 +137,16 @@ std::string uuid(std::string_view key, std::string_view value) {
     return text;
 }
 
+/// The digit that makes the Luhn sum of `payload`, with that digit after it, a multiple of ten.
+char check_digit_for(std::string_view payload) {
+    int sum = 0;
+    for (std::size_t i = 0; i < payload.size(); ++i) {
+        const int weighted = (payload[payload.size() - 1 - i] - '0') * (i % 2 == 0 ? 2 : 1);
+        sum += weighted / 10 + weighted % 10;
+    }
+    return digits[(10 - sum % 10) % 10];
+}
+
 } // namespace
 
 int least_length(Pseudonym kind, bool is_unique) {
@@ -233,4 +169,53 @@ std::string pseudonym(Pseudonym kind, std::string_view key, std::string_view val
     return uuid(key, value);
 }
 
-} // namespace peersync::policy
+std::optional<std::string> card_number(std::string_view key, std::string_view value) {
+    constexpr std::size_t network_digits = 2;
+    std::string number;
+    std::ranges::copy_if(value, std::back_inserter(number), [](char c) { return alphabet_of(c) == digits; });
+    if (value.find_first_not_of("0123456789 -") != std::string_view::npos || number.size() < 8 ||
+        number.size() > 30) {
+        return std::nullopt;
+    }
+    const std::string_view payload = std::string_view{number}.substr(0, number.size() - 1);
+    // Numbers that differ only in their check digit are shuffled differently, so that they stay apart.
+    const int check_error = (number.back() - check_digit_for(payload) + 10) % 10;
+    std::string masked{payload.substr(0, network_digits)};
+    masked +=
+        permuted(fmt::format("{}{}", check_error, key.substr(0, 63)), payload.substr(network_digits)).value();
+    masked += check_digit_for(masked);
+    std::string result{value};
+    auto next = masked.begin();
+    std::ranges::transform(result, result.begin(),
+                           [&](char c) { return alphabet_of(c) == digits ? *next++ : c; });
+    return result;
+}
+
+std::optional<std::string> ip_address(std::string_view key, std::string_view value, bool is_network) {
+    const std::string address{value.substr(0, value.find('/'))};
+    const std::string_view suffix = value.substr(address.size());
+    const int family = address.find(':') == std::string::npos ? AF_INET : AF_INET6;
+    const unsigned width = family == AF_INET ? 32 : 128;
+    unsigned prefix = width;
+    Digest bytes{};
+    const char* end = suffix.data() + suffix.size();
+    if (inet_pton(family, address.c_str(), bytes.data()) != 1 || suffix == "/" ||
+        (!suffix.empty() && std::from_chars(suffix.data() + 1, end, prefix).ptr != end) || prefix > width) {
+        return std::nullopt;
+    }
+    // The first 16 bits of an IPv6 address say what kind it is. A network has no bits after its prefix.
+    const unsigned first = family == AF_INET ? 0 : 16;
+    const unsigned last = std::max(is_network ? prefix : width, first);
+    const Wide size = Wide{1} << (last - first);
+    Wide number = number_of(bytes);
+    const Wide part = last == first ? 0 : number >> (128 - last) & (size - 1);
+    const Shuffle shuffle{digest_of(key, "ip", fmt::format("{}/{}", width, last)), size};
+    number ^= last == first ? 0 : (part ^ shuffle.next(part)) << (128 - last);
+    for (auto byte = bytes.rbegin(); byte != bytes.rend(); ++byte, number >>= 8U) {
+        *byte = static_cast<unsigned char>(number);
+    }
+    std::array<char, INET6_ADDRSTRLEN> text{};
+    return inet_ntop(family, bytes.data(), text.data(), text.size()) + std::string{suffix};
+}
+
+} // namespace peersync::masks
