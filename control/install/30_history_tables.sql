@@ -64,6 +64,13 @@ CREATE TABLE peersync.transfer (
 CREATE INDEX transfer_uuid ON peersync.transfer (uuid);
 SELECT pg_extension_config_dump('peersync.transfer', '');
 
+-- What a pull could not copy.
+CREATE TABLE peersync.omission (
+    pull_id bigint PRIMARY KEY REFERENCES peersync.pull ON DELETE CASCADE,
+    left_out text[] NOT NULL
+);
+SELECT pg_extension_config_dump('peersync.omission', '');
+
 -- `entry` has the columns of a pull, with `tables` for its transfers and `began` in microseconds since 1970.
 CREATE FUNCTION peersync.record_pull(entry jsonb) RETURNS void
 LANGUAGE sql
@@ -84,6 +91,9 @@ BEGIN ATOMIC
         FROM jsonb_populate_record(NULL::peersync.pull, entry),
              to_timestamp((entry ->> 'began')::float8 / 1e6) AS began
         RETURNING id
+    ), omitted AS (
+        INSERT INTO peersync.omission
+        SELECT id, ARRAY(SELECT jsonb_array_elements_text(entry -> 'left_out')) FROM added WHERE entry ? 'left_out'
     )
     INSERT INTO peersync.transfer
     SELECT added.id, t.position, t.uuid, t.table_name, t.filter, t.columns, t.records_requested,

@@ -52,7 +52,8 @@ SELECT t.uuid, coalesce(c.name, p.connection_name) AS connection, p.direction, t
        CASE WHEN p.direction = 'receive' OR NOT p.provisional THEN t.bytes_transferred END AS bytes_transferred,
        t.triggers_skipped, p.requester_ip, p.initiated_by, p.error_reason, p.current_error AS error_message,
        p.requested_at, p.started_at, p.finished_at, p.approval_expires_at, p.approved_at, p.approved_by,
-       p.denied_at, p.denied_by, p.denial_reason, p.uuid AS pull_uuid, p.connection_id, t.write_path
+       p.denied_at, p.denied_by, p.denial_reason, p.uuid AS pull_uuid, p.connection_id, t.write_path,
+       (SELECT left_out FROM peersync.omission WHERE pull_id = p.id)
 FROM peersync.current_pull AS p
 JOIN peersync.transfer AS t ON t.pull_id = p.id
 LEFT JOIN peersync.connection AS c ON c.id = p.connection_id

@@ -123,3 +123,4 @@ COMMENT ON FUNCTION sync_disconnect IS 'remove a receiver connection';
 -- The arguments above have their places for good. A new setting is one line here, at the end.
 SELECT peersync.add_connection_setting('new_columns', 'text', 'serve');
 SELECT peersync.add_connection_setting('extra_references', 'jsonb', '[]');
+SELECT peersync.add_connection_setting('share_code', 'boolean', 'false');

@@ -1,5 +1,5 @@
--- What a sender says about a table so that a receiver can create it; docs/stream.md has the format. Names and
--- options travel as data. Only expressions travel as SQL, and the receiver vets each.
+-- What a sender says about a table so that a receiver of release 0.1.0 can create it; docs/stream.md has the format.
+-- Later releases ask for peersync.schema_objects() instead.
 
 CREATE FUNCTION peersync.name_json(schema oid, name name) RETURNS jsonb
 LANGUAGE sql STABLE STRICT

@@ -38,7 +38,10 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     max_delete_percent numeric DEFAULT 50,
     method text DEFAULT 'auto',
     password text DEFAULT NULL,
-    wait interval DEFAULT '0'
+    wait interval DEFAULT '0',
+    alter_schema text DEFAULT 'none',
+    copy_code boolean DEFAULT false,
+    exclude text DEFAULT NULL
 $$);
 
 -- A named row type, since table_name is both an argument and a column of the result.

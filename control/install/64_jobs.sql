@@ -22,7 +22,9 @@ SELECT j.uuid, j.kind, coalesce(c.name, j.connection_name) AS connection, j.stat
        coalesce(pg_get_userbyid(peersync.role_of(j.role)), (j.role).name) AS run_as,
        (SELECT jsonb_object_agg(key, value -> 'value')
         FROM jsonb_each(j.arguments - 'password' - 'records' - 'connection')) AS arguments,
-       j.created_at, j.started_at, j.finished_at, j.pull_uuid, j.connection_id
+       j.created_at, j.started_at, j.finished_at, j.pull_uuid, j.connection_id,
+       (SELECT left_out FROM peersync.pull AS p JOIN peersync.omission ON pull_id = p.id
+        WHERE p.uuid = j.pull_uuid ORDER BY provisional LIMIT 1)
 FROM peersync.job AS j
 LEFT JOIN peersync.connection AS c ON c.id = j.connection_id
 WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')

@@ -30,7 +30,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
-                         'sync_wait', 'sync_cancel')
+                         'sync_wait', 'sync_cancel', 'sync_schema_diff')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']

@@ -1,7 +1,8 @@
-// sync_pull and sync_import_records.
+// sync_pull, sync_schema_diff and sync_import_records.
 #include "receive/pull.hpp"
 
 #include "pg/sql/function.hpp"
+#include "receive/open_peer.hpp"
 #include "receive/records.hpp"
 #include "store/site/access.hpp"
 #include "workers/ipc/local_client.hpp"
@@ -25,8 +26,22 @@ PEERSYNC_FUNCTION(sync_pull) {
     const receive::PullArguments arguments = receive::pull_arguments(call, connection.default_strategy);
     const auto password = call.get<std::optional<std::string>>("password");
     store::PullHistory history = receive::start_history(connection, arguments, autonomous_writer);
-    for (const store::Transfer& transfer : receive::pull(connection, password, arguments, client, history)) {
+    for (const store::Transfer& transfer :
+         receive::pull(connection, password, arguments, client, history, autonomous_writer)) {
         add_result(call, transfer, arguments.options.dry_run);
+    }
+}
+
+PEERSYNC_FUNCTION(sync_schema_diff) {
+    workers::LocalClient client;
+    const store::Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
+    const receive::PullArguments arguments = receive::schema_diff_arguments(call);
+    const std::unique_ptr<receive::Peer> peer = receive::open_peer(
+        client, receive::access_through(connection, call.get<std::optional<std::string>>("password")));
+    for (const receive::Change& change : receive::schema_differences(connection, *peer, arguments)) {
+        call.add_row(change.object, change.difference,
+                     change.ways.empty() ? std::nullopt : std::optional{change.sql()},
+                     change.level && change.level != receive::AlterSchema::all);
     }
 }
 

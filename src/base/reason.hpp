@@ -78,6 +78,8 @@ namespace peersync {
     X(invalid_mask,             "22023", 409)        \
     X(invalid_reference,        "22023", 409)        \
     X(unreviewed_columns,       "42501", 403)        \
+    X(code_not_shared,          "42501", 403)        \
+    X(schema_not_followed,      "55000", 409)        \
     X(invalid_filter,           "22023", 400)        \
     X(invalid_cursor,           "22023", 400)        \
     X(unsupported_key_type,     "22023", 400)        \

@@ -56,6 +56,19 @@ std::size_t character_count(std::string_view text) {
     return std::ranges::count_if(text, [](unsigned char byte) { return (byte & 0xC0U) != 0x80; });
 }
 
+bool mentions(std::string_view text, std::string_view name) {
+    const auto is_letter_at = [&](std::size_t i) {
+        return i < text.size() &&
+               (text[i] == '_' || (text[i] >= 'a' && text[i] <= 'z') || (text[i] >= '0' && text[i] <= '9'));
+    };
+    for (std::size_t at = text.find(name); at != std::string_view::npos; at = text.find(name, at + 1)) {
+        if (!is_letter_at(at - 1) && !is_letter_at(at + name.size())) {
+            return true;
+        }
+    }
+    return false;
+}
+
 std::string joined(const std::vector<std::string>& parts, std::string_view separator) {
     std::string result;
     for (const std::string& part : parts) {

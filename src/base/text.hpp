@@ -16,6 +16,9 @@ std::string lowered(std::string_view text);
 /// Counts the characters of UTF-8 text.
 std::size_t character_count(std::string_view text);
 
+/// Whether the text has the name as a whole word. Both must be in lower case.
+bool mentions(std::string_view text, std::string_view name);
+
 std::string joined(const std::vector<std::string>& parts, std::string_view separator = ", ");
 
 /// Returns the parts between separators, trimmed, without the empty ones.

@@ -77,7 +77,7 @@ constexpr std::string_view trades =
 
 constexpr std::string_view company_kinds = "Co Corp Group Holdings Inc LLC Ltd Partners";
 
-constexpr std::string_view prose =
+constexpr std::string_view prose_words =
     "a an as at by in of on so to up we and any are but can day few for has its may new now old one our out "
     "red sea sky the two was way yet also away back blue boat calm come door each east even farm from gate "
     "good hand here hill home into keep kind lamp last leaf long made many more near next once only open "
@@ -107,7 +107,7 @@ const WordLists& word_lists() {
                                  .city_ends = split(city_ends, ' '),
                                  .trades = split(trades, ' '),
                                  .company_kinds = split(company_kinds, ' '),
-                                 .prose = split(prose, ' ')};
+                                 .prose = split(prose_words, ' ')};
     return lists;
 }
 

@@ -188,6 +188,17 @@ std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& l
     return patterns;
 }
 
+bool spans_schema(const std::vector<TablePattern>& patterns, const std::string& schema) {
+    return std::ranges::any_of(patterns, [&](const TablePattern& pattern) {
+        return pattern.table.is_only_wildcard() && pattern.matches({schema, "any"}, Likeness::any_case);
+    });
+}
+
+bool is_excluded(const std::vector<TablePattern>& exclusions, const TableName& name) {
+    return std::ranges::any_of(exclusions,
+                               [&](const auto& entry) { return entry.matches(name, Likeness::any_case); });
+}
+
 std::vector<std::size_t> find_names(const NamePattern& pattern, const std::vector<std::string>& names) {
     std::vector<TableName> as_tables(names.size());
     std::ranges::transform(names, as_tables.begin(), [](const std::string& name) {

@@ -63,6 +63,12 @@ std::vector<std::string> split_name_list(std::string_view list);
 /// Parses the elements of an array, each of which may be a comma-separated list of patterns.
 std::vector<TablePattern> parse_table_patterns(const std::vector<std::string>& lists);
 
+/// Whether one of the patterns is `*` or `schema.*`, and so also means what else is in that schema.
+bool spans_schema(const std::vector<TablePattern>& patterns, const std::string& schema);
+
+/// Whether a pull's `exclude` leaves out the object of this name. An entry matches in any letter case.
+bool is_excluded(const std::vector<TablePattern>& exclusions, const TableName& name);
+
 /// The positions of the names that `pattern` means, by the strictest likeness that finds any.
 std::vector<std::size_t> find_names(const NamePattern& pattern, const std::vector<std::string>& names);
 

@@ -8,72 +8,100 @@
 #include "receive/open_peer.hpp"
 #include "receive/plan/filter.hpp"
 #include "receive/plan/mirror_scope.hpp"
-#include "receive/schema/create_missing.hpp"
+#include "receive/schema/attachments.hpp"
+#include "receive/schema/explanation.hpp"
+#include "receive/schema/schema_sync.hpp"
 #include "receive/staging/save_rejections.hpp"
 #include "store/history/progress.hpp"
 #include "store/site/access.hpp"
+#include "store/site/own_tables.hpp"
 
 #include <algorithm>
 
 namespace peersync::receive {
 namespace {
 
+/// Asks the peer for the tables that the arguments mean.
+std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& connection,
+                                        const PullArguments& arguments) {
+    if (arguments.follow != wire::Follow::none && !peer.can_follow()) {
+        throw Error{Reason::not_supported, "\"{}\" cannot follow references", connection.name}.with_hint(
+            "That takes pg_peersync on the sender.");
+    }
+    const std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(arguments.tables);
+    wire::TablesRequest request{.patterns = {},
+                                .depth =
+                                    arguments.create_missing ? wire::Depth::definition : wire::Depth::columns,
+                                .follow = arguments.follow,
+                                .exclusions = arguments.exclude,
+                                .takes_objects = true,
+                                .wants_code = arguments.copy_code};
+    std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
+    std::vector<ChosenTable> chosen = choose_tables(connection.id, arguments, patterns, peer.tables(request));
+    if (chosen.empty()) {
+        throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", connection.name,
+                    joined(arguments.tables)}
+            .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(connection.name));
+    }
+    return chosen;
+}
+
+/// What a pull could not copy, which outlasts its failure.
+struct LeftOut {
+    std::vector<std::string> of_schema;
+    std::vector<std::string> of_data;
+};
+
 class Pull : pg::NonCopyable {
 public:
-    Pull(const PeerAccess& access, const PullArguments& arguments, net::Client& client,
-         store::PullHistory& history)
-        : sender_{access.name}, arguments_{arguments}, history_{history}, peer_{open_peer(client, access)} {}
+    Pull(const store::Connection& connection, Peer& peer, const PullArguments& arguments,
+         store::PullHistory& history, LeftOut& left_out)
+        : connection_{connection}, sender_{connection.name}, arguments_{arguments}, history_{history},
+          peer_{peer}, left_out_{left_out}, attachments_{connection.id, arguments, left_out.of_data} {}
 
-    std::vector<store::Transfer> run(const std::vector<policy::TablePattern>& patterns, pg::Sees sees) {
-        chosen_ = choose_tables(arguments_, patterns, ask_for_tables(patterns));
-        if (chosen_.empty()) {
-            throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", sender_,
-                        joined(arguments_.tables)}
-                .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(sender_));
-        }
+    std::vector<store::Transfer> run(store::AutonomousWriter& autonomous_writer, pg::Sees sees) {
+        chosen_ = ask_for_tables(peer_, connection_, arguments_);
         TargetLocks locks{target_names(), arguments_.options};
         store::Progress::enter(store::Phase::waiting);
         // Writers are not kept waiting for an approval. Without one, no download is spent on a busy table.
         const bool needs_approval = std::ranges::any_of(
             chosen_, [](const ChosenTable& table) { return table.source.requires_approval; });
         needs_approval ? locks.lock_definitions() : locks.lock_writers_out_unless_vacuumed();
-        SchemaEditor editor;
-        if (arguments_.create_missing) {
-            create_missing(editor, chosen_);
-            locks.lock_new_tables();
+        std::optional<SchemaSync> schema;
+        if (arguments_.create_missing &&
+            schema.emplace(connection_.id, peer_, chosen_, arguments_, left_out_.of_schema)
+                .before_rows(autonomous_writer)) {
+            locks.lock_anew();
         }
-        const ImportPlan plan{plan_tables(locks), arguments_.options, sees};
-        begin_transfers(plan);
-
-        const wire::RowsRequest request = rows_request(plan);
-        const std::unique_ptr<RowFeed> feed = peer_->rows(request, arguments_.wait);
-        if (needs_approval) {
-            locks.lock_writers_out();
+        write_rows(locks, needs_approval, sees);
+        if (schema) {
+            schema->after_rows();
         }
-        std::int64_t bytes_before = 0;
-        const auto count_bytes = [&](std::size_t table) {
-            transfers_[table].bytes =
-                peer_->bytes_transferred() - std::exchange(bytes_before, peer_->bytes_transferred());
-        };
-        const std::vector<ImportedTable> imported =
-            import_rows(plan, locks, {*feed, peer_->encoding(), request.tables, count_bytes});
-        editor.finish();
-        finish_transfers(imported);
         return std::move(transfers_);
     }
 
 private:
-    std::vector<wire::TableDescription> ask_for_tables(const std::vector<policy::TablePattern>& patterns) {
-        if (arguments_.follow != wire::Follow::none && !peer_->can_follow()) {
-            throw Error{Reason::not_supported, "\"{}\" cannot follow references", sender_}.with_hint(
-                "That takes pg_peersync on the sender.");
+    void write_rows(TargetLocks& locks, bool needs_approval, pg::Sees sees) {
+        const ImportPlan plan{plan_tables(locks), arguments_.options, sees};
+        begin_transfers(plan);
+
+        const wire::RowsRequest request = rows_request(plan);
+        const std::unique_ptr<RowFeed> feed = peer_.rows(request, arguments_.wait);
+        if (needs_approval) {
+            locks.lock_writers_out();
         }
-        wire::TablesRequest request{.patterns = {},
-                                    .depth = arguments_.create_missing ? wire::Depth::definition
-                                                                       : wire::Depth::columns,
-                                    .follow = arguments_.follow};
-        std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
-        return peer_->tables(request);
+        if (request.attachments) {
+            attachments_.receive(*feed, plan);
+        }
+        std::int64_t bytes_before = 0;
+        const auto count_bytes = [&](std::size_t table) {
+            transfers_[table].bytes =
+                peer_.bytes_transferred() - std::exchange(bytes_before, peer_.bytes_transferred());
+        };
+        const std::vector<ImportedTable> imported =
+            import_rows(plan, locks, {*feed, peer_.encoding(), request.tables, count_bytes});
+        attachments_.move_sequences(plan);
+        finish_transfers(imported);
     }
 
     [[nodiscard]] std::vector<policy::TableName> target_names() const {
@@ -94,10 +122,11 @@ private:
                            {.sender = sender_,
                             .omitted_columns = table.omitted_columns,
                             .match_on = table.match_on,
-                            .form_of = [&](const auto& column) { return peer_->form_of(column); }}));
+                            .form_of = [&](const auto& column) { return peer_.form_of(column); }}));
             if (!table.filter.empty()) {
                 plans.back().filter = parse_filter(table.filter, table.source);
             }
+            plans.back().renumbered_large_objects = &attachments_.renumbered();
             plans.back().exceeds_filter = arguments_.follow != wire::Follow::none;
             plans.back().is_reached = table.source.is_reached;
             if (arguments_.options.strategy == Strategy::mirror && !table.source.is_reached) {
@@ -159,22 +188,33 @@ private:
         history_.begin(transfers_);
     }
 
-    [[nodiscard]] wire::RowsRequest rows_request(const ImportPlan& plan) const {
-        wire::RowsRequest request{.encoding = peer_->encoding(),
+    [[nodiscard]] wire::RowsRequest rows_request(const ImportPlan& plan) {
+        wire::RowsRequest request{.encoding = peer_.encoding(),
                                   .purpose = arguments_.options.dry_run ? wire::Purpose::dry_run
                                                                         : wire::Purpose::pull,
                                   .strategy = arguments_.options.strategy,
                                   .follow = arguments_.follow};
         // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
         const std::optional<wire::ComparisonRequest> comparison =
-            arguments_.follow == wire::Follow::none ? peer_->comparison() : std::nullopt;
+            arguments_.follow == wire::Follow::none ? peer_.comparison() : std::nullopt;
         const std::vector<bool> is_compared =
             choose_comparisons(plan.targets, comparison ? arguments_.method : Method::full);
         for (const Target& target : plan.targets) {
             wire::TableRequest& table = request.tables.emplace_back(request_for(target.plan));
             table.filter_text = chosen_for(target.plan).filter;
             table.is_reached = target.plan.is_reached;
-            table.comparison = is_compared[target.position] ? comparison : std::nullopt;
+            // Equal OIDs may stand for different large objects.
+            const bool may_be_renumbered =
+                refers_to_large_objects(target.plan) &&
+                store::owner_value<bool>("SELECT EXISTS (SELECT FROM pg_largeobject_metadata)");
+            table.comparison = is_compared[target.position] && !may_be_renumbered ? comparison : std::nullopt;
+            if (!peer_.has_attachments() && refers_to_large_objects(target.plan)) {
+                left_out_.of_data.push_back(
+                    fmt::format("any large objects of {}: the sender does not send them", target.plan.label));
+            }
+        }
+        if (peer_.has_attachments() && !arguments_.options.dry_run) {
+            request.attachments = attachments_.request();
         }
         return request;
     }
@@ -188,15 +228,70 @@ private:
         }
     }
 
+    const store::Connection& connection_;
     std::string sender_;
     const PullArguments& arguments_;
     store::PullHistory& history_;
-    std::unique_ptr<Peer> peer_;
+    Peer& peer_;
+    LeftOut& left_out_;
+    Attachments attachments_;
     std::vector<ChosenTable> chosen_;
     std::vector<store::Transfer> transfers_;
 };
 
+void report(const LeftOut& left_out, const PullArguments& arguments, store::PullHistory& history) {
+    std::vector<std::string> lines = left_out.of_schema;
+    lines.insert(lines.end(), left_out.of_data.begin(), left_out.of_data.end());
+    if (!lines.empty()) {
+        pg::report(pg::Level::notice,
+                   fmt::format("{} left out:\n  {}", arguments.create_missing ? "create_missing" : "the pull",
+                               joined(lines, "\n  ")));
+        history.note_left_out(std::move(lines));
+    }
+}
+
+/// The pull's own error matters more than any that this meets.
+void explain_by_schema(Error& error, Peer& peer, const store::Connection& connection,
+                       PullArguments arguments) {
+    if (error.sqlstate == "55P04") {
+        error =
+            Error{Reason::schema_not_followed, "{}", error.message}
+                .with_detail("A label can be used only after the transaction that adds it has committed.")
+                .with_hint(
+                    "Add it first, with the statement that sync_schema_diff() shows. A pull does that "
+                    "itself, "
+                    "unless it is a dry run, its transaction has changed the type, or no worker is free.");
+    }
+    if (!may_be_of_schema(error) || !peer.has_attachments()) {
+        return;
+    }
+    arguments.create_missing = true;
+    arguments.alter_schema = std::max(arguments.alter_schema, AlterSchema::safe);
+    fault_of([&] { explain_by(schema_differences(connection, peer, arguments), connection.name, error); });
+}
+
 } // namespace
+
+std::vector<Change> schema_differences(const store::Connection& connection, Peer& peer,
+                                       const PullArguments& arguments) {
+    const std::vector<ChosenTable> chosen = ask_for_tables(peer, connection, arguments);
+    const SchemaSurvey survey{connection.id, peer, chosen, arguments};
+    std::vector<Change> changes = differences(survey.wanted, survey.here, survey.premises).changes;
+    // A DBA may run these statements, so nothing may hide in them.
+    const EditingSession session;
+    for (Change& change : changes) {
+        const std::optional<Error> fault = fault_of([&] {
+            for (const Statement& statement :
+                 change.ways.empty() ? std::vector<Statement>{} : change.ways.front()) {
+                std::ranges::for_each(statement.pieces, check_form);
+            }
+        });
+        if (fault) {
+            change.ways.clear();
+        }
+    }
+    return changes;
+}
 
 PeerAccess access_through(const store::Connection& connection, const std::optional<std::string>& password) {
     store::require_active(connection);
@@ -215,16 +310,20 @@ store::PullHistory start_history(const store::Connection& connection, const Pull
 
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
-                                  net::Client& client, store::PullHistory& history) {
-    const std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(arguments.tables);
+                                  net::Client& client, store::PullHistory& history,
+                                  store::AutonomousWriter& autonomous_writer) {
+    std::unique_ptr<Peer> peer;
+    LeftOut left_out;
     try {
         const store::Progress progress{history.entry()};
         const pg::LocalSettings settings;
         settings.set("lock_timeout", pg::lock_timeout_of_pulls());
         const pg::Sees sees = snapshot_for(arguments.options);
         pg::Subtransaction work;
+        peer = open_peer(client, access_through(connection, password));
         std::vector<store::Transfer> transfers =
-            Pull{access_through(connection, password), arguments, client, history}.run(patterns, sees);
+            Pull{connection, *peer, arguments, history, left_out}.run(autonomous_writer, sees);
+        report(std::exchange(left_out, {}), arguments, history);
         history.complete(transfers);
         // All that a dry run can have to undo is what create_missing made for it.
         if (!arguments.options.dry_run) {
@@ -232,8 +331,12 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
         }
         return transfers;
     } catch (Error& error) {
+        report(left_out, arguments, history);
         explain_failure(error);
         history.fail(error);
+        if (peer) {
+            explain_by_schema(error, *peer, connection, arguments);
+        }
         throw;
     }
 }

@@ -5,6 +5,7 @@
 #include "net/io/http_interfaces.hpp"
 #include "receive/peer/peer.hpp"
 #include "receive/plan/table_selection.hpp"
+#include "receive/schema/diff/change.hpp"
 #include "store/background/pull_history.hpp"
 
 namespace peersync::receive {
@@ -16,9 +17,14 @@ PeerAccess access_through(const store::Connection& connection,
 store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
                                  store::AutonomousWriter& autonomous_writer);
 
-/// Returns one transfer for each table.
+/// Returns one transfer for each table. `autonomous_writer` commits new labels while the pull waits.
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
-                                  net::Client& client, store::PullHistory& history);
+                                  net::Client& client, store::PullHistory& history,
+                                  store::AutonomousWriter& autonomous_writer);
+
+/// Returns what a pull with these arguments would find to differ in the schema. It changes nothing.
+std::vector<Change> schema_differences(const store::Connection& connection, Peer& peer,
+                                       const PullArguments& arguments);
 
 } // namespace peersync::receive

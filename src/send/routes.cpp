@@ -55,6 +55,7 @@ constexpr std::array routes{
     Route{"POST", wire::phoenix::records_route, serve_table_records},
     Route{"POST", wire::phoenix::pull_route, serve_pull_data},
     Route{"POST", wire::tables_route, serve_stream_tables},
+    Route{"POST", wire::dropped_route, serve_dropped_objects},
     Route{"POST", wire::rows_route, serve_stream_rows},
 };
 

@@ -1,4 +1,4 @@
-#include "policy/pseudonym.hpp"
+#include "masks/pseudonym.hpp"
 
 #include <gtest/gtest.h>
 
@@ -6,7 +6,7 @@
 #include <limits>
 #include <set>
 
-namespace peersync::policy {
+namespace peersync::masks {
 namespace {
 
 constexpr std::string_view key = "0123456789abcdef";
@@ -109,4 +109,4 @@ TEST(Pseudonym, LooksLikeWhatItStandsFor) {
 }
 
 } // namespace
-} // namespace peersync::policy
+} // namespace peersync::masks

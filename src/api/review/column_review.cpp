@@ -6,6 +6,7 @@
 #include "receive/plan/pull_arguments.hpp"
 #include "store/site/access.hpp"
 #include "store/site/audit.hpp"
+#include "pg/catalog/role_scope.hpp"
 
 #include <algorithm>
 

@@ -5,6 +5,7 @@
 #include "net/io/http_interfaces.hpp"
 #include "tables/values/value_decoder.hpp"
 #include "wire/common/url.hpp"
+#include "wire/stream/attachments.hpp"
 #include "wire/stream/delta.hpp"
 #include "wire/stream/stream_messages.hpp"
 
@@ -33,6 +34,11 @@ class RowFeed {
 public:
     virtual ~RowFeed() = default;
 
+    /// These two are called before the first table, and only if the request asked for attachments.
+    virtual wire::Attachment read_attachment() { return {}; }
+    virtual void want_large_objects(const std::string& /*route*/,
+                                    const std::vector<std::int64_t>& /*objects*/) {}
+
     /// Returns the filter that is in force for the table.
     virtual std::optional<wire::Condition> start_table() = 0;
     /// False once the table has ended. `rows_so_far` is what the caller found in its earlier batches.
@@ -49,6 +55,16 @@ public:
     virtual ~Peer() = default;
 
     virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
+
+    /// Returns the schema that came with the last tables(), if the peer describes it as objects.
+    virtual std::optional<wire::SchemaDescription> take_schema() { return std::nullopt; }
+    /// Returns those of a description's ids whose objects no longer exist.
+    virtual std::vector<std::string> dropped_among(const std::string& /*epoch*/,
+                                                   const std::vector<std::string>& /*ids*/) {
+        return {};
+    }
+    /// Whether the peer sends the data outside tables. Valid after tables().
+    [[nodiscard]] virtual bool has_attachments() const { return false; }
 
     /// Whether the peer honours `follow` in requests.
     [[nodiscard]] virtual bool can_follow() const { return false; }

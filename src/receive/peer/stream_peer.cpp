@@ -17,6 +17,14 @@ public:
               return reply_->read();
           }} {}
 
+    wire::Attachment read_attachment() override {
+        return reading([&] { return stream_.read_attachment(); });
+    }
+
+    void want_large_objects(const std::string& route, const std::vector<std::int64_t>& objects) override {
+        post_answer(wire::checked_answer_route(route), wire::Json::object({{"wanted", objects}}));
+    }
+
     std::optional<wire::Condition> start_table() override {
         return reading([&] { return stream_.start_table(tables_.at(next_table_++)); });
     }
@@ -42,18 +50,22 @@ public:
     }
 
     wire::Verdict answer(const wire::SketchMessage& message) override {
+        post_answer(answer_route_, message.to_json());
+        return reading([&] { return stream_.read_verdict(); });
+    }
+
+private:
+    void post_answer(const std::string& route, const wire::Json& answer) {
         try {
-            link_.post(answer_route_, message.to_json());
+            link_.post(route, answer);
         } catch (const Error& error) {
             // Nobody waits at the route if the sender has given up, and then its stream says why.
             if (error.reason != Reason::unknown_route) {
                 throw;
             }
         }
-        return reading([&] { return stream_.read_verdict(); });
     }
 
-private:
     template <class Step>
     auto reading(Step step) -> decltype(step()) {
         try {
@@ -79,7 +91,15 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
     // Every encoding converts to UTF8, but not to every other.
     shares_encoding_ = answer.encoding == pg::database_encoding();
     encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
+    has_attachments_ = answer.has_attachments;
+    schema_ = std::move(answer.schema);
     return std::move(answer.tables);
+}
+
+std::vector<std::string> StreamPeer::dropped_among(const std::string& epoch,
+                                                   const std::vector<std::string>& ids) {
+    return link_.post(wire::dropped_route, wire::Json::object({{"epoch", epoch}, {"ids", ids}}))["dropped"]
+        .strings();
 }
 
 tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {

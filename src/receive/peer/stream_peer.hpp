@@ -11,6 +11,12 @@ public:
     explicit StreamPeer(PeerClient link) : link_{std::move(link)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
+    std::optional<wire::SchemaDescription> take_schema() override {
+        return std::exchange(schema_, std::nullopt);
+    }
+    std::vector<std::string> dropped_among(const std::string& epoch,
+                                           const std::vector<std::string>& ids) override;
+    [[nodiscard]] bool has_attachments() const override { return has_attachments_; }
     [[nodiscard]] bool can_follow() const override { return true; }
     [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
     [[nodiscard]] std::string encoding() const override { return encoding_; }
@@ -28,6 +34,8 @@ private:
     PeerClient link_;
     std::string encoding_ = "UTF8";
     bool shares_encoding_ = false;
+    bool has_attachments_ = false;
+    std::optional<wire::SchemaDescription> schema_;
 };
 
 } // namespace peersync::receive

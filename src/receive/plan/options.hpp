@@ -21,6 +21,19 @@ constexpr auto keywords(Method /*unused*/) {
     return std::array{"auto", "full", "delta"};
 }
 
+/// How far a pull follows the sender's changes to objects that exist here.
+enum class AlterSchema {
+    none,
+    /// It makes the changes that lose nothing.
+    safe,
+    /// It also narrows types, and drops what the sender has dropped.
+    all,
+};
+
+constexpr auto keywords(AlterSchema /*unused*/) {
+    return std::array{"none", "safe", "all"};
+}
+
 struct ImportOptions {
     Strategy strategy = Strategy::skip;
     OnError on_error = OnError::stop;

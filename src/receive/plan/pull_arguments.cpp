@@ -35,6 +35,16 @@ ImportOptions import_options(const pg::Arguments& call, Strategy default_strateg
     return options;
 }
 
+/// Reads the arguments that say which objects a call is about, and where they are here.
+void read_scope(const pg::Arguments& call, PullArguments& arguments) {
+    read_argument(call, "target", arguments.target);
+    read_argument(call, "omit_columns", arguments.omit_columns);
+    read_argument(call, "copy_code", arguments.copy_code);
+    if (const auto exclude = call.get<OptionalText>("exclude")) {
+        arguments.exclude = {*exclude};
+    }
+}
+
 void check_arguments(const PullArguments& arguments) {
     if (const double percent = arguments.options.max_delete_percent;
         std::isnan(percent) || percent < 0 || percent > 100) {
@@ -77,8 +87,8 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
                             .options = import_options(call, default_strategy)};
     read_argument(call, "filter", arguments.filter);
     read_argument(call, "create_missing", arguments.create_missing);
-    read_argument(call, "target", arguments.target);
-    read_argument(call, "omit_columns", arguments.omit_columns);
+    read_argument(call, "alter_schema", arguments.alter_schema);
+    read_scope(call, arguments);
     read_argument(call, "match_on", arguments.match_on);
     read_argument(call, "follow", arguments.follow);
     read_argument(call, "wait", arguments.wait);
@@ -86,6 +96,16 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
     read_argument(call, "max_delete_percent", arguments.options.max_delete_percent);
     // A NULL dry_run is an error, since it does not say whether to write.
     arguments.options.dry_run = call.get<bool>("dry_run");
+    arguments.create_missing =
+        arguments.create_missing || arguments.copy_code || arguments.alter_schema != AlterSchema::none;
+    check_arguments(arguments);
+    return arguments;
+}
+
+PullArguments schema_diff_arguments(const pg::Arguments& call) {
+    PullArguments arguments{
+        .tables = tables_argument(call), .create_missing = true, .alter_schema = AlterSchema::all};
+    read_scope(call, arguments);
     check_arguments(arguments);
     return arguments;
 }

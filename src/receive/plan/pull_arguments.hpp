@@ -22,12 +22,18 @@ struct PullArguments {
     wire::Follow follow = wire::Follow::none;
     pg::Duration wait = {};
     Method method = Method::automatic;
+    AlterSchema alter_schema = AlterSchema::none;
+    bool copy_code = false;
+    std::vector<std::string> exclude = {};
 };
 
 /// Reads the argument `tables`, which is an array or a list in text.
 std::vector<std::string> tables_argument(const pg::Arguments& call);
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy);
+
+/// Reads the arguments of sync_schema_diff(), as those of the pull that would mend every difference.
+PullArguments schema_diff_arguments(const pg::Arguments& call);
 
 struct ImportArguments {
     std::string table;

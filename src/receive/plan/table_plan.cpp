@@ -2,6 +2,7 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/catalog/partitions.hpp"
+#include "pg/core/report.hpp"
 #include "tables/schema/keys.hpp"
 #include "tables/schema/listing.hpp"
 #include "tables/schema/money.hpp"
@@ -152,6 +153,16 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
         // A generated column is computed here, so its values are only of use to match rows by.
         const bool identifies = contains(chosen, column.name) ||
                                 (key && tables::find_column(key->columns, column.name) != nullptr);
+        if (here->is_generated && column.is_generated == false && !column.is_masked) {
+            pg::report(
+                pg::Level::warning,
+                fmt::format(
+                    R"(column "{}" of table "{}" is generated here, so the values of "{}" are not taken)",
+                    column.name, plan.label, wishes.sender),
+                {},
+                "Pull with alter_schema => 'safe' to make it a plain column, or leave it out with "
+                "omit_columns.");
+        }
         if (!here->is_generated || identifies) {
             plan.columns.push_back({.target = *here, .source = column, .form = wishes.form_of(column)});
         }

@@ -8,6 +8,7 @@
 #include "wire/stream/stream_messages.hpp"
 
 #include <functional>
+#include <map>
 
 namespace peersync::receive {
 
@@ -44,6 +45,9 @@ struct TablePlan {
     std::optional<wire::Condition> filter = {};
     /// The sender's guess at how many rows will come; zero if it has none.
     std::int64_t expected_rows = 0;
+    /// The large objects that have another OID here, by the sender's. It is filled before the first row
+    /// arrives.
+    const std::map<Oid, Oid>* renumbered_large_objects = nullptr;
     /// With `follow`, rows arrive that the filter does not pick.
     bool exceeds_filter = false;
     /// Only `follow` brought the table in, so nothing says which rows it should lack.

@@ -2,6 +2,8 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
+#include "store/site/origins.hpp"
+#include "tables/schema/catalog_objects.hpp"
 #include "tables/schema/listing.hpp"
 #include "tables/schema/references.hpp"
 
@@ -191,14 +193,22 @@ private:
 };
 
 /// With `follow` the sender says which tables join the pull, and could name any. So each such table that
-/// exists here must be tied to a table that was asked for by this database's own foreign keys.
-void check_reached_tables(const std::vector<ChosenTable>& tables) {
+/// exists here must be tied to a table that was asked for by this database's own foreign keys, or be a copy
+/// that this connection's pulls have made.
+void check_reached_tables(const std::vector<ChosenTable>& tables, std::int64_t connection_id) {
     std::vector<Oid> newly_tied;
     std::vector<Oid> loose;
     for (const ChosenTable& table : tables) {
         if (const Oid target = pg::table_with_name(table.target); target != InvalidOid) {
             (table.source.is_reached ? loose : newly_tied).push_back(target);
         }
+    }
+    if (!loose.empty()) {
+        const store::Origins origins = store::origins_of(connection_id, store::OriginsOf::schema_objects);
+        std::erase_if(loose, [&](Oid table) {
+            const auto origin = origins.find(tables::ObjectId{RelationRelationId, table}.text());
+            return origin != origins.end() && origin->second.is_copy;
+        });
     }
     while (!loose.empty() && !newly_tied.empty()) {
         const std::vector<tables::Reference> references =
@@ -223,11 +233,21 @@ void check_reached_tables(const std::vector<ChosenTable>& tables) {
 
 } // namespace
 
-std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
+std::vector<ChosenTable> choose_tables(std::int64_t connection_id, const PullArguments& arguments,
                                        const std::vector<TablePattern>& patterns,
                                        std::vector<wire::TableDescription> offered) {
     std::vector<TableName> names;
     std::vector<ChosenTable> tables;
+    const std::vector<TablePattern> exclusions = policy::parse_table_patterns(arguments.exclude);
+    std::erase_if(offered, [&](const wire::TableDescription& table) {
+        const bool is_left_out = is_excluded(exclusions, table.name);
+        if (is_left_out && table.is_reached) {
+            throw Error{Reason::invalid_argument, "follow leads to table \"{}\", which exclude leaves out",
+                        printable(pg::quoted(table.name))}
+                .with_hint("Take it out of exclude.");
+        }
+        return is_left_out;
+    });
     for (wire::TableDescription& table : offered) {
         names.push_back(table.name);
         tables.push_back({.source = std::move(table), .target = names.back()});
@@ -242,7 +262,7 @@ std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
             choice.omit(entry);
         }
     }
-    check_reached_tables(tables);
+    check_reached_tables(tables, connection_id);
     return tables;
 }
 

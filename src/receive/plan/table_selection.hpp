@@ -16,7 +16,7 @@ struct ChosenTable {
 };
 
 /// Throws if the peer offers a table that was not asked for, or an argument names one that is not there.
-std::vector<ChosenTable> choose_tables(const PullArguments& arguments,
+std::vector<ChosenTable> choose_tables(std::int64_t connection_id, const PullArguments& arguments,
                                        const std::vector<policy::TablePattern>& patterns,
                                        std::vector<wire::TableDescription> offered);
 

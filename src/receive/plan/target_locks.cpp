@@ -95,8 +95,11 @@ void TargetLocks::lock_writers_out_unless_vacuumed() {
     }
 }
 
-void TargetLocks::lock_new_tables() {
-    if (ids_.size() < tables_.size()) {
+void TargetLocks::lock_anew() {
+    const auto is_another = [](const Table& table) { return table.id != pg::table_with_name(table.name); };
+    if (std::ranges::any_of(tables_, is_another)) {
+        std::ranges::for_each(tables_, [](Table& table) { table.id = InvalidOid; });
+        ids_.clear();
         lock_all(level_, false);
     }
 }

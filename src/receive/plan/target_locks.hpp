@@ -24,8 +24,8 @@ public:
     void lock_writers_out();
     /// Does the same, unless that would cancel autovacuum; then it locks only the definitions.
     void lock_writers_out_unless_vacuumed();
-    /// Locks, in the way chosen last, the tables that have been created since.
-    void lock_new_tables();
+    /// Locks, in the way chosen last, the tables that have the names after changes to the schema.
+    void lock_anew();
 
     /// Leaves a table that needs no change out of all later locking.
     void spare(Oid table);

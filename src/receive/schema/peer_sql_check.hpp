@@ -1,34 +1,30 @@
-// These functions check SQL text that comes from a peer. No such text is run before it has been parsed here
-// and found to be what it claims. Call them under the same restricted search path as the statement that will
-// contain their results.
+// These functions check the SQL that comes from a peer. No such text is run before it has been parsed here
+// and found to be what it claims. Call them under the same search path as the statement that the text is for.
 #pragma once
 
 #include "pg/sql/row_store.hpp"
+#include "receive/schema/diff/change.hpp"
 
-#include <map>
-#include <set>
+#include <functional>
 
 namespace peersync::receive {
 
 struct PeerSqlScope {
-    /// The columns that the expression may name, with their types.
-    std::map<std::string, Oid> columns = {};
-    /// The sequences that the expression may draw from and the domains that it may cast to.
-    const std::set<Oid>* own_objects = nullptr;
+    /// Returns the type of a column that the SQL may name, or InvalidOid.
+    std::function<Oid(const std::string&)> type_of_column;
+    /// Whether the SQL may draw from this sequence.
+    std::function<bool(Oid)> is_own_sequence;
+    /// Whether the SQL may cast to this domain, which runs its checks.
+    std::function<bool(Oid)> is_own_domain;
+    /// With `copy_code`, an expression may call anything.
+    bool is_trusted = false;
 };
 
-/// Returns the expression in parentheses. Throws unless it runs only harmless built-in functions, also when
-/// it is assigned to `result_type`.
-std::string checked_expression(const std::string& text, const PeerSqlScope& scope,
-                               Oid result_type = InvalidOid);
+/// Throws unless the piece's SQL is just one clause of the kind that it claims. This looks up no name.
+void check_form(const Piece& piece);
 
-/// Returns ` PARTITION BY` and the text. Throws unless the text is just a partition key whose expressions are
-/// harmless.
-std::string checked_partitioning(const std::string& text, const PeerSqlScope& scope);
-
-/// Returns a partition's bound, written anew from its constants. Throws if the bound has anything but
-/// constants.
-std::string checked_bound(const std::string& text);
+/// Also throws unless what the piece names exists, and it can run nothing but harmless functions.
+void check_piece(const Piece& piece, const PeerSqlScope& scope);
 
 /// Throws if there is no such type here.
 pg::ColumnType checked_type(const std::string& text);

@@ -3,133 +3,128 @@
 #include "base/text.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/encoding.hpp"
-#include "pg/core/report.hpp"
+#include "pg/core/memory.hpp"
 #include "pg/core/transaction.hpp"
 #include "pg/sql/parser.hpp"
-#include "pg/sql/query.hpp"
-#include "tables/schema/columns.hpp"
-#include "tables/schema/row_label.hpp"
+#include "store/site/own_tables.hpp"
+#include "tables/schema/catalog_objects.hpp"
+
+#include <algorithm>
 
 extern "C" {
 #include <catalog/namespace.h>
+#include <catalog/pg_class.h>
+#include <catalog/pg_type.h>
+#include <utils/lsyscache.h>
 }
 
 namespace peersync::receive {
 namespace {
 
-/// Runs the step and returns its error message, if any. A cancel, a lock timeout or a full disk is not the
-/// step's fault, and is thrown.
-std::optional<std::string> fault_of(const SchemaEditor::Step& step) {
-    try {
-        pg::in_subtransaction(step);
-        return std::nullopt;
-    } catch (const Error& error) {
-        const std::string kind = error.sqlstate.substr(0, 2);
-        if (!tables::is_fault_of_row(error) && kind != "42" && kind != "3F" && kind != "0A" && kind != "08" &&
-            error.sqlstate != "55000") {
-            throw;
-        }
-        return error.message;
-    }
+bool has_users_event_triggers() {
+    return store::owner_value<bool>(
+        "SELECT EXISTS (SELECT FROM pg_event_trigger WHERE evtenabled <> 'D' AND oid NOT IN ("
+        "SELECT objid FROM pg_depend WHERE classid = 'pg_event_trigger'::regclass AND deptype = 'e'))");
+}
+
+/// Altering a table can run the code of its owner, which must not gain the rights of a greater caller.
+Oid role_for(const Change& change) {
+    const Oid table = change.runs_code_of ? pg::table_with_name(*change.runs_code_of) : InvalidOid;
+    return table != InvalidOid && pg::outranks(GetUserId(), pg::owner_of(table)) ? pg::owner_of(table)
+                                                                                 : GetUserId();
 }
 
 } // namespace
 
-SchemaEditor::Session::Session() {
-    settings_.restrict_search_path();
+EditingSession::EditingSession() {
+    // An event trigger may name its tables without a schema.
+    if (has_users_event_triggers()) {
+        const std::string callers_path = pg::from_server(namespace_search_path);
+        settings_.set("search_path",
+                      "pg_catalog" + (trimmed(callers_path).empty() ? "" : ", " + callers_path));
+    } else {
+        settings_.restrict_search_path();
+    }
     settings_.set("standard_conforming_strings", "on");
+    // As in a dump, a function's body may name what is created later.
+    settings_.set("check_function_bodies", "off");
+    settings_.set("client_min_messages", "warning");
 }
 
-void SchemaEditor::run(const std::string& statement) {
-    pg::parse_statement(pg::to_server(statement));
-    pg::query(statement);
-}
-
-void SchemaEditor::ensure_schema(const std::string& schema) {
-    if (schema.starts_with("pg_") || schema == "information_schema" || schema == "peersync") {
-        throw Error{Reason::unsupported_target, "nothing is created in schema \"{}\"", printable(schema)}
-            .with_hint("Name another schema with the argument target.");
-    }
-    if (pg::call(get_namespace_oid, pg::to_server(schema), true) == InvalidOid) {
-        run("CREATE SCHEMA " + pg::quoted(schema));
-    }
-}
-
-void SchemaEditor::ensure_further_schema(const std::string& schema) {
-    // Such a schema comes first in that role's default search path.
-    if (pg::query_value<bool>("SELECT EXISTS (SELECT FROM pg_roles WHERE rolname = $1) "
-                              "AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)",
-                              schema)) {
-        throw Error{Reason::unsupported_target, "schema \"{}\" is missing, and a role has that name",
-                    printable(schema)}
-            .with_hint("Objects in it would hide others from that role. Create it yourself if you want it.");
-    }
-    ensure_schema(schema);
-}
-
-pg::ActingAs SchemaEditor::as_owner_of(const policy::TableName& table) {
-    const Oid id = pg::table_with_name(table);
-    const Oid owner = pg::owner_of(id);
-    const bool is_lesser = pg::outranks(GetUserId(), owner);
-    return {is_lesser ? owner : GetUserId(), is_lesser ? pg::Confinement::restricted : pg::Confinement::none};
-}
-
-bool SchemaEditor::attempt(const std::string& what, const Step& step) {
-    const std::optional<std::string> fault = fault_of(step);
-    if (fault) {
-        leave_out(what, *fault);
-    }
-    return !fault;
-}
-
-void SchemaEditor::attempt_until_loaded(const std::string& what, Step step) {
-    if (fault_of(step)) {
-        attempt_when_loaded(what, std::move(step));
+std::optional<Error> fault_of(const std::function<void()>& step) {
+    try {
+        pg::in_subtransaction(step);
+        return std::nullopt;
+    } catch (const Error& error) {
+        if (std::ranges::any_of(std::array{"25", "40", "53", "55P03", "57", "58030"},
+                                [&](const char* prefix) { return error.sqlstate.starts_with(prefix); })) {
+            throw;
+        }
+        return error;
     }
 }
 
-void SchemaEditor::attempt_when_loaded(const std::string& what, Step step) {
-    waiting_.emplace_back(what, std::move(step));
-}
-
-void SchemaEditor::leave_out(const std::string& what, std::string_view why) {
-    left_out_.push_back(printable(fmt::format("{}: {}", what, why)));
-}
-
-void SchemaEditor::finish() {
-    const Session session;
-    for (const auto& [what, step] : std::exchange(waiting_, {})) {
-        attempt(what, step);
+std::optional<Error> SchemaEditor::make(const Change& change) {
+    std::optional<Error> first_fault;
+    for (const std::vector<Statement>& way : change.ways) {
+        const pg::Memory memory;
+        const pg::UsingMemory scope{memory};
+        std::map<std::string, std::string> left_out;
+        const std::optional<Error> fault = fault_of([&] {
+            const Oid role = role_for(change);
+            const pg::ActingAs owner{role, role == GetUserId() ? pg::Confinement::none
+                                                               : pg::Confinement::restricted};
+            std::ranges::for_each(way, [&](const Statement& statement) { run(statement, change, left_out); });
+        });
+        if (!fault) {
+            pieces_left_out_.merge(left_out);
+            return std::nullopt;
+        }
+        first_fault = first_fault ? first_fault : fault;
     }
-    if (!left_out_.empty()) {
-        pg::report(pg::Level::notice, "create_missing left out:\n  " + joined(left_out_, "\n  "));
+    return first_fault;
+}
+
+void SchemaEditor::run(const Statement& statement, const Change& change,
+                       std::map<std::string, std::string>& left_out) const {
+    const PeerSqlScope scope = scope_of(change);
+    std::string sql;
+    for (const Piece& piece : statement.pieces) {
+        if (piece.claim != Claim::none && !piece.if_left_out) {
+            check_piece(piece, scope);
+        } else if (piece.claim != Claim::none) {
+            if (const std::optional<Error> fault = fault_of([&] { check_piece(piece, scope); })) {
+                left_out.emplace(*piece.if_left_out, fault->message);
+                continue;
+            }
+        }
+        sql += piece.text;
     }
-}
-
-PeerSqlScope SchemaEditor::scope_of(const policy::TableName& table) const {
-    std::map<std::string, Oid> columns;
-    for (const tables::Column& column :
-         tables::columns_of(pg::OpenRelation{pg::table_with_name(table), AccessShareLock})) {
-        columns.emplace(column.name, column.type.type);
+    left_out.erase("");
+    if (!copies_code_) {
+        pg::parse_statement(pg::to_server(sql));
     }
-    return scope(std::move(columns));
+    pg::query(sql);
 }
 
-std::vector<wire::Json> items(const wire::Json& array) {
-    return array.is_null() ? std::vector<wire::Json>{} : array.elements();
-}
-
-std::string name_sql(const wire::Json& named) {
-    return pg::quoted(wire::table_name_from_json(named));
-}
-
-std::string collation_sql(const wire::Json& collation) {
-    return collation.is_null() ? "" : " COLLATE " + name_sql(collation);
-}
-
-std::string type_sql(const std::string& type) {
-    const pg::ColumnType local = checked_type(type);
-    return pg::type_name(local.type, local.modifier);
+PeerSqlScope SchemaEditor::scope_of(const Change& change) const {
+    const auto type_of_column = [&change](const std::string& name) {
+        if (const auto found = change.new_columns.find(name); found != change.new_columns.end()) {
+            return checked_type(found->second).type;
+        }
+        const Oid table = pg::table_with_name(change.whole);
+        const AttrNumber number =
+            table == InvalidOid ? AttrNumber{} : pg::call(get_attnum, table, pg::to_server(name));
+        return number > 0 ? pg::call(get_atttype, table, number) : InvalidOid;
+    };
+    // A peer must not get to move a sequence that other tables draw from.
+    const auto is_own_sequence = [this](Oid sequence) {
+        const auto users = tables::tables_using(sequence);
+        return users &&
+               std::ranges::all_of(*users, [&](Oid table) { return is_own_(RelationRelationId, table); });
+    };
+    return {type_of_column, is_own_sequence, [this](Oid domain) { return is_own_(TypeRelationId, domain); },
+            copies_code_};
 }
 
 } // namespace peersync::receive

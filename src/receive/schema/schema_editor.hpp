@@ -1,73 +1,49 @@
-// SchemaEditor runs the statements of create_missing with the caller's rights. An optional step runs in a
-// subtransaction, and whatever could not be carried over is named in one notice at the end.
+// SchemaEditor makes changes to the schema with the caller's rights, after checking each piece of a peer's
+// SQL. A change is made whole or not at all, and the editor remembers why one failed.
 #pragma once
 
 #include "pg/catalog/role_scope.hpp"
 #include "pg/core/text_forms.hpp"
 #include "receive/schema/peer_sql_check.hpp"
-#include "wire/common/table_description.hpp"
-
-#include <functional>
 
 namespace peersync::receive {
 
-class SchemaEditor : pg::NonCopyable {
+/// The settings under which a peer's SQL is checked and run.
+class EditingSession : pg::NonCopyable {
 public:
-    using Step = std::function<void()>;
-
-    /// The settings under which a peer's SQL is checked and the generated statements are run.
-    class Session : pg::NonCopyable {
-    public:
-        Session();
-
-    private:
-        pg::LocalSettings settings_;
-        pg::CanonicalText canonical_;
-    };
-
-    static void run(const std::string& statement);
-    /// Creates the schema if it is missing. Throws for a schema of the system or of this extension.
-    static void ensure_schema(const std::string& schema);
-    /// Like ensure_schema(), for the schema of a type, sequence or partition, which the peer chose and the
-    /// user did not. It also refuses to create a schema that is named like a role.
-    static void ensure_further_schema(const std::string& schema);
-    /// Use this to alter a table that was here before, since altering can run the code of that table's owner.
-    [[nodiscard]] static pg::ActingAs as_owner_of(const policy::TableName& table);
-
-    /// Takes a step that the pull can do without. Returns false if the step failed, which the notice will
-    /// report.
-    bool attempt(const std::string& what, const Step& step);
-    /// Like attempt(), but tries again once the rows are written, since the old rows may be why the step
-    /// failed.
-    void attempt_until_loaded(const std::string& what, Step step);
-    /// Like attempt(), but only once the rows are written.
-    void attempt_when_loaded(const std::string& what, Step step);
-    void leave_out(const std::string& what, std::string_view why);
-
-    /// Takes the steps that waited for the rows, and says what was left out.
-    void finish();
-
-    /// Lets the peer's expressions use this sequence or domain.
-    void trust(Oid object) { own_objects_.insert(object); }
-    [[nodiscard]] PeerSqlScope scope(std::map<std::string, Oid> columns = {}) const {
-        return {std::move(columns), &own_objects_};
-    }
-    [[nodiscard]] PeerSqlScope scope_of(const policy::TableName& table) const;
+    EditingSession();
 
 private:
-    std::set<Oid> own_objects_;
-    std::vector<std::pair<std::string, Step>> waiting_;
-    std::vector<std::string> left_out_;
+    pg::LocalSettings settings_;
+    pg::CanonicalText canonical_;
 };
 
-/// Returns the elements of an array in a definition, where null stands for an empty array.
-std::vector<wire::Json> items(const wire::Json& array);
+class SchemaEditor : pg::NonCopyable {
+public:
+    /// `is_own` says whether a table or a domain here stands for one of the sender's.
+    SchemaEditor(bool copies_code, std::function<bool(Oid catalog, Oid object)> is_own)
+        : copies_code_{copies_code}, is_own_{std::move(is_own)} {}
 
-/// Returns `schema.name`, quoted, from an object of a definition that has both members.
-std::string name_sql(const wire::Json& named);
-/// Returns ` COLLATE name`, or an empty string for null.
-std::string collation_sql(const wire::Json& collation);
-/// Returns a peer's type as this server spells it.
-std::string type_sql(const std::string& type);
+    /// Returns the error if the change is at fault. A cancel, a lock timeout or a full disk is thrown. Call
+    /// this in an EditingSession.
+    std::optional<Error> make(const Change& change);
+
+    /// The pieces that statements have done without, each with the cause.
+    [[nodiscard]] const std::map<std::string, std::string>& pieces_left_out() const {
+        return pieces_left_out_;
+    }
+
+private:
+    void run(const Statement& statement, const Change& change,
+             std::map<std::string, std::string>& left_out) const;
+    [[nodiscard]] PeerSqlScope scope_of(const Change& change) const;
+
+    bool copies_code_;
+    std::function<bool(Oid, Oid)> is_own_;
+    std::map<std::string, std::string> pieces_left_out_;
+};
+
+/// Runs a step in a subtransaction, and returns its error if the step itself is at fault.
+std::optional<Error> fault_of(const std::function<void()>& step);
 
 } // namespace peersync::receive

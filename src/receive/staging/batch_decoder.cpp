@@ -1,8 +1,11 @@
 #include "receive/staging/batch_decoder.hpp"
 
 #include "pg/core/text_forms.hpp"
+#include "tables/scan/large_object.hpp"
 #include "tables/values/record_writer.hpp"
 #include "wire/stream/row_batch.hpp"
+
+#include <algorithm>
 
 extern "C" {
 #include <utils/builtins.h>
@@ -104,7 +107,8 @@ void BatchDecoder::decode_rows(std::size_t begin, std::size_t end) {
 void BatchDecoder::decode_value(std::size_t row, std::size_t position) {
     if (const Field& bytes = field(row, position)) {
         try {
-            rows_[row].view().set(IncomingRow::first_value + position, decoders_[position].decode(*bytes));
+            rows_[row].view().set(IncomingRow::first_value + position,
+                                  renumbered(position, decoders_[position].decode(*bytes)));
         } catch (const Error& error) {
             // Receive functions trust their input enough to call some faults in it internal errors.
             if (error.sqlstate != sqlstate_of(Reason::protocol_violation) &&
@@ -118,15 +122,29 @@ void BatchDecoder::decode_value(std::size_t row, std::size_t position) {
     }
 }
 
+Datum BatchDecoder::renumbered(std::size_t position, Datum value) const {
+    const std::map<Oid, Oid>* objects = plan_.renumbered_large_objects;
+    if (objects == nullptr || objects->empty() ||
+        !tables::can_refer_to_large_object(plan_.columns[position].target.type)) {
+        return value;
+    }
+    const auto found = objects->find(DatumGetObjectId(value));
+    return found == objects->end() ? value : ObjectIdGetDatum(found->second);
+}
+
 void BatchDecoder::reject(std::size_t row, Error error) {
     const std::string& column = plan_.columns[position_at_hand_].target.name;
     error.message = fmt::format(R"(column "{}" of table "{}" cannot take a value: {})", column, plan_.label,
                                 error.message);
     error.column_name = column;
     salvage_key(row);
+    if (std::ranges::count(plan_.label_columns(), position_at_hand_) > 0 && !plan_.is_of_records) {
+        error.add_detail(
+            fmt::format("Its key is {}.", printable(record_as_sent(row, plan_.label_columns()))));
+    }
     rejections_.reject(rows_[row].ordinal(), name_row(plan_, rows_[row]), std::move(error),
                        rejections_.skips_bad_rows() && !plan_.is_of_records
-                           ? std::optional{record_as_sent(row)}
+                           ? std::optional{record_as_sent(row, {})}
                            : std::nullopt);
 }
 
@@ -140,9 +158,12 @@ void BatchDecoder::salvage_key(std::size_t row) {
     }
 }
 
-std::string BatchDecoder::record_as_sent(std::size_t row) {
+std::string BatchDecoder::record_as_sent(std::size_t row, const Positions& only) {
     std::vector<tables::NamedValue> record;
     for (std::size_t position = 0; position < decoders_.size(); ++position) {
+        if (!only.empty() && std::ranges::count(only, position) == 0) {
+            continue;
+        }
         record.push_back({plan_.columns[position].target.name, {}});
         const auto read = [&](std::size_t /*begin*/, std::size_t /*end*/) {
             const Reading reading{plan_, encoding_};

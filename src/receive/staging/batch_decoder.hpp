@@ -25,7 +25,9 @@ private:
     void decode_value(std::size_t row, std::size_t position);
     void reject(std::size_t row, Error error);
     void salvage_key(std::size_t row);
-    std::string record_as_sent(std::size_t row);
+    /// With no positions, this has every column.
+    std::string record_as_sent(std::size_t row, const Positions& only);
+    [[nodiscard]] Datum renumbered(std::size_t position, Datum value) const;
     [[nodiscard]] const Field& field(std::size_t row, std::size_t position) const {
         return fields_[row * decoders_.size() + position];
     }

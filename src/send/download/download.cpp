@@ -120,6 +120,10 @@ private:
 
     void send_tables(const LockedTables& reading, QuotaReservation& reservation) {
         require_approved(reading);
+        if (request_.attachments) {
+            send_attachments(reading, *request_.attachments, is_approved_, *sink_.attachments(),
+                             [&] { recheck(reading); });
+        }
         for (std::size_t i = 0; i < reading.tables().size(); ++i) {
             const RequestedTable& table = reading.tables()[i];
             tables::TableExport rows{table.source, table.request, request_.encoding};

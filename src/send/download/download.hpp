@@ -2,6 +2,7 @@
 // for, all come from one snapshot, and the history records the outcome.
 #pragma once
 
+#include "send/download/attachments.hpp"
 #include "send/download/delta.hpp"
 #include "send/gate/gate.hpp"
 #include "wire/stream/stream_messages.hpp"
@@ -22,6 +23,8 @@ public:
 
     /// Returns null unless the protocol's requests can ask for a comparison.
     virtual DeltaReceiver* counterpart() { return nullptr; }
+    /// Returns null unless the protocol's requests can ask for attachments.
+    virtual AttachmentSink* attachments() { return nullptr; }
 };
 
 /// Sends the tables of a request that the gate has admitted. When it returns or throws, the history and the

@@ -29,6 +29,7 @@ public:
     std::optional<Error> follow_references();
 
     [[nodiscard]] const std::vector<RequestedTable>& tables() const { return tables_; }
+    [[nodiscard]] const Offer& offer() const { return offer_; }
     [[nodiscard]] bool needs_approval() const;
     /// Returns those of Offer::unnoticed_columns() that the request would get.
     [[nodiscard]] store::TableColumns unnoticed_columns() const;

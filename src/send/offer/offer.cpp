@@ -90,6 +90,14 @@ std::vector<Oid> Offer::ids() const {
     return ids;
 }
 
+bool Offer::would_allow(const TableName& name) const {
+    return policy::prospect_of(name, connection_.tables).allowed;
+}
+
+bool Offer::would_exclude(const TableName& name) const {
+    return is_excluded(policy::parse_table_patterns(connection_.tables.excluded), name);
+}
+
 bool Offer::includes(Oid table) const {
     const auto is_reviewed = [&](Oid id) { return reviewed_.contains(id); };
     const policy::Relation& relation = catalog_.at(table);

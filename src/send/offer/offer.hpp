@@ -20,8 +20,13 @@ class Offer : pg::NonCopyable {
 public:
     explicit Offer(const store::Connection& connection);
 
+    [[nodiscard]] const store::Connection& connection() const { return connection_; }
     [[nodiscard]] const policy::Catalog& catalog() const { return catalog_; }
     [[nodiscard]] bool includes(Oid table) const;
+    [[nodiscard]] bool excludes(Oid table) const { return rules_.excluded().contains(table); }
+    /// These apply the connection's lists to an object that is no table, by its name alone.
+    [[nodiscard]] bool would_allow(const policy::TableName& name) const;
+    [[nodiscard]] bool would_exclude(const policy::TableName& name) const;
     [[nodiscard]] bool can_read(Oid table) const { return listed_.at(table).is_readable; }
     [[nodiscard]] bool needs_approval(Oid table) const { return rules_.needs_approval(table); }
 
@@ -31,9 +36,6 @@ public:
     [[nodiscard]] const ColumnMasks& masks() const { return masks_; }
     [[nodiscard]] const store::RuleBindings& bindings() const { return bindings_; }
     [[nodiscard]] const BypassCheck& bypasses() const { return bypasses_; }
-    [[nodiscard]] const std::vector<policy::ExtraReference>& extra_references() const {
-        return connection_.extra_references;
-    }
 
     /// What the peer may see of an offered table. Call source() and describe() with the rights of `run_as`.
     /// Both throw if a rule on the table is broken, or if the table would be a way around one.

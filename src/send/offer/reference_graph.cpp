@@ -160,7 +160,7 @@ private:
 
 std::vector<FollowedReference> extra_references_of(const Offer& offer) {
     std::vector<FollowedReference> references;
-    for (const policy::ExtraReference& entry : offer.extra_references()) {
+    for (const policy::ExtraReference& entry : offer.connection().extra_references) {
         try {
             references.push_back(resolved(entry, offer.catalog()));
         } catch (const Error& cause) {

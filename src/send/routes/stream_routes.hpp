@@ -7,6 +7,8 @@
 namespace peersync::send {
 
 void serve_stream_tables(Exchange& exchange);
+/// Says which of some objects no longer exist. An object that a rule hides still exists.
+void serve_dropped_objects(Exchange& exchange);
 void serve_stream_rows(Exchange& exchange);
 
 } // namespace peersync::send

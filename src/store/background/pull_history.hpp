@@ -20,6 +20,9 @@ public:
     /// Records one transfer for each table, with the table's filter if it has one.
     void begin(std::vector<Transfer> transfers);
 
+    /// Call this before complete() or fail().
+    void note_left_out(std::vector<std::string> left_out) { entry_.left_out = std::move(left_out); }
+
     /// Takes the transfers of begin(), now with their counts and bytes. `records` is worked out from the
     /// counts.
     void complete(std::vector<Transfer> transfers);

@@ -3,6 +3,8 @@
 #include "policy/secret.hpp"
 #include "store/site/own_tables.hpp"
 
+#include <algorithm>
+
 namespace peersync::store {
 namespace {
 
@@ -65,6 +67,12 @@ Json PullEntry::to_json() const {
                               {"tables", transfers_to_json(transfers)}});
     if (strategy) {
         json.set("strategy", keyword_of(*strategy));
+    }
+    if (!left_out.empty()) {
+        std::vector<std::string> lines(left_out.size());
+        std::ranges::transform(left_out, lines.begin(),
+                               [](const std::string& line) { return storable(line); });
+        json.set("left_out", lines);
     }
     if (error) {
         // The detail may quote a row, which a monitor has no right to see.

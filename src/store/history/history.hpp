@@ -84,6 +84,8 @@ struct PullEntry {
     std::optional<std::string> initiated_by;
     std::optional<Error> error;
     std::vector<Transfer> transfers;
+    /// What a receiver could not copy, each with the cause.
+    std::vector<std::string> left_out;
 
     /// Only a request for approval has a fingerprint and filters.
     std::optional<std::string> fingerprint;

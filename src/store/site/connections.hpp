@@ -42,6 +42,7 @@ struct Connection {
     std::string mask_key;
     policy::NewColumns new_columns = policy::NewColumns::serve;
     std::vector<policy::ExtraReference> extra_references;
+    bool shares_code = false;
     policy::Rate rate;
     std::int32_t batch_rows = 0;
     policy::Strategy default_strategy = policy::Strategy::skip;
@@ -85,7 +86,8 @@ struct Connection {
     X(auto_sync_interval_minutes,     std::ignore,              both,    number<1>)                      \
     X(metadata,                       std::ignore,              both,    object)                         \
     X(new_columns,                    c.new_columns,            senders, keyword<policy::NewColumns>)    \
-    X(extra_references,               c.extra_references,       senders, references)
+    X(extra_references,               c.extra_references,       senders, references)                     \
+    X(share_code,                     c.shares_code,            senders, as_given)
 // clang-format on
 
 /// Finds a connection by its name in any letter case, by its uuid or by its id.

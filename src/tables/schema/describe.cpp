@@ -52,7 +52,8 @@ wire::ColumnDescription describe_column(const pg::OpenRelation& table, const Col
             .nullable = !column.not_null,
             .is_masked = is_masked,
             .default_expression = default_text(table, column, is_masked),
-            .money_format = has_money(base.type) ? std::optional{money_format()} : std::nullopt};
+            .money_format = has_money(base.type) ? std::optional{money_format()} : std::nullopt,
+            .is_generated = column.is_generated};
 }
 
 std::int64_t stored_bytes(const pg::OpenRelation& table) {
@@ -124,11 +125,15 @@ wire::TableDescription describe(const ListedTable& listed, const Source& source,
     }
     std::ranges::sort(description.depends_on);
 
+    // A materialized view without data cannot even be counted.
+    const bool has_rows = RelationIsPopulated(table.get());
     if (depth == wire::Depth::summary) {
-        measure(description, listed, source);
+        if (has_rows) {
+            measure(description, listed, source);
+        }
         return description;
     }
-    description.row_count = description.rows_hidden ? 0 : estimate_rows(source);
+    description.row_count = description.rows_hidden || !has_rows ? 0 : estimate_rows(source);
     const std::vector<Column> columns = visible_columns(source, table);
     for (const Column& column : columns) {
         description.columns.push_back(describe_column(table, column, source.masks.contains(column.name)));

@@ -22,6 +22,7 @@ Json column_to_json(const ColumnDescription& column) {
                          {"masked", column.is_masked},
                          {"default", column.default_expression},
                          {"money_format", column.money_format},
+                         {"generated", column.is_generated},
                          {"unreviewed", column.is_unreviewed}});
 }
 
@@ -35,6 +36,8 @@ ColumnDescription column_from_json(const Json& json) {
             .is_masked = json["masked"].flag(),
             .default_expression = json["default"].optional_string(),
             .money_format = json["money_format"].optional_string(),
+            .is_generated =
+                json["generated"].is_null() ? std::nullopt : std::optional{json["generated"].boolean()},
             .is_unreviewed = json["unreviewed"].flag()};
 }
 

@@ -21,6 +21,8 @@ struct ColumnDescription {
     std::optional<std::string> default_expression = {};
     /// For a column with money in it, a sample of how the sender prints money. Release 0.1.0 gives none.
     std::optional<std::string> money_format = {};
+    /// Release 0.1.0 does not say whether a column is generated.
+    std::optional<bool> is_generated = {};
     /// The connection has masks, and this new column is about to leave without one for the first time.
     bool is_unreviewed = false;
 };

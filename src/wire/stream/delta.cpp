@@ -11,14 +11,18 @@ constexpr std::string_view difference_follows = "D";
 
 } // namespace
 
-SummaryMessage SummaryMessage::from_json(const Json& json) {
-    std::string route = json["answer_route"].string();
+std::string checked_answer_route(std::string route) {
     if (!route.starts_with(answer_route_prefix) ||
         route.find_first_not_of("0123456789abcdef-", answer_route_prefix.size()) != std::string::npos) {
         throw Error{Reason::protocol_violation,
                     "the sender asks for an answer at a route that is not for answers"};
     }
-    return {.summary = Summary::from_json(json), .answer_route = std::move(route)};
+    return route;
+}
+
+SummaryMessage SummaryMessage::from_json(const Json& json) {
+    return {.summary = Summary::from_json(json),
+            .answer_route = checked_answer_route(json["answer_route"].string())};
 }
 
 Json SummaryMessage::to_json() const {

@@ -36,4 +36,7 @@ Verdict verdict_from_bytes(std::string_view bytes);
 
 constexpr std::string_view answer_route_prefix = "api/stream/answer/";
 
+/// Returns the route that a sender has named for an answer. Throws if it is a route for anything else.
+std::string checked_answer_route(std::string route);
+
 } // namespace peersync::wire

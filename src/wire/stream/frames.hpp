@@ -18,6 +18,7 @@ namespace peersync::wire {
 
 enum class FrameKind : char {
     part = '+',
+    attachment = 'A',
     table_start = 'T',
     summary = 'S',
     verdict = 'V',

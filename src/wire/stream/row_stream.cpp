@@ -17,6 +17,13 @@ void require(bool holds, std::string_view otherwise) {
 
 } // namespace
 
+void RowStreamWriter::write_attachment(const Attachment& attachment) {
+    frames_.write(FrameKind::attachment, attachment.to_bytes());
+    if (attachment.kind == AttachmentKind::question) {
+        frames_.flush();
+    }
+}
+
 void RowStreamWriter::start_table(const TableRequest& table) {
     Json start = table_name_to_json(table.name);
     if (table.filter) {
@@ -59,6 +66,10 @@ void RowStreamWriter::end() {
 void RowStreamWriter::fail(const Error& error) {
     frames_.write(FrameKind::error, failure_to_json(error).dump());
     frames_.flush();
+}
+
+Attachment RowStreamReader::read_attachment() {
+    return Attachment::from_bytes(expect(FrameKind::attachment));
 }
 
 std::optional<Condition> RowStreamReader::start_table(const TableRequest& table) {

@@ -3,6 +3,7 @@
 // the place of any frame.
 #pragma once
 
+#include "wire/stream/attachments.hpp"
 #include "wire/stream/delta.hpp"
 #include "wire/stream/frames.hpp"
 #include "wire/stream/stream_messages.hpp"
@@ -13,6 +14,8 @@ class RowStreamWriter {
 public:
     explicit RowStreamWriter(FrameWriter::Sink sink) : frames_{std::move(sink)} {}
 
+    /// Sends a question at once.
+    void write_attachment(const Attachment& attachment);
     /// `table` must carry the filter that is in force. For an approved request, that is the filter that was
     /// approved.
     void start_table(const TableRequest& table);
@@ -43,6 +46,7 @@ class RowStreamReader {
 public:
     explicit RowStreamReader(FrameReader::Source source) : frames_{std::move(source)} {}
 
+    Attachment read_attachment();
     /// Returns the filter that the sender applies.
     std::optional<Condition> start_table(const TableRequest& table);
     SummaryMessage read_summary();

@@ -14,6 +14,10 @@ Follow follow_in(const Json& message) {
     return parse_keyword<Follow>(message["follow"].optional_string().value_or("none"), "follow");
 }
 
+std::vector<std::string> strings_in(const Json& list) {
+    return list.is_null() ? std::vector<std::string>{} : list.strings();
+}
+
 Page page_from_json(const Json& json) {
     const Page page{.limit = json["limit"].optional_integer(), .offset = json["offset"].integer()};
     if (page.limit.value_or(0) < 0 || page.offset < 0) {
@@ -77,14 +81,20 @@ TablesRequest TablesRequest::from_json(const Json& json) {
     check_version(json);
     return {.patterns = json["tables"].strings(),
             .depth = parse_keyword<Depth>(json["depth"].string(), "depth"),
-            .follow = follow_in(json)};
+            .follow = follow_in(json),
+            .exclusions = strings_in(json["exclude"]),
+            .takes_objects = json["objects"].flag(),
+            .wants_code = json["code"].flag()};
 }
 
 Json TablesRequest::to_json() const {
     return Json::object({{"version", stream_version},
                          {"tables", patterns},
                          {"depth", keyword_of(depth)},
-                         {"follow", keyword_of(follow)}});
+                         {"follow", keyword_of(follow)},
+                         {"exclude", exclusions},
+                         {"objects", takes_objects},
+                         {"code", wants_code}});
 }
 
 TablesAnswer TablesAnswer::from_json(const Json& json) {
@@ -93,6 +103,10 @@ TablesAnswer TablesAnswer::from_json(const Json& json) {
     for (const Json& table : json["tables"].elements()) {
         answer.tables.push_back(TableDescription::from_json(table));
     }
+    if (const Json schema = json["schema"]; !schema.is_null()) {
+        answer.schema = SchemaDescription::from_json(schema);
+    }
+    answer.has_attachments = json["attachments"].flag();
     return answer;
 }
 
@@ -101,8 +115,12 @@ Json TablesAnswer::to_json() const {
     for (const TableDescription& table : tables) {
         list.push_back(table.to_json());
     }
-    return Json::object(
-        {{"success", true}, {"version", stream_version}, {"encoding", encoding}, {"tables", list}});
+    return Json::object({{"success", true},
+                         {"version", stream_version},
+                         {"encoding", encoding},
+                         {"tables", list},
+                         {"schema", schema ? schema->to_json() : Json{}},
+                         {"attachments", has_attachments}});
 }
 
 RowsRequest RowsRequest::from_json(const Json& json) {
@@ -114,6 +132,12 @@ RowsRequest RowsRequest::from_json(const Json& json) {
     for (const Json& table : json["tables"].elements()) {
         request.tables.push_back(table_from_json(table));
     }
+    if (const Json wanted = json["attachments"]; !wanted.is_null()) {
+        request.attachments = {.patterns = strings_in(wanted["tables"]),
+                               .exclusions = strings_in(wanted["exclude"]),
+                               .extension_tables = strings_in(wanted["extension_tables"]),
+                               .is_for_copy = wanted["copy"].flag()};
+    }
     return request;
 }
 
@@ -122,12 +146,19 @@ Json RowsRequest::to_json() const {
     for (const TableRequest& table : tables) {
         list.push_back(table_to_json(table));
     }
-    return Json::object({{"version", stream_version},
-                         {"encoding", encoding},
-                         {"purpose", keyword_of(purpose)},
-                         {"strategy", keyword_of(strategy)},
-                         {"follow", keyword_of(follow)},
-                         {"tables", list}});
+    Json json = Json::object({{"version", stream_version},
+                              {"encoding", encoding},
+                              {"purpose", keyword_of(purpose)},
+                              {"strategy", keyword_of(strategy)},
+                              {"follow", keyword_of(follow)},
+                              {"tables", list}});
+    if (attachments) {
+        json.set("attachments", Json::object({{"tables", attachments->patterns},
+                                              {"exclude", attachments->exclusions},
+                                              {"extension_tables", attachments->extension_tables},
+                                              {"copy", attachments->is_for_copy}}));
+    }
+    return json;
 }
 
 } // namespace peersync::wire

@@ -6,12 +6,14 @@
 #include "policy/strategy.hpp"
 #include "wire/common/condition.hpp"
 #include "wire/common/table_description.hpp"
+#include "wire/stream/schema_objects.hpp"
 
 namespace peersync::wire {
 
 constexpr std::int64_t stream_version = 1;
 constexpr std::string_view tables_route = "api/stream/tables";
 constexpr std::string_view rows_route = "api/stream/rows";
+constexpr std::string_view dropped_route = "api/stream/dropped";
 constexpr std::string_view stream_content_type = "application/vnd.peersync.stream";
 
 enum class Depth {
@@ -45,6 +47,11 @@ struct TablesRequest {
     std::vector<std::string> patterns;
     Depth depth = Depth::columns;
     Follow follow = Follow::none;
+    /// Patterns for tables to leave out. Release 0.1.0 ignores them, so the receiver applies them too.
+    std::vector<std::string> exclusions = {};
+    /// The receiver takes a SchemaDescription in place of the tables' definitions.
+    bool takes_objects = false;
+    bool wants_code = false;
 
     static TablesRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
@@ -54,6 +61,9 @@ struct TablesAnswer {
     /// The encoding of the sender's database.
     std::string encoding;
     std::vector<TableDescription> tables;
+    std::optional<SchemaDescription> schema = {};
+    /// The sender honours RowsRequest::attachments.
+    bool has_attachments = false;
 
     static TablesAnswer from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
@@ -108,6 +118,17 @@ constexpr auto keywords(Purpose /*unused*/) {
     return std::array{"pull", "dry_run", "preview"};
 }
 
+/// Asks for the data outside the tables that they need; see wire/stream/attachments.hpp.
+struct AttachmentRequest {
+    /// The pull's patterns and exclusions, which also choose among the sequences that no table uses.
+    std::vector<std::string> patterns;
+    std::vector<std::string> exclusions;
+    /// The extensions' tables whose rows the receiver takes, each as `extension.table`.
+    std::vector<std::string> extension_tables;
+    /// The pull makes a whole copy, so the sender also names the rows that the receiver does not take.
+    bool is_for_copy = false;
+};
+
 struct RowsRequest {
     /// The encoding of all text in the rows.
     std::string encoding;
@@ -116,6 +137,7 @@ struct RowsRequest {
     /// The stream has the tables in this order.
     std::vector<TableRequest> tables = {};
     Follow follow = Follow::none;
+    std::optional<AttachmentRequest> attachments = {};
 
     static RowsRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;

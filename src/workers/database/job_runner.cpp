@@ -13,6 +13,7 @@
 #include "store/site/access.hpp"
 #include "store/site/site.hpp"
 #include "workers/ipc/local_client.hpp"
+#include "workers/ipc/writer.hpp"
 
 extern "C" {
 #include <pgstat.h>
@@ -95,8 +96,9 @@ private:
 
     void pull() {
         LocalClient client;
-        const std::vector<store::Transfer> transfers =
-            receive::pull(pull_->connection, pull_->password, pull_->arguments, client, pull_->history);
+        IpcWriter other_worker;
+        const std::vector<store::Transfer> transfers = receive::pull(
+            pull_->connection, pull_->password, pull_->arguments, client, pull_->history, other_worker);
         pull_->autonomous_writer.catch_up();
         store::complete_job(uuid_, transfers, pull_->arguments.options.dry_run);
     }
