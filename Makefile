@@ -27,7 +27,7 @@ test:
 	@test/run
 bench:
 	@scripts/install-packages bench
-	@for benchmark in run release scale slice background footprint; do test/bench/$$benchmark || exit; done
+	@for benchmark in run release schema scale slice background footprint; do test/bench/$$benchmark || exit; done
 lint:
 	@scripts/install-packages lint
 	@scripts/lint

@@ -237,7 +237,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
-                         'sync_wait', 'sync_cancel', 'sync_schema_diff')
+                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']
@@ -567,7 +567,9 @@ WITH member AS MATERIALIZED (
                  'storage=' || CASE nullif(attstorage, typstorage) WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL'
                                                                    WHEN 'x' THEN 'EXTENDED' WHEN 'm' THEN 'MAIN' END,
                  'compression=' || CASE attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END,
-                 'statistics=' || nullif(attstattarget, -1), 'options=' || array_to_string(attoptions, E'\n'),
+                 'statistics=' || nullif(attstattarget, -1),
+                 'options=' || (SELECT string_agg(option, E'\n') FROM unnest(attoptions) AS option
+                                WHERE starts_with(option, 'n_distinct')),
                  CASE WHEN attinhcount > 0 AND has_listed_parent THEN 'inherited=' || CASE WHEN attislocal THEN 'and local'
                                                                                            ELSE 'only' END END],
            attnum, d.tableoid, d.oid, attgenerated <> ''
@@ -582,7 +584,10 @@ WITH member AS MATERIALIZED (
            ARRAY['sql=' || CASE WHEN convalidated THEN definition ELSE regexp_replace(definition, ' NOT VALID$', '') END,
                  CASE WHEN NOT convalidated AND definition LIKE '% NOT VALID' THEN 'not_valid=' END,
                  'options=' || CASE WHEN contype <> 'x' THEN array_to_string(i.reloptions, E'\n') END,
-                 CASE WHEN contype = 'c' AND coninhcount > 0 AND has_listed_parent THEN 'inherited=' END] || i.roles,
+                 CASE WHEN contype = 'c' AND coninhcount > 0 AND has_listed_parent
+                      THEN 'inherited=' || CASE WHEN conislocal THEN 'and local' ELSE 'only' END END,
+                 CASE WHEN contype = 'f' AND has_listed_parent THEN 'part_of=2606.' || nullif(conparentid, 0) || '.0' END]
+           || i.roles,
            CASE contype WHEN 'p' THEN 0 ELSE 1 END, i.catalog, i.indexrelid, true
     FROM pg_constraint AS k
     LEFT JOIN relation AS r ON r.oid = conrelid
@@ -590,10 +595,8 @@ WITH member AS MATERIALIZED (
     LEFT JOIN own_index AS i ON constraint_id = k.oid,
     LATERAL (SELECT pg_get_constraintdef(k.oid) OFFSET 0) AS printed (definition)
     WHERE contype IN ('c', 'p', 'u', 'x', 'f') AND (r.is_listed OR t.oid IS NOT NULL)
-      AND CASE contype WHEN 'c' THEN conislocal OR NOT coalesce(has_listed_parent, false)
-                       WHEN 'f' THEN conparentid = 0 OR NOT has_listed_parent AND conrelid <> (
-                           SELECT conrelid FROM pg_constraint WHERE oid = k.conparentid)
-                       ELSE true END
+      -- A foreign key to a partitioned table has a copy for each of that table's partitions.
+      AND (conparentid = 0 OR conrelid <> (SELECT conrelid FROM pg_constraint WHERE oid = k.conparentid))
     UNION ALL
     SELECT catalog, indexrelid, 0, 'index', key, nspname, relname,
            ARRAY[CASE WHEN indisunique THEN 'unique=' END,
@@ -767,6 +770,34 @@ CREATE TABLE peersync.origin (
     PRIMARY KEY (id, connection_id)
 );
 
+CREATE FUNCTION peersync.catalog_stamp() RETURNS numeric
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    catalog regclass;
+    part numeric;
+    stamp numeric := 0;
+BEGIN
+    FOREACH catalog IN ARRAY '{pg_aggregate, pg_attrdef, pg_attribute, pg_class, pg_collation, pg_constraint, pg_depend,
+        pg_description, pg_enum, pg_event_trigger, pg_extension, pg_foreign_data_wrapper, pg_index, pg_inherits,
+        pg_namespace, pg_operator, pg_policy, pg_proc, pg_publication, pg_rewrite, pg_sequence, pg_statistic_ext,
+        pg_trigger, pg_ts_config, pg_ts_config_map, pg_ts_dict, pg_type}'::regclass[]
+    LOOP
+        EXECUTE format('SELECT sum(hashtidextended(ctid, xmin::text::bigint)) FROM %s WHERE xmin <> 1', catalog) INTO part;
+        stamp := stamp + coalesce(part, 0);
+    END LOOP;
+    RETURN stamp;
+END
+$$;
+
+CREATE TABLE peersync.settled_schema (
+    connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
+    arguments text,
+    senders_stamp text NOT NULL,
+    own_stamp text NOT NULL,
+    left_out text[] NOT NULL,
+    PRIMARY KEY (connection_id, arguments)
+);
+
 CREATE VIEW peersync.users_sequence AS
 SELECT c.oid AS id, nspname AS schema, relname AS name,
        ARRAY(SELECT adrelid FROM pg_depend JOIN pg_attrdef AS a ON (classid, objid) = ('pg_attrdef'::regclass, a.oid)
@@ -800,6 +831,38 @@ SELECT peersync.add_arguments('{sync_schema_diff}', $$
     password text DEFAULT NULL,
     omit_columns text[] DEFAULT NULL
 $$);
+
+-- Showing the rows that differ.
+
+CREATE FUNCTION sync_diff(connection text, tables text)
+RETURNS TABLE (table_name text, key jsonb, difference text, columns text[], here jsonb, there jsonb)
+LANGUAGE c ROWS 100 AS 'MODULE_PATHNAME';
+CREATE FUNCTION sync_diff(connection text, tables text[])
+RETURNS TABLE (table_name text, key jsonb, difference text, columns text[], here jsonb, there jsonb)
+LANGUAGE c ROWS 100 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_diff(text, text) IS 'the rows that differ between tables here and a peer''s';
+COMMENT ON FUNCTION sync_diff(text, text[]) IS 'the rows that differ between tables here and a peer''s';
+SELECT peersync.add_arguments('{sync_diff}', $$
+    filter text DEFAULT NULL,
+    row_limit bigint DEFAULT 1000,
+    exclude text DEFAULT NULL,
+    target jsonb DEFAULT NULL,
+    omit_columns text[] DEFAULT NULL,
+    match_on jsonb DEFAULT NULL,
+    follow text DEFAULT 'none',
+    method text DEFAULT 'auto',
+    password text DEFAULT NULL,
+    wait interval DEFAULT '0'
+$$);
+
+-- Grants by the signatures of 0.1.0.
+
+CREATE FUNCTION peersync.accept_old_signatures() RETURNS event_trigger
+LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_accept_old_signatures';
+
+CREATE EVENT TRIGGER peersync_accept_old_signatures ON ddl_command_start WHEN TAG IN ('GRANT', 'REVOKE')
+EXECUTE FUNCTION peersync.accept_old_signatures();
+COMMENT ON EVENT TRIGGER peersync_accept_old_signatures IS 'lets a GRANT name a function as an older release had it';
 
 -- Finishing the script. Every other change goes above this line.
 

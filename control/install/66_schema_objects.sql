@@ -145,7 +145,9 @@ WITH member AS MATERIALIZED (
                  'storage=' || CASE nullif(attstorage, typstorage) WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL'
                                                                    WHEN 'x' THEN 'EXTENDED' WHEN 'm' THEN 'MAIN' END,
                  'compression=' || CASE attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END,
-                 'statistics=' || nullif(attstattarget, -1), 'options=' || array_to_string(attoptions, E'\n'),
+                 'statistics=' || nullif(attstattarget, -1),
+                 'options=' || (SELECT string_agg(option, E'\n') FROM unnest(attoptions) AS option
+                                WHERE starts_with(option, 'n_distinct')),
                  CASE WHEN attinhcount > 0 AND has_listed_parent THEN 'inherited=' || CASE WHEN attislocal THEN 'and local'
                                                                                            ELSE 'only' END END],
            attnum, d.tableoid, d.oid, attgenerated <> ''
@@ -160,7 +162,10 @@ WITH member AS MATERIALIZED (
            ARRAY['sql=' || CASE WHEN convalidated THEN definition ELSE regexp_replace(definition, ' NOT VALID$', '') END,
                  CASE WHEN NOT convalidated AND definition LIKE '% NOT VALID' THEN 'not_valid=' END,
                  'options=' || CASE WHEN contype <> 'x' THEN array_to_string(i.reloptions, E'\n') END,
-                 CASE WHEN contype = 'c' AND coninhcount > 0 AND has_listed_parent THEN 'inherited=' END] || i.roles,
+                 CASE WHEN contype = 'c' AND coninhcount > 0 AND has_listed_parent
+                      THEN 'inherited=' || CASE WHEN conislocal THEN 'and local' ELSE 'only' END END,
+                 CASE WHEN contype = 'f' AND has_listed_parent THEN 'part_of=2606.' || nullif(conparentid, 0) || '.0' END]
+           || i.roles,
            CASE contype WHEN 'p' THEN 0 ELSE 1 END, i.catalog, i.indexrelid, true
     FROM pg_constraint AS k
     LEFT JOIN relation AS r ON r.oid = conrelid
@@ -168,10 +173,8 @@ WITH member AS MATERIALIZED (
     LEFT JOIN own_index AS i ON constraint_id = k.oid,
     LATERAL (SELECT pg_get_constraintdef(k.oid) OFFSET 0) AS printed (definition)
     WHERE contype IN ('c', 'p', 'u', 'x', 'f') AND (r.is_listed OR t.oid IS NOT NULL)
-      AND CASE contype WHEN 'c' THEN conislocal OR NOT coalesce(has_listed_parent, false)
-                       WHEN 'f' THEN conparentid = 0 OR NOT has_listed_parent AND conrelid <> (
-                           SELECT conrelid FROM pg_constraint WHERE oid = k.conparentid)
-                       ELSE true END
+      -- A foreign key to a partitioned table has a copy for each of that table's partitions.
+      AND (conparentid = 0 OR conrelid <> (SELECT conrelid FROM pg_constraint WHERE oid = k.conparentid))
     UNION ALL
     SELECT catalog, indexrelid, 0, 'index', key, nspname, relname,
            ARRAY[CASE WHEN indisunique THEN 'unique=' END,
@@ -347,6 +350,37 @@ CREATE TABLE peersync.origin (
     is_copy boolean NOT NULL,
     settled text NOT NULL,
     PRIMARY KEY (id, connection_id)
+);
+
+-- A number that differs after any change to what peersync.schema_objects() reads, since every new version of a
+-- catalog's row has another xmin or another place.
+CREATE FUNCTION peersync.catalog_stamp() RETURNS numeric
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    catalog regclass;
+    part numeric;
+    stamp numeric := 0;
+BEGIN
+    FOREACH catalog IN ARRAY '{pg_aggregate, pg_attrdef, pg_attribute, pg_class, pg_collation, pg_constraint, pg_depend,
+        pg_description, pg_enum, pg_event_trigger, pg_extension, pg_foreign_data_wrapper, pg_index, pg_inherits,
+        pg_namespace, pg_operator, pg_policy, pg_proc, pg_publication, pg_rewrite, pg_sequence, pg_statistic_ext,
+        pg_trigger, pg_ts_config, pg_ts_config_map, pg_ts_dict, pg_type}'::regclass[]
+    LOOP
+        EXECUTE format('SELECT sum(hashtidextended(ctid, xmin::text::bigint)) FROM %s WHERE xmin <> 1', catalog) INTO part;
+        stamp := stamp + coalesce(part, 0);
+    END LOOP;
+    RETURN stamp;
+END
+$$;
+
+-- Both sites' stamps when a pull with these arguments last had nothing more to do to the schema.
+CREATE TABLE peersync.settled_schema (
+    connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
+    arguments text,
+    senders_stamp text NOT NULL,
+    own_stamp text NOT NULL,
+    left_out text[] NOT NULL,
+    PRIMARY KEY (connection_id, arguments)
 );
 
 -- Each sequence, with the tables whose defaults draw from it, and in an array the table that owns it.

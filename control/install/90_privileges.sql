@@ -30,7 +30,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
-                         'sync_wait', 'sync_cancel', 'sync_schema_diff')
+                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']
@@ -50,3 +50,11 @@ END;
 -- Privileges do not stop a member of pg_write_all_data, who could otherwise set run_as or edit the audit trail.
 CREATE FUNCTION peersync.refuse_direct_write() RETURNS trigger
 LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_refuse_direct_write';
+
+-- See src/api/old_signatures.cpp.
+CREATE FUNCTION peersync.accept_old_signatures() RETURNS event_trigger
+LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_accept_old_signatures';
+
+CREATE EVENT TRIGGER peersync_accept_old_signatures ON ddl_command_start WHEN TAG IN ('GRANT', 'REVOKE')
+EXECUTE FUNCTION peersync.accept_old_signatures();
+COMMENT ON EVENT TRIGGER peersync_accept_old_signatures IS 'lets a GRANT name a function as an older release had it';

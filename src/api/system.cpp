@@ -4,7 +4,6 @@
 #include "pg/sql/function.hpp"
 #include "store/site/access.hpp"
 #include "store/site/site.hpp"
-#include "store/site/slice_settings.hpp"
 
 namespace peersync::api {
 namespace {
@@ -37,8 +36,6 @@ PEERSYNC_FUNCTION(sync_enable) {
         store::require_control_of_all_senders();
     }
     store::enable_site(url, call.get<Text>("site_name"));
-    // A dump of an older release has granted them on a function with other arguments.
-    store::update_mask_privileges();
     warn_unless_serving();
     call.set_result(text_of(url_of(store::this_site())));
 }

@@ -92,15 +92,16 @@ private:
         }
         std::vector<WaitingTable> waiting;
         for (const Target& target : plan_.targets) {
-            const WaitingTable table{*rows_[target.position], scopes_[target.position] = start(target)};
+            const WaitingTable table{*rows_[target.position],
+                                     scopes_[target.position] = start_table(target, source_, locks_)};
             const bool waits = all_wait || !target.is_direct;
             if (!waits && !target.plan.is_of_records && is_empty_and_locked(target)) {
                 written_[target.position] = pass->load(table.rows, source_.feed, source_.encoding);
-                end(table);
+                end_table(table.rows, table.scope, source_, plan_);
                 continue;
             }
             table.rows.keep(source_.feed, source_.encoding);
-            end(table);
+            end_table(table.rows, table.scope, source_, plan_);
             if (!lock_if_changed(table)) {
                 continue;
             }
@@ -118,30 +119,6 @@ private:
             locks_.giving_way([&] { pass->finish(); });
         }
         return waiting;
-    }
-
-    /// Starts a table, and compares it if that was asked for.
-    Scope start(const Target& target) {
-        Scope scope{source_.feed.start_table()};
-        if (!source_.requests.empty() && source_.requests[target.position].comparison) {
-            scope.difference = compare(target, scope.filter, source_.requests[target.position],
-                                       source_.encoding, *source_.feed.counterpart(), locks_);
-        }
-        return scope;
-    }
-
-    void end(const WaitingTable& table) {
-        const Target& target = table.rows.target();
-        if (const auto& difference = table.scope.difference;
-            difference && difference->senders_rows != difference->unchanged + table.rows.count()) {
-            throw Error{Reason::protocol_violation,
-                        "the rows of table \"{}\" do not add up to what the sender has", target.plan.label}
-                .with_hint("Pull again, with method => 'full' if this repeats.");
-        }
-        if (target.position + 1 == plan_.targets.size()) {
-            source_.feed.end();
-        }
-        source_.on_received(target.position);
     }
 
     /// While autovacuum is being spared, even an empty table is locked only if rows arrive for it.
@@ -218,6 +195,30 @@ private:
 };
 
 } // namespace
+
+Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks) {
+    Scope scope{source.feed.start_table()};
+    if (!source.requests.empty() && source.requests[target.position].comparison) {
+        scope.difference = compare(target, scope.filter, source.requests[target.position], source.encoding,
+                                   *source.feed.counterpart(), locks);
+    }
+    return scope;
+}
+
+void end_table(const ReceivedRows& rows, const Scope& scope, const RowSource& source,
+               const ImportPlan& plan) {
+    const Target& target = rows.target();
+    if (const auto& difference = scope.difference;
+        difference && difference->senders_rows != difference->unchanged + rows.count()) {
+        throw Error{Reason::protocol_violation,
+                    "the rows of table \"{}\" do not add up to what the sender has", target.plan.label}
+            .with_hint("Pull again, with method => 'full' if this repeats.");
+    }
+    if (target.position + 1 == plan.targets.size()) {
+        source.feed.end();
+    }
+    source.on_received(target.position);
+}
 
 std::vector<ImportedTable> import_rows(const ImportPlan& plan, TargetLocks& locks, const RowSource& source) {
     const pg::LocalSettings settings;

@@ -6,6 +6,7 @@
 // statements need the whole picture first, so there all rows wait in temporary files.
 #pragma once
 
+#include "receive/match/delta.hpp"
 #include "receive/plan/target_locks.hpp"
 #include "receive/staging/received_rows.hpp"
 
@@ -31,5 +32,13 @@ struct ImportedTable {
 
 /// Returns a result for each target. If it throws, the caller must roll back.
 std::vector<ImportedTable> import_rows(const ImportPlan& plan, TargetLocks& locks, const RowSource& source);
+
+/// What a pull does with the rows that it has asked for.
+using ImportStep = std::function<decltype(import_rows)>;
+
+/// Starts a table of the feed, and compares it if that was asked for.
+Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks);
+/// Throws unless the rows that have arrived add up to what the sender has.
+void end_table(const ReceivedRows& rows, const Scope& scope, const RowSource& source, const ImportPlan& plan);
 
 } // namespace peersync::receive

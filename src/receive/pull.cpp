@@ -11,6 +11,7 @@
 #include "receive/schema/attachments.hpp"
 #include "receive/schema/explanation.hpp"
 #include "receive/schema/schema_sync.hpp"
+#include "receive/schema/settled_schema.hpp"
 #include "receive/staging/save_rejections.hpp"
 #include "store/history/progress.hpp"
 #include "store/site/access.hpp"
@@ -23,7 +24,7 @@ namespace {
 
 /// Asks the peer for the tables that the arguments mean.
 std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& connection,
-                                        const PullArguments& arguments) {
+                                        const PullArguments& arguments, const std::string& known_stamp = {}) {
     if (arguments.follow != wire::Follow::none && !peer.can_follow()) {
         throw Error{Reason::not_supported, "\"{}\" cannot follow references", connection.name}.with_hint(
             "That takes pg_peersync on the sender.");
@@ -35,7 +36,8 @@ std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& con
                                 .follow = arguments.follow,
                                 .exclusions = arguments.exclude,
                                 .takes_objects = true,
-                                .wants_code = arguments.copy_code};
+                                .wants_code = arguments.copy_code,
+                                .known_stamp = known_stamp};
     std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
     std::vector<ChosenTable> chosen = choose_tables(connection.id, arguments, patterns, peer.tables(request));
     if (chosen.empty()) {
@@ -59,8 +61,11 @@ public:
         : connection_{connection}, sender_{connection.name}, arguments_{arguments}, history_{history},
           peer_{peer}, left_out_{left_out}, attachments_{connection.id, arguments, left_out.of_data} {}
 
-    std::vector<store::Transfer> run(store::AutonomousWriter& autonomous_writer, pg::Sees sees) {
-        chosen_ = ask_for_tables(peer_, connection_, arguments_);
+    std::vector<store::Transfer> run(store::AutonomousWriter& autonomous_writer, pg::Sees sees,
+                                     const ImportStep& import) {
+        const std::optional<SettledSchema> settled =
+            arguments_.create_missing ? find_settled_schema(connection_.id, arguments_) : std::nullopt;
+        chosen_ = ask_for_tables(peer_, connection_, arguments_, settled ? settled->senders_stamp : "");
         TargetLocks locks{target_names(), arguments_.options};
         store::Progress::enter(store::Phase::waiting);
         // Writers are not kept waiting for an approval. Without one, no download is spent on a busy table.
@@ -68,20 +73,25 @@ public:
             chosen_, [](const ChosenTable& table) { return table.source.requires_approval; });
         needs_approval ? locks.lock_definitions() : locks.lock_writers_out_unless_vacuumed();
         std::optional<SchemaSync> schema;
-        if (arguments_.create_missing &&
-            schema.emplace(connection_.id, peer_, chosen_, arguments_, left_out_.of_schema)
-                .before_rows(autonomous_writer)) {
+        if (settled && settled->senders_stamp == peer_.schema_stamp()) {
+            left_out_.of_schema = settled->left_out;
+        } else if (arguments_.create_missing &&
+                   schema.emplace(connection_.id, peer_, chosen_, arguments_, left_out_.of_schema)
+                       .before_rows(autonomous_writer)) {
             locks.lock_anew();
         }
-        write_rows(locks, needs_approval, sees);
+        take_rows(locks, needs_approval, sees, import);
         if (schema) {
             schema->after_rows();
+        }
+        if (schema && schema->is_settled()) {
+            keep_settled_schema(connection_.id, arguments_, {peer_.schema_stamp(), left_out_.of_schema});
         }
         return std::move(transfers_);
     }
 
 private:
-    void write_rows(TargetLocks& locks, bool needs_approval, pg::Sees sees) {
+    void take_rows(TargetLocks& locks, bool needs_approval, pg::Sees sees, const ImportStep& import) {
         const ImportPlan plan{plan_tables(locks), arguments_.options, sees};
         begin_transfers(plan);
 
@@ -99,7 +109,7 @@ private:
                 peer_.bytes_transferred() - std::exchange(bytes_before, peer_.bytes_transferred());
         };
         const std::vector<ImportedTable> imported =
-            import_rows(plan, locks, {*feed, peer_.encoding(), request.tables, count_bytes});
+            import(plan, locks, {*feed, peer_.encoding(), request.tables, count_bytes});
         attachments_.move_sequences(plan);
         finish_transfers(imported);
     }
@@ -129,7 +139,12 @@ private:
             plans.back().renumbered_large_objects = &attachments_.renumbered();
             plans.back().exceeds_filter = arguments_.follow != wire::Follow::none;
             plans.back().is_reached = table.source.is_reached;
-            if (arguments_.options.strategy == Strategy::mirror && !table.source.is_reached) {
+            if (arguments_.options.only_compares && table.source.rows_hidden) {
+                pg::report(pg::Level::notice,
+                           fmt::format(R"("{}" may keep rows of {} back, which show as only_here)", sender_,
+                                       plans.back().label));
+            } else if (arguments_.options.strategy == Strategy::mirror && !table.source.is_reached &&
+                       !arguments_.options.only_compares) {
                 check_mirror_scope(plans.back(), table.source, sender_);
             }
             report_masks(plans.back());
@@ -208,7 +223,8 @@ private:
                 refers_to_large_objects(target.plan) &&
                 store::owner_value<bool>("SELECT EXISTS (SELECT FROM pg_largeobject_metadata)");
             table.comparison = is_compared[target.position] && !may_be_renumbered ? comparison : std::nullopt;
-            if (!peer_.has_attachments() && refers_to_large_objects(target.plan)) {
+            if (!peer_.has_attachments() && !arguments_.options.only_compares &&
+                refers_to_large_objects(target.plan)) {
                 left_out_.of_data.push_back(
                     fmt::format("any large objects of {}: the sender does not send them", target.plan.label));
             }
@@ -272,17 +288,17 @@ void explain_by_schema(Error& error, Peer& peer, const store::Connection& connec
 
 } // namespace
 
-std::vector<Change> schema_differences(const store::Connection& connection, Peer& peer,
-                                       const PullArguments& arguments) {
+std::vector<SchemaChange> schema_differences(const store::Connection& connection, Peer& peer,
+                                             const PullArguments& arguments) {
     const std::vector<ChosenTable> chosen = ask_for_tables(peer, connection, arguments);
     const SchemaSurvey survey{connection.id, peer, chosen, arguments};
-    std::vector<Change> changes = differences(survey.wanted, survey.here, survey.premises).changes;
+    std::vector<SchemaChange> changes = differences(survey.wanted, survey.here, survey.premises).changes;
     // A DBA may run these statements, so nothing may hide in them.
     const EditingSession session;
-    for (Change& change : changes) {
+    for (SchemaChange& change : changes) {
         const std::optional<Error> fault = fault_of([&] {
-            for (const Statement& statement :
-                 change.ways.empty() ? std::vector<Statement>{} : change.ways.front()) {
+            for (const DdlStatement& statement :
+                 change.ways.empty() ? std::vector<DdlStatement>{} : change.ways.front()) {
                 std::ranges::for_each(statement.pieces, check_form);
             }
         });
@@ -311,7 +327,7 @@ store::PullHistory start_history(const store::Connection& connection, const Pull
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
                                   net::Client& client, store::PullHistory& history,
-                                  store::AutonomousWriter& autonomous_writer) {
+                                  store::AutonomousWriter& autonomous_writer, const ImportStep& import) {
     std::unique_ptr<Peer> peer;
     LeftOut left_out;
     try {
@@ -322,7 +338,7 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
         pg::Subtransaction work;
         peer = open_peer(client, access_through(connection, password));
         std::vector<store::Transfer> transfers =
-            Pull{connection, *peer, arguments, history, left_out}.run(autonomous_writer, sees);
+            Pull{connection, *peer, arguments, history, left_out}.run(autonomous_writer, sees, import);
         report(std::exchange(left_out, {}), arguments, history);
         history.complete(transfers);
         // All that a dry run can have to undo is what create_missing made for it.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
+#include "receive/importer.hpp"
 #include "receive/peer/peer.hpp"
 #include "receive/plan/table_selection.hpp"
 #include "receive/schema/diff/change.hpp"
@@ -21,10 +22,11 @@ store::PullHistory start_history(const store::Connection& connection, const Pull
 std::vector<store::Transfer> pull(const store::Connection& connection,
                                   const std::optional<std::string>& password, const PullArguments& arguments,
                                   net::Client& client, store::PullHistory& history,
-                                  store::AutonomousWriter& autonomous_writer);
+                                  store::AutonomousWriter& autonomous_writer,
+                                  const ImportStep& import = import_rows);
 
 /// Returns what a pull with these arguments would find to differ in the schema. It changes nothing.
-std::vector<Change> schema_differences(const store::Connection& connection, Peer& peer,
-                                       const PullArguments& arguments);
+std::vector<SchemaChange> schema_differences(const store::Connection& connection, Peer& peer,
+                                             const PullArguments& arguments);
 
 } // namespace peersync::receive

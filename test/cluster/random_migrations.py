@@ -1,7 +1,7 @@
 """A schema in which all that must not leave has MARKER in it, and random migrations of that schema.
 
-No migration copies hidden values to a table or a column that ends up under a new name. Such a copy is a new
-object, which only a rule with a wildcard covers.
+A copy of hidden values under a new name is a new object, which only new_columns holds back. So migrations make
+such copies only where the connection has that setting.
 """
 
 SCHEMA = """
@@ -25,6 +25,8 @@ SCHEMA = """
     INSERT INTO guarded VALUES (1, 'open'), (2, 'MARKER');
     ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
     CREATE POLICY first ON guarded USING (id = 1);
+    CREATE FUNCTION finder() RETURNS bigint BEGIN ATOMIC SELECT count(*) FROM crm.secret WHERE note = 'MARKER'; END;
+    ALTER TABLE customer ALTER pin SET DEFAULT 'MARKER', ALTER email SET DEFAULT 'MARKER';
     CREATE ROLE reader IN ROLE pg_read_all_data"""
 
 RULES = {
@@ -68,8 +70,8 @@ def quoted(name):
 class Migrations:
     """Each kind gives its SQL, or None if it does not suit the table. PostgreSQL refuses some."""
 
-    def __init__(self, rng, database):
-        self.rng, self.database = rng, database
+    def __init__(self, rng, database, copies_values=False):
+        self.rng, self.database, self.copies_values = rng, database, copies_values
         self.count = 0
         self.tables = []
         self.dropped = set()
@@ -81,7 +83,7 @@ class Migrations:
             self.rename, self.rename, self.move, self.rename_schema, self.swap, self.rebuild, self.rebuild,
             self.rebuild, self.rename_column, self.rename_column, self.swap_columns, self.replace_column,
             self.drop_column, self.drop_expression, self.view, self.view, self.attach, self.inherit,
-            self.detach])
+            self.detach, *[self.copy] * 4 * self.copies_values])
         return kind(self.rng.choice(self.tables))
 
     def fresh(self, stem="new"):
@@ -149,6 +151,13 @@ class Migrations:
                 {alter} DROP {column} CASCADE; {alter} RENAME {spare} TO {column}""",
             f"""{alter} RENAME {column} TO {spare}; {alter} ADD {column} {kind};
                 UPDATE {table.sql} SET {column} = {spare}; {alter} DROP {spare} CASCADE"""]) if kind else None
+
+    def copy(self, table):
+        name = quoted(self.rng.choice([*_COLUMN_NAMES, self.fresh()]))
+        return self.rng.choice([
+            f"ALTER TABLE {table.sql} ADD {name} text DEFAULT 'MARKER'",
+            f"ALTER TABLE {table.sql} ADD {name} text; UPDATE {table.sql} AS t SET {name} = t::text",
+            f"CREATE TABLE {quoted(self.rng.choice([*_TABLE_NAMES, self.fresh()]))} AS TABLE {table.sql}"])
 
     def drop_column(self, table):
         column = self.column_of(table)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import Pair, counts, refused
+from harness import Pair, counts, left_out, refused
 
 SHOP = """
     CREATE SCHEMA "Shop";
@@ -58,10 +58,6 @@ STRUCTURE = """
     WHERE objid >= 16384
       AND concat(pg_describe_object(classid, objid, 0), definition) !~ 'pg_toast|peersync|sync_'
 """
-
-
-def left_out(database):
-    return "\n".join(notice for notice in database.notices if "left out" in notice)
 
 
 def test_an_empty_database_gets_the_same_structure_and_rows(owned):
@@ -166,8 +162,9 @@ def test_the_notice_lists_what_has_no_place_here(pair):
             FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()""")
     pair.pull("t", create_missing=True, omit_columns=["t.secret"])
     assert [column.column_name for column in pair.receiver.call("sync_get_schema", "t")] == ["p"]
+    listed = left_out(pair.receiver)
     for word in ("trigger quiet", "t_p_fkey", "t_secret_key"):
-        assert word in left_out(pair.receiver)
+        assert word in listed
 
 
 def test_a_failed_pull_creates_nothing(pair):

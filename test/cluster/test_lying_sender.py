@@ -127,6 +127,49 @@ def test_a_hostile_default_is_left_out(receiver, lied_to):
     assert receiver.row("SELECT body, is_called FROM bystander, calls") == ("ours", False)
 
 
+def described(kind, name, parent="", **properties):
+    return [f"{kind} {name}", kind, parent, "public", name, properties, [], []]
+
+
+NOTE = [described("table", "note"), described("column", "id", "table note", type="integer", not_null=""),
+        described("column", "body", "table note", type="text")]
+ATTACK = "lo_create(7)::int"
+
+
+@pytest.mark.parametrize("lie", [
+    described("function", "f", keyword="FUNCTION", sql="DELETE FROM public.bystander"),
+    described("trigger", "t", "table note", sql="DELETE FROM public.bystander"),
+    described("view", "v", keyword="VIEW", sql="SELECT 1; DELETE FROM public.bystander"),
+    described("extension", "file_fdw", schema="public"),
+    described("constraint", "c", "table note", sql="UNIQUE (body), DROP COLUMN body"),
+    described("constraint", "c", "table note", sql="UNIQUE (body); DELETE FROM public.bystander"),
+    described("constraint", "c", "table note", sql=f"EXCLUDE (({ATTACK}) WITH =)"),
+    described("index", "i", "table note", sql=f"USING btree (body) WHERE {ATTACK} > 0"),
+    described("statistics", "s", "table note", sql="ON id, body FROM public.bystander --"),
+    described("domain", "d", type=f"integer CHECK ({ATTACK} > 0)"),
+    described("collation", "c", options="from=C'); DELETE FROM public.bystander; --"),
+    described("table", "bystander", parents="table note", bound="DEFAULT"),
+], ids=lambda lie: lie[1])
+@pytest.mark.parametrize("alter_schema", ["none", "all"])
+def test_a_hostile_schema_runs_no_code(receiver, lied_to, lie, alter_schema):
+    watched = ("bystander", "pg_proc", "pg_trigger", "pg_extension", "pg_largeobject_metadata", "pg_statistic_ext",
+               "pg_index", "pg_type", "pg_inherits", "pg_attribute")
+    before = row_versions(receiver, *watched)
+    lied_to(Liar(objects=[*NOTE, lie]), create_missing=True, alter_schema=alter_schema)
+    assert row_versions(receiver, *watched) == before
+
+
+def test_a_sender_that_claims_to_have_dropped_everything_drops_nothing_unasked(receiver, lied_to, assert_refused):
+    assert_refused("protocol_violation", "not asked for", Liar(objects=[*NOTE, described("table", "bystander")]),
+                   alter_schema="all")
+    lied_to(Liar(objects=[*NOTE, described("column", "more", "table note", type="text")]), "*", create_missing=True)
+    for options in (dict(create_missing=True), dict(copy_code=True), dict(alter_schema="safe")):
+        lied_to(Liar(objects=NOTE[:1]), "*", **options)
+        receiver.run("SELECT note.id, note.body, more FROM note, bystander")
+    lied_to(Liar(objects=NOTE), "*", alter_schema="all")
+    assert receiver.rows("SELECT * FROM note, bystander LIMIT 1") == [(1, "ours", 1, "ours")]
+
+
 def test_oversized_frames(assert_refused):
     for last, words in [(raw_frame("R", zeros(2), 2 * MEBIBYTE), "frame is too large"),
                         (b"R\xff\xff\xff\xff\0\0\0\1", "frame is too large"),

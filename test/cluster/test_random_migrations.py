@@ -46,20 +46,31 @@ class Peer:
             self.post("pull-data", table_name=name)
             self.post("table-schema", table_name=name)
             self.note(self.channel.request("records", table=name))
-            self.pull(table.sql, "none")
-            self.pull(table.sql, "related")
+            self.pull(table.sql, "related" if table.oid % 2 else "none")
 
     def pull(self, table, follow):
         receiver = self.pair.receiver
         receiver.run("BEGIN")
         try:
-            for pulled in self.pair.pull(table, create_missing=True, follow=follow):
+            self.seen.append(str(receiver.call("sync_schema_diff", "src", table, copy_code=True)))
+            for pulled in self.pair.pull(table, copy_code=True, follow=follow):
                 self.seen.append(str(receiver.rows(f"TABLE {pulled.table_name}")))
+                receiver.run(f"SAVEPOINT s; TRUNCATE {pulled.table_name} CASCADE")
+                self.seen.append(str(receiver.call("sync_diff", "src", pulled.table_name)))
+                receiver.run("ROLLBACK TO s")
         except psycopg.Error as error:
             self.seen.append(str(error))
             assert re.search(r"Reason: (\w+)", str(error))[1] not in ("internal_error", "peer_failed"), error
         finally:
             receiver.run("ROLLBACK")
+            self.seen += receiver.notices
+            receiver.notices.clear()
+
+    def try_code(self):
+        try:
+            self.seen.append(str(self.pair.receiver.call("sync_schema_diff", "src", copy_code=True)))
+        except psycopg.Error as error:
+            self.seen.append(str(error))
 
     def told(self):
         told, self.seen = "\n".join(self.seen), []
@@ -82,11 +93,13 @@ def set_rules_as_shown(sender):
                " row_filters => row_filters) FROM sync_connections")
 
 
-@pytest.mark.parametrize("seed", chosen_seeds(2))
+@pytest.mark.parametrize("seed", chosen_seeds(4))
 def test_no_migration_lets_a_marker_out(sender, receiver, seed):
     rng = random.Random(seed)
-    migrations = Migrations(rng, sender)
+    omits_new_columns = seed % 4 >= 2
+    migrations = Migrations(rng, sender, copies_values=omits_new_columns)
     pair = Pair(sender, receiver).connect(allowed_tables=LISTED if seed % 2 else ["*"],
+                                          new_columns="omit" if omits_new_columns else "serve", share_code=True,
                                           rate_limit_requests_per_minute=1_000_000, **RULES)
     with Channel.open(f"{sender.server.url}/{sender.name}/sync/websocket?token={pair.token}") as channel:
         channel.join(f"transfer:conn:{sender.value('SELECT uuid FROM sync_connections')}")
@@ -100,6 +113,7 @@ def test_no_migration_lets_a_marker_out(sender, receiver, seed):
             history.append(migrate(migrations, sender))
             peer.try_lists()
             lists = peer.told()
+            peer.try_code()
             before, known = known, relations(sender)
             for table in known:
                 peer.try_table(table, every_way=table not in before)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import PROJECT, Pair, counts, row_versions
+from harness import PROJECT, Pair, counts, left_out, row_versions
 
 SAMPLES = PROJECT.parent / "shared/samples"
 
@@ -127,3 +127,34 @@ def test_pagila_arrives_over_tls_with_a_pinned_certificate(new_server, receiver)
     copy_schema(pair)
     pair.pull("*", "overwrite")
     pair.assert_same(*pair.sender.column(USERS_TABLES))
+
+
+@pytest.mark.parametrize("name", ["pagila", "chinook"])
+def test_a_copy_with_code_has_the_same_dump(request, name):
+    pair = request.getfixturevalue(name)
+    pair.sender.call("sync_update_connection", "dst", share_code=True)
+
+    pair.pull("*", copy_code=True)
+
+    assert left_out(pair.receiver) == ""
+    pair.assert_same_schema()
+
+
+def test_suggested_masks_leave_no_real_person_in_pagila(pagila):
+    pagila.sender.run("""
+        SELECT sync_update_connection('dst', masks => jsonb_object_agg(format('%s.%I', table_name, column_name), mask))
+        FROM sync_suggest_masks('dst')""")
+    assert pagila.sender.call("sync_suggest_masks", "dst") == []
+
+    pagila.pull("*", create_missing=True)
+
+    assert not any(kind in left_out(pagila.receiver) for kind in ("foreign key", "index", "check"))
+    for table, columns in {"customer": "first_name, last_name, email", "actor": "first_name, last_name",
+                           "staff": "first_name, last_name, email, username, password, encode(picture, 'hex')",
+                           "address": "address, address2, district, postal_code, phone", "city": "city"}.items():
+        query = f"SELECT {table}_id, n, lower(v) FROM {table}, unnest(ARRAY[{columns}]) WITH ORDINALITY AS u (v, n) WHERE v <> ''"
+        real, masked = set(pagila.sender.rows(query)), set(pagila.receiver.rows(query))
+        assert masked and not real & masked
+    for query in ("SELECT lower(first_name || ' ' || last_name) FROM customer", "SELECT lower(email) FROM customer",
+                  "SELECT lower(address) FROM address", "SELECT phone FROM address WHERE phone <> ''"):
+        assert not set(pagila.sender.column(query)) & set(pagila.receiver.column(query))

@@ -61,6 +61,21 @@ def needs_an_order_of_single_rows(verdict):
         for key, value, action in _removed_keys(verdict))
 
 
+def trusts_no_trigger_with_an_action(verdict):
+    """Rows refer to a key that is to go, under an action, and a BEFORE ROW trigger fires at either end."""
+    case = verdict.case
+
+    def fires_before_rows(name):
+        return any(trigger.phase == "BEFORE ROW" and (trigger.fires(not case.fire_triggers) or trigger.enabled == "REPLICA")
+                   for trigger in case.table(name).triggers)
+
+    return any({key.on_delete, key.on_update} - {"NO ACTION", "RESTRICT"}
+               and (fires_before_rows(key.table) or fires_before_rows(key.parent))
+               and any(key_of(row, key.columns) for row in verdict.change.before[key.table])
+               and verdict.change.rows(case.table(key.parent), "deleted", "updated")
+               for table in case.tables for key in table.foreign_keys if case.table(key.parent) in case.pulled)
+
+
 def _trades(verdict, table, constraints):
     """One updated row takes a value that another gives up."""
     updates = [(old, new) for old, new in _versions(verdict, table) if new and new != old]
@@ -142,6 +157,7 @@ LIMITS = [
     Limit(sends_a_child_without_its_parent, ("direct", "sql"), (FOREIGN_KEY,)),
     Limit(hands_on_a_referenced_value, ("sql",), (FOREIGN_KEY, UNIQUE)),
     Limit(needs_an_order_of_single_rows, ("sql",), (FOREIGN_KEY, UNIQUE)),
+    Limit(trusts_no_trigger_with_an_action, ("sql",), (FOREIGN_KEY,)),
     Limit(trades_values_in_sight, ("sql",), (UNIQUE, EXCLUSION, FOREIGN_KEY)),
     Limit(deletes_one_of_identical_rows_in_sight, ("sql",), ("42809",)),
     Limit(checks_earlier_statements_first, ("sql",), (FOREIGN_KEY, UNIQUE, EXCLUSION)),

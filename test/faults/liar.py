@@ -73,9 +73,11 @@ class Liar:
     stream: Iterable[bytes] = (start(), rows(2, b"theirs"), end(1))
     #: In place of the description of `tables`.
     description: Iterable[bytes] | None = None
+    #: The objects of its schema, all of which it claims to have dropped when it is asked.
+    objects: list[list[Any]] | None = None
 
     def answer(self, handler: BaseHTTPRequestHandler) -> None:
-        handler.rfile.read(int(handler.headers.get("Content-Length", 0)))
+        request = json.loads(handler.rfile.read(int(handler.headers.get("Content-Length", 0))) or "{}")
         if handler.path.endswith("/stream/rows"):
             self._send(handler, b"PEERSYNC", self.stream)
         elif handler.path.endswith("/stream/tables") and self.description is not None:
@@ -83,7 +85,8 @@ class Liar:
         else:
             respond(handler, 200, json.dumps({
                 "success": True, "enabled": True, "stream_versions": [1], "status": "active", "name": "liar",
-                "version": 1, "encoding": "UTF8", "tables": self.tables}).encode())
+                "version": 1, "encoding": "UTF8", "tables": self.tables, "dropped": request.get("ids"),
+                "schema": self.objects and {"epoch": "one", "objects": self.objects}}).encode())
 
     @staticmethod
     def _send(handler: BaseHTTPRequestHandler, first: bytes, pieces: Iterable[bytes]) -> None:

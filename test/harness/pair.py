@@ -1,9 +1,11 @@
 """A sender and a receiver database, and the connection between them."""
 
+import difflib
 from collections import Counter
 from dataclasses import dataclass
 
 from .database import Database, Row
+from .installation import SUPERUSER
 
 # Under these settings a value has one text form, which loses nothing.
 _EXACT_OUTPUT = """
@@ -26,6 +28,19 @@ def row_versions(database: Database, *tables: str) -> list[list[str]]:
     """Equal before and after a statement only if it wrote no row of these tables."""
     return [database.column(f"SELECT (tableoid, ctid, xmin)::text FROM {table} ORDER BY 1")
             for table in tables]
+
+
+def schema_of(database: Database) -> list[str]:
+    with database.session(SUPERUSER) as admin:
+        dump = admin.dump("--schema-only", "--no-owner", "--no-privileges")
+    return [line for line in dump.splitlines() if line and not line.startswith(("--", "\\"))]
+
+
+def left_out(database: Database) -> str:
+    """What the session's pulls have listed as left out since the last call."""
+    lists = [notice for notice in database.notices if "left out:" in notice]
+    database.notices.clear()
+    return "\n".join(lists)
 
 
 @dataclass
@@ -67,6 +82,14 @@ class Pair:
     def assert_same(self, *tables: str) -> None:
         for table in tables:
             self.assert_same_rows(f"TABLE {table}")
+
+    def assert_same_schema(self, in_any_order: bool = False) -> None:
+        """pg_dump prints the same on both sides, but for owners and grants, and perhaps the order of columns."""
+        dumps = [schema_of(self.sender), schema_of(self.receiver)]
+        if in_any_order:
+            dumps = [sorted(line.rstrip(",") for line in dump) for dump in dumps]
+        difference = "\n".join(difflib.unified_diff(dumps[0], dumps[1], "sender", "receiver", lineterm="", n=2))
+        assert not difference, difference[:6000]
 
     def assert_same_rows(self, query: str) -> None:
         """The query gives the same rows on both sides, in any order, with duplicates counted."""

@@ -58,6 +58,8 @@ public:
 
     /// Returns the schema that came with the last tables(), if the peer describes it as objects.
     virtual std::optional<wire::SchemaDescription> take_schema() { return std::nullopt; }
+    /// Returns that schema's stamp, or an empty string.
+    [[nodiscard]] virtual std::string schema_stamp() const { return {}; }
     /// Returns those of a description's ids whose objects no longer exist.
     virtual std::vector<std::string> dropped_among(const std::string& /*epoch*/,
                                                    const std::vector<std::string>& /*ids*/) {

@@ -92,6 +92,7 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
     shares_encoding_ = answer.encoding == pg::database_encoding();
     encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
     has_attachments_ = answer.has_attachments;
+    schema_stamp_ = answer.schema ? answer.schema->stamp : "";
     schema_ = std::move(answer.schema);
     return std::move(answer.tables);
 }

@@ -16,6 +16,7 @@ public:
     }
     std::vector<std::string> dropped_among(const std::string& epoch,
                                            const std::vector<std::string>& ids) override;
+    [[nodiscard]] std::string schema_stamp() const override { return schema_stamp_; }
     [[nodiscard]] bool has_attachments() const override { return has_attachments_; }
     [[nodiscard]] bool can_follow() const override { return true; }
     [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
@@ -36,6 +37,7 @@ private:
     bool shares_encoding_ = false;
     bool has_attachments_ = false;
     std::optional<wire::SchemaDescription> schema_;
+    std::string schema_stamp_;
 };
 
 } // namespace peersync::receive

@@ -41,6 +41,8 @@ struct ImportOptions {
     /// If this is unset, triggers are left out on the tables whose owner's rights the caller has.
     std::optional<bool> fire_triggers = {};
     double max_delete_percent = 50;
+    /// The rows are matched as for a mirror, but only to be shown, which takes no privilege but SELECT.
+    bool only_compares = false;
 
     [[nodiscard]] bool updates_rows() const {
         return strategy != Strategy::skip && strategy != Strategy::append;

@@ -39,10 +39,18 @@ ImportOptions import_options(const pg::Arguments& call, Strategy default_strateg
 void read_scope(const pg::Arguments& call, PullArguments& arguments) {
     read_argument(call, "target", arguments.target);
     read_argument(call, "omit_columns", arguments.omit_columns);
-    read_argument(call, "copy_code", arguments.copy_code);
     if (const auto exclude = call.get<OptionalText>("exclude")) {
         arguments.exclude = {*exclude};
     }
+}
+
+/// Reads the arguments that say which rows a call is about, and how they are fetched.
+void read_row_scope(const pg::Arguments& call, PullArguments& arguments) {
+    read_argument(call, "filter", arguments.filter);
+    read_argument(call, "match_on", arguments.match_on);
+    read_argument(call, "follow", arguments.follow);
+    read_argument(call, "wait", arguments.wait);
+    read_argument(call, "method", arguments.method);
 }
 
 void check_arguments(const PullArguments& arguments) {
@@ -85,14 +93,11 @@ std::vector<std::string> tables_argument(const pg::Arguments& call) {
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy) {
     PullArguments arguments{.tables = tables_argument(call),
                             .options = import_options(call, default_strategy)};
-    read_argument(call, "filter", arguments.filter);
     read_argument(call, "create_missing", arguments.create_missing);
     read_argument(call, "alter_schema", arguments.alter_schema);
+    read_argument(call, "copy_code", arguments.copy_code);
     read_scope(call, arguments);
-    read_argument(call, "match_on", arguments.match_on);
-    read_argument(call, "follow", arguments.follow);
-    read_argument(call, "wait", arguments.wait);
-    read_argument(call, "method", arguments.method);
+    read_row_scope(call, arguments);
     read_argument(call, "max_delete_percent", arguments.options.max_delete_percent);
     // A NULL dry_run is an error, since it does not say whether to write.
     arguments.options.dry_run = call.get<bool>("dry_run");
@@ -102,9 +107,21 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
     return arguments;
 }
 
+PullArguments diff_arguments(const pg::Arguments& call) {
+    PullArguments arguments{
+        .tables = tables_argument(call),
+        .options = {
+            .strategy = Strategy::mirror, .dry_run = true, .max_delete_percent = 100, .only_compares = true}};
+    read_scope(call, arguments);
+    read_row_scope(call, arguments);
+    check_arguments(arguments);
+    return arguments;
+}
+
 PullArguments schema_diff_arguments(const pg::Arguments& call) {
     PullArguments arguments{
         .tables = tables_argument(call), .create_missing = true, .alter_schema = AlterSchema::all};
+    read_argument(call, "copy_code", arguments.copy_code);
     read_scope(call, arguments);
     check_arguments(arguments);
     return arguments;

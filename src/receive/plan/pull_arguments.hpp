@@ -32,6 +32,9 @@ std::vector<std::string> tables_argument(const pg::Arguments& call);
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy);
 
+/// Reads the arguments of sync_diff(), as those of the dry run of a mirror.
+PullArguments diff_arguments(const pg::Arguments& call);
+
 /// Reads the arguments of sync_schema_diff(), as those of the pull that would mend every difference.
 PullArguments schema_diff_arguments(const pg::Arguments& call);
 

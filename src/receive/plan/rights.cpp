@@ -11,7 +11,9 @@ void require_privileges(Oid role, const TablePlan& plan, const ImportOptions& op
     const auto require = [&](bool holds, std::string_view privilege) {
         if (!holds) {
             throw Error{Reason::permission_denied, "permission denied for table \"{}\"", plan.label}
-                .with_detail("Strategy {} needs {}.", keyword_of(options.strategy), privilege)
+                .with_detail("{} needs {}.",
+                             options.only_compares ? "sync_diff" : "Strategy " + keyword_of(options.strategy),
+                             privilege)
                 .with_hint("Grant it to role {}, or run this as the table's owner.",
                            pg::quoted(pg::role_name(role)));
         }
@@ -24,6 +26,9 @@ void require_privileges(Oid role, const TablePlan& plan, const ImportOptions& op
     }
     using pg::Privilege;
     require(pg::may_use_schema_of(role, plan.target), "USAGE on its schema");
+    if (options.only_compares) {
+        return require(pg::has_privilege(role, plan.target, Privilege::select), "SELECT on it");
+    }
     require(pg::has_privilege(role, plan.target, Privilege::insert, columns), "INSERT on it");
     if (options.strategy != Strategy::append) {
         require(pg::has_privilege(role, plan.target, Privilege::select), "SELECT on it");
@@ -53,8 +58,9 @@ Rights::Rights(const TablePlan& plan, const ImportOptions& options)
             .with_hint("Leave fire_triggers unset, or run this as the table's owner.");
     }
     const bool restricted = confinement_ != pg::Confinement::none || InSecurityRestrictedOperation();
-    triggers_ = {.firing = options.fire_triggers.value_or(!has_owners_rights_) ? pg::Firing::as_usual
-                                                                               : pg::Firing::as_replica,
+    triggers_ = {.firing = options.fire_triggers.value_or(!has_owners_rights_ && !options.only_compares)
+                               ? pg::Firing::as_usual
+                               : pg::Firing::as_replica,
                  .deferrable = restricted ? pg::Deferrable::held_back : pg::Deferrable::as_declared};
 }
 

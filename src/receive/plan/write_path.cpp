@@ -108,6 +108,9 @@ std::vector<ChosenPath> choose_write_paths(const std::vector<TablePlan>& plans,
 
 void check_sql_target(const TablePlan& plan, const Rights& rights, const ImportOptions& options,
                       const std::string& why_sql) {
+    if (options.only_compares) {
+        return;
+    }
     check_foreign_partitions(plan);
     try {
         rights.require_for_statements(plan, options);

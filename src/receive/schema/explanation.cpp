@@ -14,13 +14,13 @@ bool may_be_of_schema(const Error& error) {
     return std::ranges::count(reasons, error.reason) > 0 && !error.message.starts_with("cannot create");
 }
 
-void explain_by(const std::vector<Change>& changes, const std::string& sender, Error& error) {
+void explain_by(const std::vector<SchemaChange>& changes, const std::string& sender, Error& error) {
     constexpr std::size_t max_named = 3;
     const std::string said = lowered(
         fmt::format("{} {} {} {}", error.message, error.detail, error.column_name, error.constraint_name));
     std::vector<std::string> statements;
     std::optional<AlterSchema> level = AlterSchema::none;
-    for (const Change& change : changes) {
+    for (const SchemaChange& change : changes) {
         const bool is_meant = mentions(said, lowered(change.whole.name)) &&
                               (change.part.empty() || mentions(said, lowered(change.part)));
         if (change.refuses_rows && is_meant && !change.ways.empty() && statements.size() < max_named) {
@@ -36,8 +36,10 @@ void explain_by(const std::vector<Change>& changes, const std::string& sender, E
     const std::string by_hand = "run: " + joined(statements, " ");
     if (level > AlterSchema::none) {
         error.hint = fmt::format("Pull with alter_schema => '{}', or {}", keyword_of(*level), by_hand);
-    } else {
+    } else if (error.reason == Reason::missing_table || error.reason == Reason::missing_column || !level) {
         error.hint += fmt::format("{}Or {}", error.hint.empty() ? "" : " ", by_hand);
+    } else {
+        error.hint = "Pull with create_missing => true, or " + by_hand;
     }
 }
 

@@ -10,6 +10,6 @@ namespace peersync::receive {
 bool may_be_of_schema(const Error& error);
 
 /// Adds the differences that the error's own words point to, and makes the hint say how to mend them.
-void explain_by(const std::vector<Change>& changes, const std::string& sender, Error& error);
+void explain_by(const std::vector<SchemaChange>& changes, const std::string& sender, Error& error);
 
 } // namespace peersync::receive

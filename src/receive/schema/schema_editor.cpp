@@ -28,7 +28,7 @@ bool has_users_event_triggers() {
 }
 
 /// Altering a table can run the code of its owner, which must not gain the rights of a greater caller.
-Oid role_for(const Change& change) {
+Oid role_for(const SchemaChange& change) {
     const Oid table = change.runs_code_of ? pg::table_with_name(*change.runs_code_of) : InvalidOid;
     return table != InvalidOid && pg::outranks(GetUserId(), pg::owner_of(table)) ? pg::owner_of(table)
                                                                                  : GetUserId();
@@ -64,9 +64,9 @@ std::optional<Error> fault_of(const std::function<void()>& step) {
     }
 }
 
-std::optional<Error> SchemaEditor::make(const Change& change) {
+std::optional<Error> SchemaEditor::make(const SchemaChange& change) {
     std::optional<Error> first_fault;
-    for (const std::vector<Statement>& way : change.ways) {
+    for (const std::vector<DdlStatement>& way : change.ways) {
         const pg::Memory memory;
         const pg::UsingMemory scope{memory};
         std::map<std::string, std::string> left_out;
@@ -74,7 +74,8 @@ std::optional<Error> SchemaEditor::make(const Change& change) {
             const Oid role = role_for(change);
             const pg::ActingAs owner{role, role == GetUserId() ? pg::Confinement::none
                                                                : pg::Confinement::restricted};
-            std::ranges::for_each(way, [&](const Statement& statement) { run(statement, change, left_out); });
+            std::ranges::for_each(way,
+                                  [&](const DdlStatement& statement) { run(statement, change, left_out); });
         });
         if (!fault) {
             pieces_left_out_.merge(left_out);
@@ -85,7 +86,7 @@ std::optional<Error> SchemaEditor::make(const Change& change) {
     return first_fault;
 }
 
-void SchemaEditor::run(const Statement& statement, const Change& change,
+void SchemaEditor::run(const DdlStatement& statement, const SchemaChange& change,
                        std::map<std::string, std::string>& left_out) const {
     const PeerSqlScope scope = scope_of(change);
     std::string sql;
@@ -107,7 +108,7 @@ void SchemaEditor::run(const Statement& statement, const Change& change,
     pg::query(sql);
 }
 
-PeerSqlScope SchemaEditor::scope_of(const Change& change) const {
+PeerSqlScope SchemaEditor::scope_of(const SchemaChange& change) const {
     const auto type_of_column = [&change](const std::string& name) {
         if (const auto found = change.new_columns.find(name); found != change.new_columns.end()) {
             return checked_type(found->second).type;

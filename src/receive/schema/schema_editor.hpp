@@ -26,7 +26,7 @@ public:
 
     /// Returns the error if the change is at fault. A cancel, a lock timeout or a full disk is thrown. Call
     /// this in an EditingSession.
-    std::optional<Error> make(const Change& change);
+    std::optional<Error> make(const SchemaChange& change);
 
     /// The pieces that statements have done without, each with the cause.
     [[nodiscard]] const std::map<std::string, std::string>& pieces_left_out() const {
@@ -34,9 +34,9 @@ public:
     }
 
 private:
-    void run(const Statement& statement, const Change& change,
+    void run(const DdlStatement& statement, const SchemaChange& change,
              std::map<std::string, std::string>& left_out) const;
-    [[nodiscard]] PeerSqlScope scope_of(const Change& change) const;
+    [[nodiscard]] PeerSqlScope scope_of(const SchemaChange& change) const;
 
     bool copies_code_;
     std::function<bool(Oid, Oid)> is_own_;

@@ -19,7 +19,7 @@ namespace {
 /// A second round mends what PostgreSQL did by itself in the first, such as naming a new partition's indexes.
 constexpr int max_rounds = 3;
 
-std::string what_it_takes(const Change& change, bool copies_code) {
+std::string what_it_takes(const SchemaChange& change, bool copies_code) {
     std::vector<std::string> arguments;
     if (change.needs_copy_code && !copies_code) {
         arguments.emplace_back("copy_code => true");
@@ -30,7 +30,7 @@ std::string what_it_takes(const Change& change, bool copies_code) {
     return joined(arguments, " and ");
 }
 
-Error for_essential(const Change& change, Error error) {
+Error for_essential(const SchemaChange& change, Error error) {
     if (!error.reason && error.sqlstate == sqlstate_of(Reason::permission_denied)) {
         error.reason = Reason::permission_denied;
         error.hint = "create_missing needs CREATE on the database or schema. It alters a table as its owner.";
@@ -73,7 +73,7 @@ bool SchemaSync::before_rows(store::AutonomousWriter& autonomous_writer) {
 
 void SchemaSync::after_rows() {
     switch_copied_rules("ENABLE");
-    for (const Change& change : changes_) {
+    for (const SchemaChange& change : changes_) {
         if (change.is_retried) {
             outcomes_.erase(change.sql());
         }
@@ -89,7 +89,23 @@ void SchemaSync::after_rows() {
     list_what_is_left_out(true);
 }
 
-bool SchemaSync::is_allowed(const Change& change) const {
+bool SchemaSync::is_settled() const {
+    const auto needs_upkeep = [&](const Object& object) {
+        return arguments_.copy_code &&
+               (object.kind == Kind::rule || object["keyword"] == "MATERIALIZED VIEW");
+    };
+    // What has failed for the rows, or for a role that was missing, may work the next time.
+    const auto may_work_later = [&](const SchemaChange& change) {
+        const auto outcome = outcomes_.find(change.sql());
+        return is_allowed(change) && (outcome == outcomes_.end() || !outcome->second ||
+                                      outcome->second->reason != Reason::protocol_violation);
+    };
+    return !survey_.wanted.is_partial() && !arguments_.options.dry_run &&
+           std::ranges::none_of(survey_.wanted.objects(), needs_upkeep) &&
+           std::ranges::none_of(changes_, may_work_later);
+}
+
+bool SchemaSync::is_allowed(const SchemaChange& change) const {
     return change.level && *change.level <= arguments_.alter_schema &&
            (!change.needs_copy_code || arguments_.copy_code);
 }
@@ -113,7 +129,7 @@ void SchemaSync::compare() {
 
 /// If the worker cannot add a label, as to a type that is not yet committed, the pull's own transaction will.
 void SchemaSync::add_labels(store::AutonomousWriter& autonomous_writer) {
-    for (const Change& change : changes_) {
+    for (const SchemaChange& change : changes_) {
         if (change.stage == Stage::add_label && is_allowed(change) && !arguments_.options.dry_run) {
             const wire::Json label =
                 wire::Json::object({{"role", std::int64_t{GetUserId()}}, {"statement", change.sql()}});
@@ -127,7 +143,7 @@ bool SchemaSync::make_changes(bool are_rows_written) {
     std::optional<EditingSession> session;
     bool has_changed = false;
     try {
-        for (const Change& change : changes_) {
+        for (const SchemaChange& change : changes_) {
             if (!is_allowed(change) && change.creates) {
                 const std::string needed = what_it_takes(change, arguments_.copy_code);
                 missing_.try_emplace(
@@ -152,7 +168,7 @@ bool SchemaSync::make_changes(bool are_rows_written) {
     return has_changed;
 }
 
-bool SchemaSync::make(const Change& change) {
+bool SchemaSync::make(const SchemaChange& change) {
     std::optional<Error>& fault = outcomes_[change.sql()] = editor_.make(change);
     if (!fault) {
         if (change.creates) {
@@ -186,7 +202,7 @@ void SchemaSync::note_creation(const Object& object) {
     }
 }
 
-const Error* SchemaSync::failed_need_of(const Change& change) const {
+const Error* SchemaSync::failed_need_of(const SchemaChange& change) const {
     const auto need = std::ranges::find_if(
         change.needs, [&](const std::string& id) { return id != change.id && missing_.contains(id); });
     return need == change.needs.end() ? nullptr : &missing_.at(*need);
@@ -249,7 +265,7 @@ void SchemaSync::refresh(const Object& view, std::set<std::string>& seen) {
 void SchemaSync::list_what_is_left_out(bool are_rows_written) {
     std::map<std::string, std::string> unlisted = editor_.pieces_left_out();
     left_out_ = failed_refreshes_;
-    for (const Change& change : changes_) {
+    for (const SchemaChange& change : changes_) {
         const auto outcome = outcomes_.find(change.sql());
         const std::string needed = what_it_takes(change, arguments_.copy_code);
         // An older sender's description is too rough to say that something here differs from it.

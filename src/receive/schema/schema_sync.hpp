@@ -18,15 +18,17 @@ public:
     bool before_rows(store::AutonomousWriter& autonomous_writer);
     /// Makes the changes that had to wait, refreshes materialized views, and stores the origins.
     void after_rows();
+    /// Whether another pull would have nothing to do, until a schema changes.
+    [[nodiscard]] bool is_settled() const;
 
 private:
-    [[nodiscard]] bool is_allowed(const Change& change) const;
+    [[nodiscard]] bool is_allowed(const SchemaChange& change) const;
     void compare();
     void add_labels(store::AutonomousWriter& autonomous_writer);
     bool make_changes(bool are_rows_written);
-    bool make(const Change& change);
+    bool make(const SchemaChange& change);
     void note_creation(const Object& object);
-    [[nodiscard]] const Error* failed_need_of(const Change& change) const;
+    [[nodiscard]] const Error* failed_need_of(const SchemaChange& change) const;
     [[nodiscard]] bool is_own(Oid catalog, Oid object) const;
     void switch_copied_rules(std::string_view mode);
     void refresh(const Object& view, std::set<std::string>& seen);
@@ -37,7 +39,7 @@ private:
     std::vector<std::string>& left_out_;
     SchemaSurvey survey_;
     SchemaEditor editor_;
-    std::vector<Change> changes_;
+    std::vector<SchemaChange> changes_;
     /// The outcome of each change that has been tried, by its statements.
     std::map<std::string, std::optional<Error>> outcomes_;
     /// Why a wanted object is not here, by its id.

@@ -297,7 +297,25 @@ wire::SchemaDescription shared_schema(const Offer& offer, const wire::TablesRequ
                     offer.connection().name}
             .with_hint("Leave out copy_code, or have the sender's admin set share_code => true.");
     }
-    return {.epoch = tables::catalog_epoch(), .objects = Selection{offer, request, descriptions}.take()};
+    // The catalogs do not show what the connection's rules, its reviews and its role's memberships make of
+    // them.
+    const std::string epoch = tables::catalog_epoch();
+    std::string context = epoch + offer.connection().revision;
+    for (const Oid table : offer.ids()) {
+        context += fmt::format(" {}", table);
+    }
+    for (const wire::TableDescription& table : descriptions) {
+        context += table.name.name;
+        for (const wire::ColumnDescription& column : table.columns) {
+            context += column.name + (column.is_masked ? '*' : ' ');
+        }
+    }
+    wire::SchemaDescription description{
+        .epoch = epoch, .stamp = tables::catalog_stamp(context), .objects = {}};
+    if (description.stamp != request.known_stamp) {
+        description.objects = Selection{offer, request, descriptions}.take();
+    }
+    return description;
 }
 
 } // namespace peersync::send

@@ -82,6 +82,14 @@ std::string catalog_epoch() {
                                         MyDatabaseId, std::int32_t{PG_VERSION_NUM / 10000});
 }
 
+std::string catalog_stamp(const std::string& context) {
+    const pg::AsExtensionOwner owner;
+    return pg::query_latest("SELECT encode(sha256(peersync.catalog_stamp()::text::bytea || $1), 'hex')",
+                            pg::Bytes{context})
+        .at(0)
+        .get<std::string>();
+}
+
 std::vector<std::string> dropped_among(const std::vector<std::string>& ids) {
     for (const std::string& id : ids) {
         const Oid catalog = ObjectId::parse(id).catalog;

@@ -17,6 +17,10 @@ std::vector<wire::SchemaObject> catalog_objects(const std::vector<Oid>& tables, 
 /// Returns a text that is the same for as long as this database's OIDs mean the same objects.
 std::string catalog_epoch();
 
+/// Returns a digest of `context` and of the catalogs' state, which any DDL changes. It costs far less than
+/// the list.
+std::string catalog_stamp(const std::string& context = {});
+
 /// Returns those of the ids that no object has. Throws for a text that is no id.
 std::vector<std::string> dropped_among(const std::vector<std::string>& ids);
 

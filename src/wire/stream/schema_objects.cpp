@@ -47,7 +47,9 @@ std::vector<std::string> SchemaObject::requirements() const {
 }
 
 SchemaDescription SchemaDescription::from_json(const Json& json) {
-    SchemaDescription description{.epoch = json["epoch"].string(), .objects = {}};
+    SchemaDescription description{.epoch = json["epoch"].string(),
+                                  .stamp = json["stamp"].optional_string().value_or(""),
+                                  .objects = {}};
     std::set<std::string> ids;
     std::set<std::string> wholes{""};
     for (const Json& element : json["objects"].elements()) {
@@ -73,7 +75,7 @@ Json SchemaDescription::to_json() const {
         list.push_back(std::vector<Json>{object.id, keyword_of(object.kind), object.parent, object.schema,
                                          object.name, properties, object.needs, object.uses});
     }
-    return Json::object({{"epoch", epoch}, {"objects", list}});
+    return Json::object({{"epoch", epoch}, {"stamp", stamp}, {"objects", list}});
 }
 
 } // namespace peersync::wire

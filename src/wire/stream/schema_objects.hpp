@@ -55,6 +55,8 @@ struct SchemaDescription {
 
     /// Ids can be compared only within one epoch. A restore or a major upgrade of the sender starts another.
     std::string epoch;
+    /// It differs whenever the objects may. If it is the one that the request named, no objects are sent.
+    std::string stamp = {};
     /// Parts come after the objects that they are parts of, and columns and labels are in their order.
     std::vector<SchemaObject> objects;
 };

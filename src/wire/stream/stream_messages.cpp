@@ -84,7 +84,8 @@ TablesRequest TablesRequest::from_json(const Json& json) {
             .follow = follow_in(json),
             .exclusions = strings_in(json["exclude"]),
             .takes_objects = json["objects"].flag(),
-            .wants_code = json["code"].flag()};
+            .wants_code = json["code"].flag(),
+            .known_stamp = json["known_stamp"].optional_string().value_or("")};
 }
 
 Json TablesRequest::to_json() const {
@@ -94,7 +95,8 @@ Json TablesRequest::to_json() const {
                          {"follow", keyword_of(follow)},
                          {"exclude", exclusions},
                          {"objects", takes_objects},
-                         {"code", wants_code}});
+                         {"code", wants_code},
+                         {"known_stamp", known_stamp}});
 }
 
 TablesAnswer TablesAnswer::from_json(const Json& json) {

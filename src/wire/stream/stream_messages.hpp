@@ -52,6 +52,8 @@ struct TablesRequest {
     /// The receiver takes a SchemaDescription in place of the tables' definitions.
     bool takes_objects = false;
     bool wants_code = false;
+    /// The stamp of a description that the receiver has already acted on.
+    std::string known_stamp = {};
 
     static TablesRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;

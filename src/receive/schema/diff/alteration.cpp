@@ -46,13 +46,13 @@ private:
         return wanted_.has(property) ? wanted_[property] : otherwise;
     }
 
-    Change& set(const char* property, std::string_view what, Statement statement,
-                Stage stage = Stage::adjust) {
+    SchemaChange& set(const char* property, std::string_view what, DdlStatement statement,
+                      Stage stage = Stage::adjust) {
         const auto shown = [&](const Object& object) {
             return object.has(property) && object[property].empty() ? "set" : object[property];
         };
-        Change& change = comparison_.mend(wanted_, stage, there_and_here(shown(wanted_), shown(local_)),
-                                          std::move(statement));
+        SchemaChange& change = comparison_.mend(wanted_, stage, there_and_here(shown(wanted_), shown(local_)),
+                                                std::move(statement));
         change.object = fmt::format(
             "{} of {}", what, wanted_.kind >= Kind::constraint ? change.object : schema_.name_of(wanted_));
         return change;
@@ -82,7 +82,7 @@ private:
 
     void set_comment() {
         if (differs("comment") && !wanted_.has("is_implied")) {
-            Change& change =
+            SchemaChange& change =
                 set("comment", "comment",
                     fmt::format("COMMENT ON {} IS {}", schema_.address_of(wanted_),
                                 wanted_.has("comment") ? pg::quoted_literal(wanted_["comment"]) : "NULL"),
@@ -96,9 +96,9 @@ private:
 
     void set_options(const std::string& altered, Stage stage = Stage::adjust) {
         if (differs("options")) {
-            Change& change = set("options", "storage options",
-                                 altered + " RESET " + options_sql(local_["options"], false), stage);
-            std::vector<Statement>& statements = change.ways.front();
+            SchemaChange& change = set("options", "storage options",
+                                       altered + " RESET " + options_sql(local_["options"], false), stage);
+            std::vector<DdlStatement>& statements = change.ways.front();
             statements.resize(local_.has("options") ? 1 : 0);
             if (wanted_.has("options")) {
                 statements.emplace_back(altered + " SET " + options_sql(wanted_["options"]));
@@ -111,11 +111,11 @@ private:
             comparison_.pairing.have_same_sql(wanted_, local_) || (schema_.is_partial() && exists_)) {
             return;
         }
-        Statement statement{altering()};
+        DdlStatement statement{altering()};
         wanted_.has("sql")
             ? statement.add(" SET DEFAULT ", Claim::default_value, wanted_["sql"], "", wanted_["type"])
             : statement.add(" DROP DEFAULT");
-        Change& change = set("sql", "default", std::move(statement));
+        SchemaChange& change = set("sql", "default", std::move(statement));
         change.sets_sql = true;
         // An earlier pull may have left it out for calling the sender's code.
         if (comparison_.premises.copies_code && !local_.has("sql")) {
@@ -125,7 +125,7 @@ private:
 
     void set_not_null() {
         if (wanted_.has("not_null") != local_.has("not_null") && whole_.kind != Kind::view) {
-            Change& change =
+            SchemaChange& change =
                 set("not_null", "NOT NULL",
                     altering(true) + (wanted_.has("not_null") ? " SET NOT NULL" : " DROP NOT NULL"));
             change.is_retried = wanted_.has("not_null");
@@ -142,7 +142,7 @@ private:
     void set_type() {
         const bool widens = is_widening(local_["type"], wanted_["type"]);
         const auto retype = [&](const std::string& source) {
-            Statement statement{altering(true)};
+            DdlStatement statement{altering(true)};
             statement.add(" TYPE ", Claim::type, wanted_["type"]);
             if (wanted_.has("collation")) {
                 statement.add(" COLLATE ", Claim::collation, wanted_["collation"]);
@@ -152,8 +152,8 @@ private:
                                                   without_modifier(wanted_["type"]));
         };
         const bool is_of_type = differs("type");
-        Change& change = set(is_of_type ? "type" : "collation", is_of_type ? "type" : "collation", retype(""),
-                             Stage::define);
+        SchemaChange& change = set(is_of_type ? "type" : "collation", is_of_type ? "type" : "collation",
+                                   retype(""), Stage::define);
         change.rank = static_cast<int>(Kind::column);
         change.level = widens ? AlterSchema::safe : AlterSchema::all;
         change.refuses_rows = !is_widening(wanted_["type"], local_["type"]) || !is_of_type;
@@ -168,9 +168,13 @@ private:
 
     /// The sender may have used any expression. If no cast will do, a mirror is about to replace the values
     /// anyway.
-    void convert_values(Change& change, const std::function<Statement(const std::string&)>& retype) {
+    void convert_values(SchemaChange& change, const std::function<DdlStatement(const std::string&)>& retype) {
         const std::string column = pg::quoted(wanted_.name);
         change.ways = {{retype(column)}, {retype(column + "::text")}};
+        // Users' types seldom have casts between them, and the first way is the one that is shown.
+        if (wanted_["type"].find('.') != std::string::npos || local_["type"].find('.') != std::string::npos) {
+            std::swap(change.ways[0], change.ways[1]);
+        }
         if (comparison_.premises.mirrored.contains(schema_.chosen.at(whole_.id))) {
             change.ways.push_back({altering(true) + " DROP NOT NULL", retype("NULL")});
         }
@@ -228,14 +232,14 @@ private:
             return;
         }
         const std::string when = one_of(wanted_["identity"], {"ALWAYS", "BY DEFAULT"});
-        Statement statement{altering(true) + (local_.has("identity")
-                                                  ? " SET GENERATED " + when
-                                                  : " ADD GENERATED " + when + " AS IDENTITY")};
+        DdlStatement statement{altering(true) + (local_.has("identity")
+                                                     ? " SET GENERATED " + when
+                                                     : " ADD GENERATED " + when + " AS IDENTITY")};
         if (!local_.has("identity")) {
             add_identity_options(statement, comparison_, wanted_);
         }
         // The sequence of a serial column, which may have the wanted name, is dropped first.
-        Change& change = set("identity", "identity", std::move(statement), Stage::drop_last);
+        SchemaChange& change = set("identity", "identity", std::move(statement), Stage::drop_last);
         change.rank = 1;
         change.is_retried = true;
     }
@@ -251,8 +255,8 @@ private:
         note_unalterable({"partition_key"});
         attach();
         if (differs("unlogged")) {
-            Change& change = set("unlogged", "UNLOGGED",
-                                 table + (wanted_.has("unlogged") ? " SET UNLOGGED" : " SET LOGGED"));
+            SchemaChange& change = set("unlogged", "UNLOGGED",
+                                       table + (wanted_.has("unlogged") ? " SET UNLOGGED" : " SET LOGGED"));
             // A crash empties an unlogged table.
             change.level = wanted_.has("unlogged") ? AlterSchema::all : change.level;
         }
@@ -266,7 +270,7 @@ private:
         }
         if (differs("of_type")) {
             set("of_type", "type",
-                wanted_.has("of_type") ? Statement{table}.add(" OF ", Claim::type, wanted_["of_type"])
+                wanted_.has("of_type") ? DdlStatement{table}.add(" OF ", Claim::type, wanted_["of_type"])
                                        : table + " NOT OF");
         }
         if (differs("replica_identity") && wanted_["replica_identity"] != "USING INDEX") {
@@ -283,7 +287,7 @@ private:
 
     void set_row_security(const char* property, std::string_view what, const std::string& start) {
         if (differs(property)) {
-            Change& change = set(property, what, start + " ROW LEVEL SECURITY", Stage::after_rows);
+            SchemaChange& change = set(property, what, start + " ROW LEVEL SECURITY", Stage::after_rows);
             change.needs_copy_code = true;
             change.is_quiet = !wanted_.has(property);
             change.level = change.is_quiet ? AlterSchema::all : AlterSchema::none;
@@ -298,29 +302,17 @@ private:
         const std::string name = schema_.name_of(wanted_);
         for (const Object* parent : schema_.parents_of(wanted_)) {
             const bool is_partition = wanted_.has("bound");
-            Change& change = comparison_.mend(
+            SchemaChange& change = comparison_.mend(
                 wanted_, Stage::constrain,
                 fmt::format("is a {} of {} on the sender, but not so here",
                             is_partition ? "partition" : "child", schema_.name_of(*parent)),
-                is_partition ? Statement{fmt::format("ALTER TABLE {} ATTACH PARTITION {}",
-                                                     schema_.name_of(*parent), name)}
+                is_partition ? DdlStatement{fmt::format("ALTER TABLE {} ATTACH PARTITION {}",
+                                                        schema_.name_of(*parent), name)}
                                    .add(" ", Claim::bound, wanted_["bound"])
                              : fmt::format("ALTER TABLE {} INHERIT {}", name, schema_.name_of(*parent)));
             change.rank = 1 - 2 * schema_.depth_of(wanted_);
             change.is_retried = change.refuses_rows = true;
             change.whole = parent->full_name();
-            // A child must have its parent's checks beforehand.
-            for (const Object* check : schema_.parts_of(*parent, Kind::constraint)) {
-                if (is_check(*check) && !comparison_.is_new(*check) &&
-                    !(*check)["sql"].ends_with("NO INHERIT") &&
-                    comparison_.renamed.part_named(local_, Kind::constraint, check->name) == nullptr &&
-                    schema_.part_named(wanted_, Kind::constraint, check->name) == nullptr) {
-                    change.ways.front().insert(change.ways.front().begin(),
-                                               Statement{fmt::format("ALTER TABLE {} ADD CONSTRAINT {}", name,
-                                                                     pg::quoted(check->name))}
-                                                   .add(" ", Claim::constraint, (*check)["sql"]));
-                }
-            }
         }
     }
 
@@ -348,7 +340,7 @@ private:
         if (has_other_owner && !wanted_.has("identity") &&
             (owner == nullptr || owner->kind == Kind::column)) {
             const std::string column = owner == nullptr ? "NONE" : schema_.name_of(*owner);
-            Change& change = comparison_.mend(
+            SchemaChange& change = comparison_.mend(
                 wanted_, Stage::adjust, fmt::format("is owned by {} on the sender, but not here", column),
                 sequence + " OWNED BY " + column);
             change.is_quiet = owner == nullptr;
@@ -374,8 +366,8 @@ private:
 
     void replace_code() {
         if (exists_ && wanted_.has("sql") && !comparison_.pairing.have_same_sql(wanted_, local_)) {
-            Change& change = comparison_.mend(wanted_, Stage::define, "differs from the sender's",
-                                              definition_of_code(comparison_, wanted_));
+            SchemaChange& change = comparison_.mend(wanted_, Stage::define, "differs from the sender's",
+                                                    definition_of_code(comparison_, wanted_));
             change.rank = static_cast<int>(wanted_.kind);
             change.sets_sql = true;
         } else if (wanted_.kind == Kind::view) {

@@ -4,6 +4,7 @@
 
 #include "policy/table_name.hpp"
 #include "receive/plan/options.hpp"
+#include "receive/schema/diff/sql_text.hpp"
 
 #include <map>
 #include <string>
@@ -47,23 +48,24 @@ struct Piece {
     std::optional<std::string> if_left_out = {};
 };
 
-class Statement {
+class DdlStatement {
 public:
-    Statement() = default;
+    DdlStatement() = default;
     // Implicit, since most statements have nothing of a peer's.
-    Statement(std::string own_text) { add(std::move(own_text)); }
+    DdlStatement(std::string own_text) { add(std::move(own_text)); }
 
-    Statement& add(std::string own_text) { return add(Piece{std::move(own_text)}); }
-    Statement& add(const std::string& before, Claim claim, const std::string& peer_sql,
-                   const std::string& after = {}, const std::string& result_type = {}) {
-        return add(Piece{before + peer_sql + after, claim, peer_sql, result_type});
+    DdlStatement& add(std::string own_text) { return add(Piece{std::move(own_text)}); }
+    DdlStatement& add(const std::string& before, Claim claim, const std::string& peer_sql,
+                      const std::string& after = {}, const std::string& result_type = {}) {
+        const std::string sql = for_reading_back(peer_sql);
+        return add(Piece{before + sql + after, claim, sql, result_type});
     }
-    Statement& add(Piece piece) {
+    DdlStatement& add(Piece piece) {
         pieces.push_back(std::move(piece));
         return *this;
     }
     /// Lets the statement do without its last piece. With an empty name, that is not worth a word.
-    Statement& or_leave_out(std::string name) {
+    DdlStatement& or_leave_out(std::string name) {
         pieces.back().if_left_out = std::move(name);
         return *this;
     }
@@ -89,11 +91,11 @@ enum class Stage {
     after_rows,
 };
 
-struct Change {
+struct SchemaChange {
     /// Returns the statements as a DBA would run them.
     [[nodiscard]] std::string sql() const {
         std::string text;
-        for (const Statement& statement : ways.empty() ? std::vector<Statement>{} : ways.front()) {
+        for (const DdlStatement& statement : ways.empty() ? std::vector<DdlStatement>{} : ways.front()) {
             text += text.empty() ? "" : " ";
             for (const Piece& piece : statement.pieces) {
                 text += piece.text;
@@ -107,7 +109,7 @@ struct Change {
     std::string object;
     std::string difference;
     /// Each way is some statements. The first that works is taken.
-    std::vector<std::vector<Statement>> ways = {};
+    std::vector<std::vector<DdlStatement>> ways = {};
     Stage stage = Stage::define;
     /// This orders the changes of one stage.
     int rank = 0;

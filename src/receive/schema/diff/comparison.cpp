@@ -7,16 +7,17 @@
 namespace peersync::receive {
 namespace {
 
-Change change_to(const Schema& schema, const Object& object, Stage stage, std::string difference,
-                 Statement statement) {
-    Change change{.object = schema.label_of(object),
-                  .difference = std::move(difference),
-                  .stage = stage,
-                  .level = is_code(object.kind) || is_code(schema.whole_of(object).kind) ? AlterSchema::none
-                                                                                         : AlterSchema::safe,
-                  .needs_copy_code = is_code(object.kind) || is_code(schema.whole_of(object).kind),
-                  .whole = schema.whole_of(object).full_name(),
-                  .part = object.parent.empty() ? "" : object.name};
+SchemaChange change_to(const Schema& schema, const Object& object, Stage stage, std::string difference,
+                       DdlStatement statement) {
+    SchemaChange change{.object = schema.label_of(object),
+                        .difference = std::move(difference),
+                        .stage = stage,
+                        .level = is_code(object.kind) || is_code(schema.whole_of(object).kind)
+                                     ? AlterSchema::none
+                                     : AlterSchema::safe,
+                        .needs_copy_code = is_code(object.kind) || is_code(schema.whole_of(object).kind),
+                        .whole = schema.whole_of(object).full_name(),
+                        .part = object.parent.empty() ? "" : object.name};
     if (statement.pieces.empty()) {
         change.level.reset();
     } else {
@@ -27,8 +28,9 @@ Change change_to(const Schema& schema, const Object& object, Stage stage, std::s
 
 } // namespace
 
-Change& Comparison::mend(const Object& object, Stage stage, std::string difference, Statement statement) {
-    Change& change =
+SchemaChange& Comparison::mend(const Object& object, Stage stage, std::string difference,
+                               DdlStatement statement) {
+    SchemaChange& change =
         changes.emplace_back(change_to(wanted, object, stage, std::move(difference), std::move(statement)));
     change.id = object.id;
     change.needs = object.requirements();
@@ -39,8 +41,8 @@ Change& Comparison::mend(const Object& object, Stage stage, std::string differen
     return change;
 }
 
-Change& Comparison::alter_local(const Schema& schema, const Object& local, Stage stage,
-                                std::string difference, Statement statement) {
+SchemaChange& Comparison::alter_local(const Schema& schema, const Object& local, Stage stage,
+                                      std::string difference, DdlStatement statement) {
     return changes.emplace_back(change_to(schema, local, stage, std::move(difference), std::move(statement)));
 }
 

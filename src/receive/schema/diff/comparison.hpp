@@ -14,10 +14,10 @@ struct Comparison {
         : wanted{wanted_schema}, here{schema_here}, premises{known}, pairing{wanted, here, premises} {}
 
     /// Adds a change to a wanted object. One that this pull creates takes no `alter_schema` to be completed.
-    Change& mend(const Object& object, Stage stage, std::string difference, Statement statement);
+    SchemaChange& mend(const Object& object, Stage stage, std::string difference, DdlStatement statement);
     /// Adds a change to an object of `schema`, which is `here` or `renamed`.
-    Change& alter_local(const Schema& schema, const Object& local, Stage stage, std::string difference,
-                        Statement statement);
+    SchemaChange& alter_local(const Schema& schema, const Object& local, Stage stage, std::string difference,
+                              DdlStatement statement);
 
     /// Returns the partner of a wanted object as it is after the renames, or null.
     [[nodiscard]] const Object* partner_of(const Object& object) const;
@@ -36,7 +36,7 @@ struct Comparison {
     std::set<std::string> dropped_first;
     /// The wanted objects whose partners are dropped to be made anew, with the level that this takes.
     std::map<std::string, AlterSchema> remade;
-    std::deque<Change> changes;
+    std::deque<SchemaChange> changes;
 };
 
 /// Returns one of `words`, which are safe to paste. Throws for any other text.

@@ -9,7 +9,7 @@ namespace {
 
 constexpr const char* is_missing = "is missing here";
 
-void add_type(Statement& statement, const Object& typed, const std::string& name) {
+void add_type(DdlStatement& statement, const Object& typed, const std::string& name) {
     statement.add(" ", Claim::type, typed["type"]);
     if (typed.has("collation")) {
         statement.add(" COLLATE ", Claim::collation, typed["collation"]).or_leave_out("collation of " + name);
@@ -17,7 +17,7 @@ void add_type(Statement& statement, const Object& typed, const std::string& name
 }
 
 /// Adds a column's name, type and collation, and how it is generated.
-void add_column(Statement& statement, const Comparison& comparison, const Object& column) {
+void add_column(DdlStatement& statement, const Comparison& comparison, const Object& column) {
     const std::string name = comparison.wanted.name_of(column);
     add_type(statement.add(pg::quoted(column.name)), column, name);
     if (column.has("generated")) {
@@ -33,8 +33,8 @@ void add_column(Statement& statement, const Comparison& comparison, const Object
 }
 
 /// Adds the columns in parentheses, and makes the change need what they need.
-void add_columns(Change& change, const Comparison& comparison, const Object& whole) {
-    Statement& statement = change.ways.front().front().add(" (");
+void add_columns(SchemaChange& change, const Comparison& comparison, const Object& whole) {
+    DdlStatement& statement = change.ways.front().front().add(" (");
     bool is_first = true;
     for (const Object* column : comparison.wanted.parts_of(whole, Kind::column)) {
         change.new_columns[column->name] = (*column)["type"];
@@ -47,7 +47,7 @@ void add_columns(Change& change, const Comparison& comparison, const Object& who
     statement.add(")");
 }
 
-void complete_table(Change& change, const Comparison& comparison, const Object& table) {
+void complete_table(SchemaChange& change, const Comparison& comparison, const Object& table) {
     const WantedSchema& wanted = comparison.wanted;
     const std::vector<const Object*> parents = wanted.parents_of(table);
     std::vector<std::string> parent_names;
@@ -57,7 +57,7 @@ void complete_table(Change& change, const Comparison& comparison, const Object& 
         std::ranges::transform(wanted.parts_of(*parent, Kind::column), std::back_inserter(change.needs),
                                &Object::id);
     }
-    Statement& statement = change.ways.front().front();
+    DdlStatement& statement = change.ways.front().front();
     if (table.has("bound") && !parents.empty()) {
         statement.add(" PARTITION OF " + parent_names.front()).add(" ", Claim::bound, table["bound"]);
         change.runs_code_of =
@@ -75,7 +75,7 @@ void complete_table(Change& change, const Comparison& comparison, const Object& 
     }
 }
 
-Statement enum_statement(const WantedSchema& wanted, const Object& type) {
+DdlStatement enum_statement(const WantedSchema& wanted, const Object& type) {
     std::vector<std::string> labels;
     for (const Object* label : wanted.parts_of(type, Kind::label)) {
         labels.push_back(pg::quoted_literal(label->name));
@@ -83,9 +83,9 @@ Statement enum_statement(const WantedSchema& wanted, const Object& type) {
     return fmt::format("CREATE TYPE {} AS ENUM ({})", wanted.name_of(type), joined(labels));
 }
 
-Statement range_statement(const WantedSchema& wanted, const Object& range) {
+DdlStatement range_statement(const WantedSchema& wanted, const Object& range) {
     const std::string name = wanted.name_of(range);
-    Statement statement{fmt::format("CREATE TYPE {} AS RANGE (", name)};
+    DdlStatement statement{fmt::format("CREATE TYPE {} AS RANGE (", name)};
     statement.add("subtype = ", Claim::type, range["type"]);
     for (const auto& [property, option, claim] :
          {std::tuple{"collation", "collation", Claim::collation},
@@ -101,12 +101,12 @@ Statement range_statement(const WantedSchema& wanted, const Object& range) {
     return statement.add(fmt::format(", multirange_type_name = {})", pg::quoted({range.schema, multirange})));
 }
 
-Statement extension_statement(const Object& extension) {
+DdlStatement extension_statement(const Object& extension) {
     return fmt::format("CREATE EXTENSION {} SCHEMA {}", pg::quoted(extension.name),
                        pg::quoted(extension["schema"]));
 }
 
-Statement index_statement(const WantedSchema& wanted, const Object& object) {
+DdlStatement index_statement(const WantedSchema& wanted, const Object& object) {
     const std::string whole = wanted.name_of(wanted.whole_of(object));
     // Names of indexes are unique in a schema. Where this one is taken, PostgreSQL picks another.
     const auto name_after = [&](const std::string& keyword) {
@@ -114,22 +114,22 @@ Statement index_statement(const WantedSchema& wanted, const Object& object) {
                      pg::quoted(object.full_name()), "", ""};
     };
     if (object.kind == Kind::index) {
-        return Statement{object.has("unique") ? "CREATE UNIQUE INDEX" : "CREATE INDEX"}
+        return DdlStatement{object.has("unique") ? "CREATE UNIQUE INDEX" : "CREATE INDEX"}
             .add(name_after(" "))
             .add(" ON " + whole + ' ', Claim::index, object["sql"]);
     }
-    return Statement{fmt::format("ALTER {} ADD", wanted.address_of(wanted.whole_of(object)))}
+    return DdlStatement{fmt::format("ALTER {} ADD", wanted.address_of(wanted.whole_of(object)))}
         .add(name_after(" CONSTRAINT "))
         .add(" ", Claim::constraint, object["sql"] + (object.has("not_valid") ? " NOT VALID" : ""), "",
              wanted.whole_of(object)["type"]);
 }
 
 /// Returns no statement for code whose text the sender has not given.
-Statement statement_for(const Comparison& comparison, const Object& object) {
+DdlStatement statement_for(const Comparison& comparison, const Object& object) {
     const WantedSchema& wanted = comparison.wanted;
     const std::string name = wanted.name_of(object);
     const char* unlogged = object.has("unlogged") ? "UNLOGGED " : "";
-    Statement statement;
+    DdlStatement statement;
     switch (object.kind) {
     case Kind::schema:
         return statement.add({"CREATE SCHEMA " + name,
@@ -157,13 +157,17 @@ Statement statement_for(const Comparison& comparison, const Object& object) {
 }
 
 /// A partition's indexes are made before its parent's, which then adopts them under the names that they have.
-void schedule(Change& change, const Comparison& comparison, const Object& object) {
+void schedule(SchemaChange& change, const Comparison& comparison, const Object& object) {
     const Object& whole = comparison.wanted.whole_of(object);
     change.rank = static_cast<int>(object.kind);
     if (object.kind == Kind::schema) {
         change.stage = Stage::create_schema;
     } else if (object.kind >= Kind::trigger || object.has("not_valid")) {
         change.stage = Stage::after_rows;
+    } else if (whole.kind == Kind::domain) {
+        // A domain can get no check once a composite type in a table has it.
+        change.rank = static_cast<int>(Kind::domain);
+        change.is_retried = !comparison.is_new(whole);
     } else if (object.kind >= Kind::constraint) {
         change.stage = is_foreign_key(object) ? Stage::refer : Stage::constrain;
         change.rank = -2 * comparison.wanted.depth_of(whole);
@@ -205,9 +209,10 @@ void create_label(Comparison& comparison, const Object& label) {
     const std::string place = position != labels.begin()   ? " AFTER " + name_now(*(position - 1))
                               : first_here != labels.end() ? " BEFORE " + name_now(*first_here)
                                                            : "";
-    Change& change = comparison.mend(label, Stage::add_label, is_missing,
-                                     fmt::format("ALTER TYPE {} ADD VALUE IF NOT EXISTS {}{}",
-                                                 comparison.here.name_of(local), name_now(&label), place));
+    SchemaChange& change =
+        comparison.mend(label, Stage::add_label, is_missing,
+                        fmt::format("ALTER TYPE {} ADD VALUE IF NOT EXISTS {}{}",
+                                    comparison.here.name_of(local), name_now(&label), place));
     change.level = AlterSchema::safe;
     change.refuses_rows = true;
     change.needs.clear();
@@ -223,15 +228,15 @@ void create_label(Comparison& comparison, const Object& label) {
 /// Old rows get the default, and NOT NULL waits until they have been replaced.
 void create_column(Comparison& comparison, const Object& column, Object& made) {
     const Object& whole = comparison.wanted.whole_of(column);
-    Statement statement{fmt::format("ALTER {} ADD {} ", comparison.wanted.address_of(whole),
-                                    whole.kind == Kind::table ? "COLUMN" : "ATTRIBUTE")};
+    DdlStatement statement{fmt::format("ALTER {} ADD {} ", comparison.wanted.address_of(whole),
+                                       whole.kind == Kind::table ? "COLUMN" : "ATTRIBUTE")};
     add_column(statement, comparison, column);
     if (column.has("sql") && !column.has("generated")) {
         statement.add(" DEFAULT ", Claim::default_value, column["sql"], "", column["type"])
             .or_leave_out("default of " + comparison.wanted.name_of(column));
         made.properties["sql"] = column["sql"];
     }
-    Change& change = comparison.mend(column, Stage::define, is_missing, std::move(statement));
+    SchemaChange& change = comparison.mend(column, Stage::define, is_missing, std::move(statement));
     schedule(change, comparison, column);
     change.creates = change.refuses_rows = true;
     if (whole.kind == Kind::table) {
@@ -286,7 +291,11 @@ bool comes_with_another(const Comparison& comparison, const Object& object) {
         return local == nullptr || whole.kind == Kind::view ||
                (object.has("inherited") && comparison.keeps_parents(*local));
     case Kind::sequence: return object.has("identity");
-    default: return local == nullptr && comparison.pairing.here_of(object["part_of"]) != nullptr;
+    default:
+        if (object["inherited"] == "only") {
+            return local == nullptr || comparison.keeps_parents(*local);
+        }
+        return local == nullptr && comparison.pairing.here_of(object["part_of"]) != nullptr;
     }
 }
 
@@ -302,7 +311,7 @@ Object create(Comparison& comparison, const Object& wanted) {
     } else if (wanted.kind == Kind::column) {
         create_column(comparison, wanted, made);
     } else {
-        Change& change =
+        SchemaChange& change =
             comparison.mend(wanted, Stage::define, is_missing, statement_for(comparison, wanted));
         change.creates = true;
         change.refuses_rows = wanted.kind == Kind::table;
@@ -316,7 +325,7 @@ Object create(Comparison& comparison, const Object& wanted) {
     return made;
 }
 
-void add_identity_options(Statement& statement, const Comparison& comparison, const Object& column) {
+void add_identity_options(DdlStatement& statement, const Comparison& comparison, const Object& column) {
     const Object* sequence = comparison.wanted.identity_sequence_of(column);
     if (sequence != nullptr && sequence->schema == column.schema) {
         statement.add(" (")
@@ -333,12 +342,12 @@ std::string sequence_options(const Object& sequence) {
                        integer_in(sequence["cache"]), sequence.has("cycle") ? "CYCLE" : "NO CYCLE");
 }
 
-Statement definition_of_code(const Comparison& comparison, const Object& wanted) {
+DdlStatement definition_of_code(const Comparison& comparison, const Object& wanted) {
     if (wanted.kind != Kind::view) {
-        return Statement{}.add("", Claim::code, wanted["sql"]);
+        return DdlStatement{}.add("", Claim::code, wanted["sql"]);
     }
     const bool is_materialized = wanted["keyword"] != "VIEW";
-    return Statement{}.add(
+    return DdlStatement{}.add(
         fmt::format("CREATE {} {}{}{} AS", is_materialized ? "MATERIALIZED VIEW" : "OR REPLACE VIEW",
                     comparison.wanted.name_of(wanted),
                     wanted.has("method") ? " USING " + pg::quoted(wanted["method"]) : "",

@@ -11,10 +11,10 @@ namespace peersync::receive {
 Object create(Comparison& comparison, const Object& wanted);
 
 /// Adds what follows `AS IDENTITY` for a column.
-void add_identity_options(Statement& statement, const Comparison& comparison, const Object& column);
+void add_identity_options(DdlStatement& statement, const Comparison& comparison, const Object& column);
 /// Returns the options of CREATE SEQUENCE, but for the type.
 std::string sequence_options(const Object& sequence);
 /// Returns the statement that creates a function or a view, or replaces one of the same signature.
-Statement definition_of_code(const Comparison& comparison, const Object& wanted);
+DdlStatement definition_of_code(const Comparison& comparison, const Object& wanted);
 
 } // namespace peersync::receive

@@ -1,11 +1,11 @@
 #include "receive/schema/diff/differences.hpp"
 
 #include "pg/catalog/names.hpp"
+#include "pg/core/guard.hpp"
 #include "receive/schema/diff/alteration.hpp"
 #include "receive/schema/diff/creation.hpp"
 #include "receive/schema/diff/removal.hpp"
 #include "tables/schema/catalog_objects.hpp"
-#include "pg/core/guard.hpp"
 
 #include <algorithm>
 
@@ -83,12 +83,12 @@ void provide(Comparison& comparison, const Object& wanted) {
 /// Keeps the order of stages and ranks, but puts what a change needs before it.
 class Ordering {
 public:
-    explicit Ordering(std::deque<Change>& changes) : changes_{changes}, is_seen_(changes.size()) {
-        std::ranges::stable_sort(changes, {}, [](const Change& change) {
+    explicit Ordering(std::deque<SchemaChange>& changes) : changes_{changes}, is_seen_(changes.size()) {
+        std::ranges::stable_sort(changes, {}, [](const SchemaChange& change) {
             return std::pair{change.stage, change.rank};
         });
         for (std::size_t i = 0; i < changes.size(); ++i) {
-            const Change& change = changes[i];
+            const SchemaChange& change = changes[i];
             if ((change.creates || change.stage == Stage::define) && change.stage != Stage::after_rows &&
                 !change.id.empty()) {
                 providers_.emplace(change.id, i);
@@ -97,7 +97,7 @@ public:
     }
 
     /// `wanted` says which object brings a part that has no change of its own.
-    std::vector<Change> run(const Schema& wanted) {
+    std::vector<SchemaChange> run(const Schema& wanted) {
         for (std::size_t i = 0; i < changes_.size(); ++i) {
             place(i, wanted);
         }
@@ -122,10 +122,10 @@ private:
         ordered_.push_back(std::move(changes_[position]));
     }
 
-    std::deque<Change>& changes_;
+    std::deque<SchemaChange>& changes_;
     std::vector<bool> is_seen_;
     std::multimap<std::string, std::size_t> providers_;
-    std::vector<Change> ordered_;
+    std::vector<SchemaChange> ordered_;
 };
 
 } // namespace

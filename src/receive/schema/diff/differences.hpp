@@ -9,7 +9,7 @@
 namespace peersync::receive {
 
 struct Differences {
-    std::vector<Change> changes;
+    std::vector<SchemaChange> changes;
     /// The origins of the objects here, before any change.
     store::Origins origins;
     /// The names that the changes give to objects here, by their ids.

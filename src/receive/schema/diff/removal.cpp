@@ -97,7 +97,7 @@ private:
         }
         for (const Object* parent : here_.parents_of(table)) {
             const bool is_partition = table.has("bound");
-            Change& change = comparison_.alter_local(
+            SchemaChange& change = comparison_.alter_local(
                 here_, table, Stage::detach,
                 fmt::format("is a {} of {} here, but not so on the sender",
                             is_partition ? "partition" : "child", here_.name_of(*parent)),
@@ -116,8 +116,7 @@ private:
     /// Whether PostgreSQL drops or renames the object together with another.
     [[nodiscard]] bool follows_another(const Object& local) const {
         const Object& whole = here_.whole_of(local);
-        const bool is_inherited =
-            local.has("part_of") || (local.kind == Kind::column && local.has("inherited"));
+        const bool is_inherited = local.has("part_of") || local.has("inherited");
         return (is_inherited && comparison_.keeps_parents(whole)) ||
                (local.kind == Kind::column && whole.kind == Kind::view);
     }
@@ -137,7 +136,7 @@ private:
         const bool is_dropped = is_droppable && comparison_.allows(level, is_code(local.kind));
         if (local.kind == Kind::column && local.has("not_null") && !local.has("sql") &&
             !local.has("identity") && is_dropped_there && !is_dropped) {
-            Change& change = comparison_.alter_local(
+            SchemaChange& change = comparison_.alter_local(
                 here_, local, Stage::drop_first, "is NOT NULL here, but the sender has dropped it",
                 fmt::format("{} ALTER COLUMN {} DROP NOT NULL", altering(here_, local),
                             pg::quoted(local.name)));
@@ -148,7 +147,7 @@ private:
         if (is_dropped) {
             drop_dependents(local, level, schema, stage, false);
         }
-        Change& change =
+        SchemaChange& change =
             comparison_.alter_local(schema, *schema.find(local.id), stage,
                                     is_dropped_there ? "has been dropped on the sender" : "is only here",
                                     drop_sql(schema, *schema.find(local.id)));
@@ -218,8 +217,8 @@ private:
         }
         visited_.erase(local.id);
         drop_dependents(local, level, schema, stage, false);
-        Change& change = comparison_.alter_local(schema, *schema.find(local.id), stage, std::move(why),
-                                                 drop_sql(schema, *schema.find(local.id)));
+        SchemaChange& change = comparison_.alter_local(schema, *schema.find(local.id), stage, std::move(why),
+                                                       drop_sql(schema, *schema.find(local.id)));
         change.level = level;
         change.refuses_rows = local.kind == Kind::constraint || local.has("unique");
         if (const Object* wanted = pairing_.wanted_of(local.id)) {
@@ -278,7 +277,7 @@ private:
             (!loses_values || pairing_.is_copy(local))) {
             return drop(local, level, here_, Stage::drop_first, difference);
         }
-        Change& change =
+        SchemaChange& change =
             comparison_.alter_local(here_, local, Stage::drop_first, difference, drop_sql(here_, local));
         change.level = loses_values ? std::nullopt : std::optional{level};
         change.refuses_rows = true;
@@ -353,12 +352,12 @@ private:
             const Object& now = *comparison_.renamed.find(local.id);
             const bool moves = local.parent.empty() && now.schema != local.schema && !local.has("owner");
             if ((now.name == local.name && !moves) || is_gone(local) ||
-                (follows_another(local) && local.kind == Kind::column)) {
+                (follows_another(local) && !local.has("part_of"))) {
                 continue;
             }
             const bool is_paired = pairing_.wanted_of(local.id) != nullptr;
             const auto add = [&](int rank, const std::string& sql) {
-                Change& change = comparison_.alter_local(
+                SchemaChange& change = comparison_.alter_local(
                     here_, local, Stage::rename,
                     is_paired ? fmt::format("is named {} on the sender", local.parent.empty()
                                                                              ? pg::quoted(now.full_name())

@@ -157,6 +157,16 @@ std::string evened_out(const std::string& sql) {
     return even;
 }
 
+std::string for_reading_back(const std::string& sql) {
+    std::string spelt;
+    for (std::string_view rest = sql; !rest.empty();) {
+        const bool ends_array = rest.starts_with("])::text[]") && spelt.ends_with("::character varying");
+        spelt += take_token(rest);
+        spelt += ends_array ? "::character varying[]" : "";
+    }
+    return spelt;
+}
+
 bool is_widening(const std::string& from_text, const std::string& to_text) {
     PrintedType from{from_text};
     const PrintedType to{to_text};

@@ -23,6 +23,9 @@ struct Renaming {
 /// cast of an array of constants becomes a cast of each.
 std::string evened_out(const std::string& sql);
 
+/// Spells that cast so that PostgreSQL prints it as it was.
+std::string for_reading_back(const std::string& sql);
+
 /// Whether every value of one type is exactly a value of the other.
 bool is_widening(const std::string& from, const std::string& to);
 

@@ -98,8 +98,10 @@ void add_moving_references(const Statement& statement, const tables::Reference& 
         if (is_update && !(columns.are_known_beforehand() && columns.may_change_in(change))) {
             continue;
         }
-        // If only one partition has the foreign key, the row may never have been subject to it.
-        if (statement.command != pg::Command::insert && reference.child.covers(target)) {
+        // If only one partition has the foreign key, the row may never have been subject to it. A trigger may
+        // keep the row, or its reference, as it is.
+        if (statement.command != pg::Command::insert && reference.child.covers(target) &&
+            !statement.table->target.triggers.any_fires_before_row) {
             moving.add(columns.key_of(change.before, -1));
         }
         if (statement.command != pg::Command::remove) {

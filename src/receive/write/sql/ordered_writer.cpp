@@ -273,9 +273,20 @@ void OrderedWriter::reject_culprits(const Error& at_once) {
         })) {
         return;
     }
+    // Under NO ACTION, deleting and inserting a row again breaks no foreign key that an update would keep.
+    const bool is_judged_by_end_state =
+        have_rows_traded && std::ranges::all_of(references_, [&](const tables::Reference& reference) {
+            const auto is_parent = [&](const Step& step) {
+                return step.met_taken_value &&
+                       reference.parent.overlaps(step.changes->table().target.plan.target);
+            };
+            return std::ranges::none_of(steps_, is_parent) ||
+                   (reference.on_delete == tables::ReferentialAction::no_action &&
+                    reference.on_update == tables::ReferentialAction::no_action);
+        });
     // By itself, each row may lack only a parent that waits with it.
     if (stops && tables::is_fault_of_row(at_once) &&
-        (have_rows_traded || at_once.sqlstate != sqlstate_of(Reason::reference_violation))) {
+        (is_judged_by_end_state || at_once.sqlstate != sqlstate_of(Reason::reference_violation))) {
         Error error = at_once;
         error.add_detail(fmt::format("{} It concerns one of {} changes that can only be made together.",
                                      first.why_sql(), before));

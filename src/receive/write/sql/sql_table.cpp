@@ -56,8 +56,12 @@ SqlTable::SqlTable(ReceivedRows& received, const std::vector<tables::Reference>&
         if (!column.is_generated) {
             columns.push_back(column);
         }
-        // An identity column can only be set to a new value.
-        if (watched.contains(column.name) && !column.is_identity) {
+        // PostgreSQL computes a generated column anew only if one of its inputs is set, even where a trigger
+        // of the row's new partition changes them. An identity column can only be set to a new value.
+        const bool may_be_changed_on_a_move = !partitioning.empty() && target.triggers.any_fires_before_row &&
+                                              !column.is_generated &&
+                                              target.plan.position_of(column.name).has_value();
+        if ((watched.contains(column.name) || may_be_changed_on_a_move) && !column.is_identity) {
             watched_columns.push_back(column);
         }
         if (std::ranges::count(partitioning, column.name) > 0) {
