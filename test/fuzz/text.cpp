@@ -2,12 +2,12 @@
 #include "masks/personal_data.hpp"
 #include "net/io/address.hpp"
 #include "policy/code.hpp"
+#include "policy/extra_reference.hpp"
 #include "policy/masks.hpp"
 #include "target.hpp"
 #include "wire/common/base64.hpp"
 #include "wire/common/invite.hpp"
 #include "wire/common/json.hpp"
-#include "policy/extra_reference.hpp"
 
 namespace peersync::fuzz {
 namespace {
@@ -34,10 +34,14 @@ void match_tables(std::string_view text) {
 /// Valid text gets every mask as a value, and any text is read as a path and as a reference.
 void mask(std::string_view input) {
     const std::string value = printable(input, 2000);
-    for (const char* stored : {R"("hash")", R"("email")", R"("phone")", R"("full_name")", R"("text")", R"("card")", R"("ip")",
-                               R"({"shift": "90 days"})", R"({"noise": 0.5})", R"({"partial": [1, 2]})",
-                               R"({"json": {"$.**.a[*]": "hash", "$.*": {"noise": 1}}})"}) {
-        allowing_refusal([&] { static_cast<void>(masks::Masker{masks::mask_from_json(wire::Json::parse(stored)), "sixteen key bytes"}(value)); });
+    for (const char* stored :
+         {R"("hash")", R"("email")", R"("phone")", R"("full_name")", R"("text")", R"("card")", R"("ip")",
+          R"({"shift": "90 days"})", R"({"noise": 0.5})", R"({"partial": [1, 2]})",
+          R"({"json": {"$.**.a[*]": "hash", "$.*": {"noise": 1}}})"}) {
+        allowing_refusal([&] {
+            static_cast<void>(
+                masks::Masker{masks::mask_from_json(wire::Json::parse(stored)), "sixteen key bytes"}(value));
+        });
     }
     allowing_refusal([&] { masks::JsonPath::parse(input); });
     allowing_refusal([&] { policy::ExtraReference::parse(input, input, {}); });

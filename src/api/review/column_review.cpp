@@ -1,12 +1,12 @@
 // The SQL functions with which an admin finds a connection's new columns, masks them and accepts them.
 #include "api/review/mask_suggestions.hpp"
 #include "pg/catalog/names.hpp"
+#include "pg/catalog/role_scope.hpp"
 #include "pg/core/transaction.hpp"
 #include "pg/sql/function.hpp"
 #include "receive/plan/pull_arguments.hpp"
 #include "store/site/access.hpp"
 #include "store/site/audit.hpp"
-#include "pg/catalog/role_scope.hpp"
 
 #include <algorithm>
 
