@@ -1,6 +1,7 @@
 """A schema in which all that must not leave has MARKER in it, and random migrations of that schema.
 
-A copy of hidden values under a new name is a new object, which only new_columns holds back. So migrations make
+A copy of hidden values under a new name is a new object,
+    which only new_columns holds back. So migrations make
 such copies only where the connection has that setting.
 """
 
@@ -25,7 +26,8 @@ SCHEMA = """
     INSERT INTO guarded VALUES (1, 'open'), (2, 'MARKER');
     ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
     CREATE POLICY first ON guarded USING (id = 1);
-    CREATE FUNCTION finder() RETURNS bigint BEGIN ATOMIC SELECT count(*) FROM crm.secret WHERE note = 'MARKER'; END;
+    CREATE FUNCTION finder() RETURNS bigint BEGIN ATOMIC SELECT count(*) FROM crm.secret
+        WHERE note = 'MARKER'; END;
     ALTER TABLE customer ALTER pin SET DEFAULT 'MARKER', ALTER email SET DEFAULT 'MARKER';
     CREATE ROLE reader IN ROLE pg_read_all_data"""
 

@@ -16,7 +16,8 @@ def sharing(sender, receiver):
 
 
 def catalog_versions(database):
-    return row_versions(database, "pg_class", "pg_attribute", "pg_constraint", "pg_proc", "pg_attrdef", "pg_trigger")
+    return row_versions(database, "pg_class", "pg_attribute", "pg_constraint", "pg_proc", "pg_attrdef",
+                        "pg_trigger")
 
 
 def test_an_empty_database_becomes_what_a_restored_dump_would_be(sharing):
@@ -39,10 +40,12 @@ def test_a_repeated_pull_changes_nothing_in_the_catalog(sharing):
 
 
 def test_an_unchanged_schema_is_not_sent_again_but_any_change_is_seen(pair):
-    pair.sender.run("".join(f"CREATE TABLE t{n} (id serial PRIMARY KEY);" for n in range(30)) + "CREATE VIEW v AS TABLE t0")
+    pair.sender.run("".join(f"CREATE TABLE t{n} (id serial PRIMARY KEY);" for n in range(30))
+                    + "CREATE VIEW v AS TABLE t0")
 
     def pull():
-        return sum(row.bytes for row in pair.pull("*", "mirror", create_missing=True)), left_out(pair.receiver)
+        return sum(row.bytes for row in pair.pull("*", "mirror",
+                                                  create_missing=True)), left_out(pair.receiver)
 
     (first, listed), (second, listed_again) = pull(), pull()
     assert second < first - 10_000 and "view public.v" in listed == listed_again
@@ -55,12 +58,16 @@ def test_an_unchanged_schema_is_not_sent_again_but_any_change_is_seen(pair):
 
 def test_without_copy_code_all_code_is_listed(sharing):
     sharing.sender.run(APPLICATION)
-    sharing.receiver.run('CREATE EXTENSION "uuid-ossp"; CREATE EXTENSION pg_trgm; CREATE EXTENSION btree_gist')
+    sharing.receiver.run(
+        'CREATE EXTENSION "uuid-ossp"; CREATE EXTENSION pg_trgm; CREATE EXTENSION btree_gist')
     sharing.pull("*", "mirror", create_missing=True)
     listed = left_out(sharing.receiver)
-    for name in ("function public.audit()", "view api.items", "materialized view api.tally", "trigger audited",
-                 "rule kept", "policy unsold", "row security of", "check shaped", "default of public.scratch.label",
-                 "aggregate api.joined", "operator api.##", "text search configuration api.words", "procedure api.tidy"):
+    for name in ("function public.audit()", "view api.items", "materialized view api.tally",
+                 "trigger audited",
+                 "rule kept", "policy unsold", "row security of", "check shaped",
+                 "default of public.scratch.label",
+                 "aggregate api.joined", "operator api.##", "text search configuration api.words",
+                 "procedure api.tidy"):
         assert name in listed
     assert "uuid_generate_v4" not in listed and "by_title" not in listed
     assert sharing.receiver.value("""INSERT INTO "App".item (kind) VALUES ('a') RETURNING ref IS NOT NULL""")
@@ -89,7 +96,8 @@ def test_named_tables_bring_only_the_code_that_they_need(sharing):
     sharing.sender.run(APPLICATION)
     sharing.pull("vehicle, log", copy_code=True)
     assert sharing.receiver.column(
-        "SELECT proname FROM pg_proc WHERE pronamespace = 'public'::regnamespace AND proname !~ '^sync_' ORDER BY 1"
+        "SELECT proname FROM pg_proc WHERE pronamespace = 'public'::regnamespace AND proname !~ '^sync_' "
+        "ORDER BY 1"
     ) == ["audit", "note"]
     sharing.assert_same("log")
     assert sharing.receiver.value("SELECT to_regnamespace('api')") is None
@@ -103,8 +111,10 @@ def test_code_is_kept_up_to_date_and_dropped_only_by_all(sharing):
         CREATE VIEW obsolete AS SELECT 1; CREATE RULE kept AS ON DELETE TO t DO INSTEAD NOTHING""")
     sharing.pull("*", "mirror", copy_code=True)
     sharing.sender.run("""
-        DROP FUNCTION f CASCADE; CREATE FUNCTION f(int) RETURNS bigint IMMUTABLE RETURN 2 * $1; CREATE INDEX ON t (f(n));
-        CREATE VIEW v AS SELECT f(n), id FROM t; CREATE MATERIALIZED VIEW m AS SELECT sum(f) FROM v WITH NO DATA;
+        DROP FUNCTION f CASCADE; CREATE FUNCTION f(int) RETURNS bigint IMMUTABLE RETURN 2 * $1;
+        CREATE INDEX ON t (f(n));
+        CREATE VIEW v AS SELECT f(n), id FROM t;
+        CREATE MATERIALIZED VIEW m AS SELECT sum(f) FROM v WITH NO DATA;
         DROP VIEW obsolete; TRUNCATE t; INSERT INTO t VALUES (2, 5); REFRESH MATERIALIZED VIEW m""")
     assert counts(sharing.pull("*", "mirror", copy_code=True, alter_schema="safe")) == {"t": (1, 0, 0, 1)}
     assert sharing.receiver.value("TABLE m") == 10
@@ -124,7 +134,8 @@ def test_code_needs_the_senders_consent(pair):
 
 def test_code_that_names_what_is_hidden_stays_on_the_sender(sender, receiver):
     sender.run("""
-        CREATE TABLE staff (id int, ssn text DEFAULT 'MARKER' CHECK (ssn <> 'MARKER2')); CREATE TABLE salary (n int);
+        CREATE TABLE staff (id int, ssn text DEFAULT 'MARKER' CHECK (ssn <> 'MARKER2'));
+        CREATE TABLE salary (n int);
         COMMENT ON COLUMN staff.ssn IS 'MARKER';
         CREATE VIEW open AS SELECT id FROM staff; CREATE VIEW a AS SELECT ssn, 'MARKER' FROM staff;
         CREATE VIEW b AS SELECT 'MARKER' FROM salary; CREATE VIEW c AS SELECT 'MARKER' FROM b;
@@ -143,7 +154,8 @@ def test_code_that_names_what_is_hidden_stays_on_the_sender(sender, receiver):
 
 
 def test_a_connection_for_some_tables_names_no_other_code(sender, receiver):
-    sender.run("CREATE TABLE t (id int); CREATE VIEW private_view AS TABLE t; CREATE SEQUENCE private_numbers")
+    sender.run(
+        "CREATE TABLE t (id int); CREATE VIEW private_view AS TABLE t; CREATE SEQUENCE private_numbers")
     Pair(sender, receiver).connect(allowed_tables=["t"]).pull(create_missing=True)
     assert left_out(receiver) == "" and receiver.value("SELECT to_regclass('private_numbers')") is None
 
@@ -151,8 +163,10 @@ def test_a_connection_for_some_tables_names_no_other_code(sender, receiver):
 def test_an_extension_is_used_in_whichever_schema_it_is_here(pair):
     pair.set_up(sender="""
         CREATE SCHEMA ext; CREATE EXTENSION citext SCHEMA ext; CREATE EXTENSION pg_trgm SCHEMA ext;
-        CREATE TABLE member (mail ext.citext PRIMARY KEY CHECK (mail OPERATOR(ext.<>) 'x'), mails ext.citext[], bio text);
-        CREATE INDEX ON member USING gin (bio ext.gin_trgm_ops); INSERT INTO member VALUES ('Ada@example.org')""",
+        CREATE TABLE member (mail ext.citext PRIMARY KEY CHECK (mail OPERATOR(ext.<>) 'x'),
+            mails ext.citext[], bio text);
+        CREATE INDEX ON member USING gin (bio ext.gin_trgm_ops);
+        INSERT INTO member VALUES ('Ada@example.org')""",
                 receiver="CREATE EXTENSION citext; CREATE EXTENSION pg_trgm")
     pair.pull("member", create_missing=True)
     assert left_out(pair.receiver) == ""
@@ -180,5 +194,6 @@ def test_an_event_trigger_sees_the_statements_under_the_callers_search_path(pair
 def test_partitions_of_a_target_with_a_long_name_stay_apart(pair):
     pair.sender.run("""CREATE TABLE try (month int) PARTITION BY LIST (month);
                        CREATE TABLE try_2024_01 PARTITION OF try FOR VALUES IN (1);
-                       CREATE TABLE try_2024_02 PARTITION OF try FOR VALUES IN (2); INSERT INTO try VALUES (1), (2)""")
+                       CREATE TABLE try_2024_02 PARTITION OF try FOR VALUES IN (2);
+                       INSERT INTO try VALUES (1), (2)""")
     assert counts(pair.pull("try", create_missing=True, target={"try": "x" * 60})) == {"x" * 60: (2, 0, 0, 0)}

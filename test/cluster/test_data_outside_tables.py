@@ -10,7 +10,8 @@ CONTENTS = "SELECT id, md5(lo_get(content)) FROM scan"
 
 def test_large_objects_arrive_and_only_changed_ones_travel_again(pair):
     pair.set_up(SCANS, sender="""
-        INSERT INTO scan VALUES (1, lo_from_bytea(0, 'a page')), (2, lo_from_bytea(0, '')), (3, NULL), (4, lo_from_bytea(
+        INSERT INTO scan VALUES (1, lo_from_bytea(0, 'a page')), (2, lo_from_bytea(0, '')), (3, NULL),
+            (4, lo_from_bytea(
             0, (SELECT string_agg(sha512(n::text::bytea), '') FROM generate_series(1, 20000) n)));
         SELECT lo_from_bytea(70001, 'that no row refers to')""")
     assert pair.pull("scan", "mirror")[0].bytes > 1_000_000
@@ -27,16 +28,19 @@ def test_large_objects_arrive_and_only_changed_ones_travel_again(pair):
 
 @pytest.mark.parametrize("method", ["full", "delta"])
 def test_an_unrelated_large_object_keeps_its_oid_and_its_content(pair, method):
-    pair.set_up(SCANS + "; INSERT INTO scan VALUES (1, 70001)", sender="SELECT lo_from_bytea(70001, 'signed')",
+    pair.set_up(SCANS + "; INSERT INTO scan VALUES (1, 70001)",
+                sender="SELECT lo_from_bytea(70001, 'signed')",
                 receiver="SELECT lo_from_bytea(70001, 'another file')")
     assert counts(pair.pull("scan", "mirror", method=method)) == {"scan": (0, 1, 0, 0)}
     assert counts(pair.pull("scan", "mirror", method=method)) == {"scan": (0, 0, 1, 0)}
-    assert pair.receiver.row("SELECT lo_get(content), lo_get(70001) FROM scan") == (b"signed", b"another file")
+    assert pair.receiver.row("SELECT lo_get(content), lo_get(70001) FROM scan") == (b"signed",
+                                                                                    b"another file")
     assert pair.receiver.value("SELECT count(*) FROM pg_largeobject_metadata") == 2
 
 
 def test_large_objects_stay_behind_filters_masks_and_privileges(sender, receiver):
-    sender.run("""CREATE TABLE scan (id int, content oid, private oid); CREATE ROLE reader IN ROLE pg_read_all_data;
+    sender.run("""CREATE TABLE scan (id int, content oid, private oid);
+                  CREATE ROLE reader IN ROLE pg_read_all_data;
                   INSERT INTO scan VALUES (1, 1001, 1002), (2, 1003, NULL), (3, 1004, NULL);
                   SELECT lo_from_bytea(n, 'x') FROM generate_series(1001, 1004) n;
                   GRANT SELECT ON LARGE OBJECT 1001, 1002, 1003 TO reader""")
@@ -50,14 +54,17 @@ def test_large_objects_stay_behind_filters_masks_and_privileges(sender, receiver
 
 
 def test_a_free_sequence_moves_on_but_never_back(pair):
-    pair.set_up("CREATE TABLE t (id int); CREATE SEQUENCE up; CREATE SEQUENCE down INCREMENT -1; CREATE SEQUENCE ahead;"
-                " CREATE SEQUENCE taken", sender="SELECT setval('up', 5), setval('down', -5), setval('ahead', 5),"
+    pair.set_up("CREATE TABLE t (id int); CREATE SEQUENCE up; CREATE SEQUENCE down INCREMENT -1; "
+                "CREATE SEQUENCE ahead;"
+                " CREATE SEQUENCE taken",
+                sender="SELECT setval('up', 5), setval('down', -5), setval('ahead', 5),"
                 " setval('taken', 5)",
                 receiver="SELECT setval('ahead', 9); CREATE TABLE ours (id int DEFAULT nextval('taken'))")
     pair.pull("t")
     assert not pair.receiver.value("SELECT is_called FROM up")
     pair.pull("*")
-    assert pair.receiver.row("SELECT nextval('up'), nextval('down'), nextval('ahead'), nextval('taken')") == (6, -6, 10, 1)
+    assert pair.receiver.row("SELECT nextval('up'), nextval('down'), nextval('ahead'), nextval('taken')") == (
+        6, -6, 10, 1)
 
 
 @pytest.mark.parametrize("rules", [dict(excluded_tables=["numbers"]), dict(row_filters={"t": "id < 2"})])
@@ -72,8 +79,10 @@ def test_a_sequence_does_not_tell_what_the_rules_hide(sender, receiver, rules):
 def test_a_sites_own_reference_systems_arrive_and_replace_none(pair):
     if not pair.sender.rows("SELECT FROM pg_available_extensions WHERE name = 'postgis'"):
         pytest.skip("this PostgreSQL has no PostGIS")
-    add = "INSERT INTO spatial_ref_sys SELECT %d, '%s', 1, srtext, proj4text FROM spatial_ref_sys WHERE srid = 3857;"
-    pair.set_up("CREATE EXTENSION postgis", receiver=add % (990002, "ours"), sender=add % (990001, "a") + add % (990002, "b") + """
+    add = """INSERT INTO spatial_ref_sys
+             SELECT %d, '%s', 1, srtext, proj4text FROM spatial_ref_sys WHERE srid = 3857;"""
+    pair.set_up("CREATE EXTENSION postgis", receiver=add % (990002, "ours"),
+                sender=add % (990001, "a") + add % (990002, "b") + """
         CREATE TABLE well (id int PRIMARY KEY, place geometry(Point, 990001));
         INSERT INTO well VALUES (1, 'SRID=990001;POINT(1000 2000)')""")
     pair.pull("well", create_missing=True)

@@ -4,7 +4,8 @@ import pytest
 
 from harness import Pair, refused, row_versions
 
-NOTES = dict(both="CREATE TABLE note (id int PRIMARY KEY, body text, n numeric); INSERT INTO note VALUES (1, 'same', 1)",
+NOTES = dict(both="CREATE TABLE note (id int PRIMARY KEY, body text, n numeric); "
+                  "INSERT INTO note VALUES (1, 'same', 1)",
              sender="INSERT INTO note VALUES (2, 'theirs', 1.0), (3, 'new', NULL)",
              receiver="INSERT INTO note VALUES (2, 'ours', 1.00), (4, 'old', NULL)")
 
@@ -28,13 +29,15 @@ def test_each_kind_of_difference_has_its_key_columns_and_versions(either_path, m
 def test_the_arguments_of_a_pull_set_its_scope(pair):
     pair.set_up(**NOTES)
     pair.receiver.run("ALTER TABLE note RENAME TO copy; UPDATE copy SET id = id + 10 WHERE id < 3")
-    rows = diff(pair.receiver, "*", target={"note": "copy"}, match_on='["body"]', omit_columns=["n"], filter="body <> 'old'")
+    rows = diff(pair.receiver, "*", target={"note": "copy"}, match_on='["body"]', omit_columns=["n"],
+                filter="body <> 'old'")
     assert [(row.key["body"], row.difference) for row in rows] == [
         ("new", "only_there"), ("ours", "only_here"), ("theirs", "only_there")]
 
 
 def test_copies_of_a_row_without_a_key_are_counted(pair):
-    pair.set_up("CREATE TABLE note (n int); INSERT INTO note VALUES (1), (2)", sender="INSERT INTO note VALUES (1)",
+    pair.set_up("CREATE TABLE note (n int); INSERT INTO note VALUES (1), (2)",
+                sender="INSERT INTO note VALUES (1)",
                 receiver="INSERT INTO note VALUES (2), (2)")
     assert [(row.key, row.here, row.there) for row in diff(pair.receiver)] == [
         (None, None, {"n": 1}), (None, {"n": 2}, None), (None, {"n": 2}, None)]
@@ -52,7 +55,8 @@ def test_it_costs_what_a_repeated_pull_does_and_says_when_there_are_more(pair):
 
 def test_it_takes_only_select_and_holds_up_no_writer(pair):
     pair.set_up(**NOTES)
-    pair.receiver.run("CREATE ROLE looker LOGIN; GRANT SELECT ON note TO looker; SELECT sync_grant('looker', 'pull')")
+    pair.receiver.run(
+        "CREATE ROLE looker LOGIN; GRANT SELECT ON note TO looker; SELECT sync_grant('looker', 'pull')")
     looker = pair.receiver.session("looker")
     pair.receiver.run("BEGIN; UPDATE note SET body = 'uncommitted'")
     looker.run("BEGIN READ ONLY")

@@ -13,7 +13,8 @@ ROWS = """
     INSERT INTO comment VALUES (1, 'Post', 1), (2, 'Photo', 2), (3, 'Post', 99), (4, 'Photo', 1);
     INSERT INTO tag VALUES (1, '1'), (2, 'not a number')"""
 REFERENCES = """[{"from": "comment(subject_id)", "to": "post(id)", "where": "subject_type = 'Post'"},
-                 {"From": " Comment ( subject_id ) ", "to": "photo", "where": "comment.subject_type = 'Photo'"},
+                 {"From": " Comment ( subject_id ) ", "to": "photo",
+                  "where": "comment.subject_type = 'Photo'"},
                  {"from": "tag(object_id)", "to": "public.post(id)"}]"""
 
 
@@ -65,8 +66,10 @@ def test_an_entry_that_a_migration_breaks_stops_only_follow(sender, receiver):
 
 @pytest.mark.parametrize("entry, words", [
     ({"from": "comment", "to": "post"}, "which columns"), ({"from": "comment(nope)", "to": "post"}, '"nope"'),
-    ({"from": "comment(id)"}, '"to"'), ({"from": "comment(id, subject_id)", "to": "post"}, "numbers of columns"),
-    ({"from": "comment(id)", "to": "post", "were": "true"}, '"were"'), ({"from": "comment(id)", "to": "p*"}, "not a table"),
+    ({"from": "comment(id)"}, '"to"'),
+    ({"from": "comment(id, subject_id)", "to": "post"}, "numbers of columns"),
+    ({"from": "comment(id)", "to": "post", "were": "true"}, '"were"'),
+    ({"from": "comment(id)", "to": "p*"}, "not a table"),
     ({"from": "comment(id)", "to": "post", "where": "true; SELECT 1"}, "not an SQL expression")])
 def test_a_wrong_entry_is_refused(sender, entry, words):
     sender.run(BLOG)

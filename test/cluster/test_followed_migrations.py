@@ -31,7 +31,8 @@ def values_by_identity(database):
     values = {}
     for table in database.rows(TABLES):
         for number, name in database.rows("SELECT attnum, quote_ident(attname) FROM pg_attribute"
-                                          " WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped", table.oid):
+                                          " WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped",
+                                          table.oid):
             values[table.oid, number] = Counter(database.column(
                 f"SELECT {name}::text FROM ONLY {table.sql} WHERE {name} IS NOT NULL"))
     return values

@@ -11,7 +11,8 @@ PARSER = "void *json_object(void) { return 0; } void *json_loadb(void) { return 
 
 
 @pytest.mark.parametrize("calls", ["-fplt", "-fno-plt"])
-def test_a_jansson_that_would_call_the_servers_function_is_refused(installation, new_server, monkeypatch, calls):
+def test_a_jansson_that_would_call_the_servers_function_is_refused(installation, new_server, monkeypatch,
+                                                                   calls):
     library = installation.new_folder("jansson") / "libparser.so"
     subprocess.run(["cc", "-shared", "-fPIC", calls, "-o", library, "-x", "c", "-"], input=PARSER, text=True,
                    umask=0o022, check=True)

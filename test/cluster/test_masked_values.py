@@ -30,7 +30,8 @@ def test_words_read_as_words(sender, receiver, mask, shape):
 
 
 def test_a_card_number_keeps_its_layout_and_has_a_valid_check_digit(sender, receiver):
-    for real, fake in masked(sender, receiver, "varchar(19) UNIQUE", "VALUES ('4111 1111 1111 1111'), ('378282246310005')", "card"):
+    for real, fake in masked(sender, receiver, "varchar(19) UNIQUE",
+                             "VALUES ('4111 1111 1111 1111'), ('378282246310005')", "card"):
         digits = [int(digit) for digit in reversed(fake.replace(" ", ""))]
         assert sum(sum(divmod(digit * (1 + i % 2), 10)) for i, digit in enumerate(digits)) % 10 == 0
         assert fake != real and re.sub(r"\d", "9", fake) == re.sub(r"\d", "9", real)
@@ -44,15 +45,18 @@ def test_an_address_stays_one_of_its_family(sender, receiver, definition):
 
 @pytest.mark.parametrize("definition", ["date UNIQUE", "timestamp", "timestamptz UNIQUE"])
 def test_a_shift_stays_within_its_span(sender, receiver, definition):
-    pairs = masked(sender, receiver, definition, "SELECT date '2024-01-01' + n FROM generate_series(1, 300) n",
+    pairs = masked(sender, receiver, definition,
+                   "SELECT date '2024-01-01' + n FROM generate_series(1, 300) n",
                    {"shift": "3 months"})
-    assert all(datetime.timedelta(0) < abs(fake - real) <= datetime.timedelta(days=90) for real, fake in pairs)
+    assert all(datetime.timedelta(0) < abs(fake - real) <= datetime.timedelta(days=90) for real,
+               fake in pairs)
     assert any(fake < real for real, fake in pairs) and any(fake > real for real, fake in pairs)
 
 
 @pytest.mark.parametrize("definition", ["smallint", "numeric(7, 2)", "float8"])
 def test_noise_stays_within_its_fraction_and_the_type(sender, receiver, definition):
-    pairs = masked(sender, receiver, definition, "SELECT n * 151 FROM generate_series(-217, 217) n", {"noise": "10%"})
+    pairs = masked(sender, receiver, definition, "SELECT n * 151 FROM generate_series(-217, 217) n",
+                   {"noise": "10%"})
     assert all(abs(Decimal(fake) - Decimal(real)) <= abs(Decimal(real)) / 10 for real, fake in pairs)
     assert sum(fake != real for real, fake in pairs) > 400
     assert sender.value("SELECT masks::text FROM sync_connections") == '{"t.v": {"noise": 0.1}}'
@@ -64,21 +68,26 @@ def test_partial_keeps_the_ends_unless_they_are_all(sender, receiver):
 
 
 def test_a_value_gets_one_mask_in_a_column_an_array_and_a_document(sender, receiver):
-    sender.run("""CREATE TABLE t (a text, b varchar(40)[], c jsonb, d json, e int[]); INSERT INTO t VALUES ('ada@corp.test',
-        '[0:0][1:2]={{ada@corp.test,NULL}}', '{"contacts": [{"mail": "ada@corp.test", "n": 1.50}], "pin": 1, "x": 2}',
+    sender.run("""CREATE TABLE t (a text, b varchar(40)[], c jsonb, d json, e int[]);
+                  INSERT INTO t VALUES ('ada@corp.test',
+        '[0:0][1:2]={{ada@corp.test,NULL}}',
+            '{"contacts": [{"mail": "ada@corp.test", "n": 1.50}], "pin": 1, "x": 2}',
         '{"contacts": {"Mail": "ada@corp.test"}}', '{1,2}')""")
     paths = {"json": {"$.contacts[*].mail": "email", "$.pin": "omit"}}
-    Pair(sender, receiver).connect(masks={"t.a": "email", "t.b": "email", "t.c": paths, "t.d": paths, "t.e": 0}).pull(
+    Pair(sender, receiver).connect(masks={"t.a": "email", "t.b": "email", "t.c": paths, "t.d": paths,
+                                          "t.e": 0}).pull(
         create_missing=True)
     row = receiver.row("SELECT a, b::text, c::text, d, e FROM t")
     assert row.a.endswith("@example.com")
-    assert row[1:] == (f"[0:0][1:2]={{{{{row.a},NULL}}}}", f'{{"x": 2, "contacts": [{{"n": 1.50, "mail": "{row.a}"}}]}}',
+    assert row[1:] == (f"[0:0][1:2]={{{{{row.a},NULL}}}}",
+                       f'{{"x": 2, "contacts": [{{"n": 1.50, "mail": "{row.a}"}}]}}',
                        {"contacts": {"Mail": row.a}}, [0, 0])
 
 
 @pytest.mark.parametrize("definition, mask, words", [
     ("text UNIQUE", "first_name", "unique"), ("int", "city", "integer"), ("jsonb", "email", '"json"'),
-    ("date", {"shift": "1 hour"}, "day"), ("date", {"shift": 90}, "90 days"), ("int", {"noise": 5}, "fraction"),
+    ("date", {"shift": "1 hour"}, "day"), ("date", {"shift": 90}, "90 days"),
+    ("int", {"noise": 5}, "fraction"),
     ("text", {"partial": [4]}, "[0, 4]"), ("jsonb", {"json": {"$.mail[": "email"}}, "path"),
     ("jsonb", {"json": {"$.a": {"sql": "1"}}}, "under a path"), ("text", "shift", "unknown mask")])
 def test_a_mask_that_cannot_work_is_refused(sender, definition, mask, words):
@@ -100,7 +109,8 @@ def test_masked_rows_must_fit_a_partition_however_far_down_they_are(sender):
 
 
 def test_a_hash_that_depends_on_the_length_warns_of_its_foreign_key(sender):
-    sender.run("CREATE TABLE city (name text PRIMARY KEY); CREATE TABLE shop (city varchar(12) REFERENCES city)")
+    sender.run(
+        "CREATE TABLE city (name text PRIMARY KEY); CREATE TABLE shop (city varchar(12) REFERENCES city)")
     sender.call("sync_create_connection", "c", masks={"city.name": "hash", "shop.city": "hash"})
     assert any("public.shop (city)" in notice for notice in sender.notices)
 

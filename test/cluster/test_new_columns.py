@@ -4,8 +4,10 @@ import pytest
 
 from harness import Pair, left_out, refused
 
-CUSTOMER = "CREATE TABLE customer (id int PRIMARY KEY, email text, note text); INSERT INTO customer VALUES (1, 'a', 'b')"
-MIGRATION = "ALTER TABLE customer ADD ssn text DEFAULT 'MARKER'; CREATE TABLE later AS SELECT 'MARKER' AS contact"
+CUSTOMER = """CREATE TABLE customer (id int PRIMARY KEY, email text, note text);
+              INSERT INTO customer VALUES (1, 'a', 'b')"""
+MIGRATION = """ALTER TABLE customer ADD ssn text DEFAULT 'MARKER';
+               CREATE TABLE later AS SELECT 'MARKER' AS contact"""
 
 
 def served(pair, table="customer"):
@@ -56,19 +58,22 @@ def test_refuse_stops_the_pull_and_shows_in_the_audit_trail(sender, receiver):
     sender.run(MIGRATION)
     with refused("unreviewed_columns", "public.customer", "sync_review_columns"):
         pair.pull(create_missing=True)
-    assert sender.column("SELECT reason FROM sync_audit WHERE action = 'request_refused'") == ["unreviewed_columns"]
+    assert sender.column("SELECT reason FROM sync_audit WHERE action = 'request_refused'") == [
+        "unreviewed_columns"]
     sender.call("sync_update_connection", "dst", new_columns="omit")
     assert served(pair)[-1] == "ssn"
 
 
-@pytest.mark.parametrize("masks, entries", [({"*.email": "email", "*.contact": "hash"}, [["public.customer.ssn"]]), ({}, [])])
+@pytest.mark.parametrize("masks, entries",
+                         [({"*.email": "email", "*.contact": "hash"}, [["public.customer.ssn"]]), ({}, [])])
 def test_a_connection_with_masks_is_warned_once(sender, receiver, masks, entries):
     pair = connect(sender, receiver, "serve", masks=masks)
     sender.run(MIGRATION)
     for _ in range(2):
         pair.pull("*", "mirror", create_missing=True)
     assert sum("unreviewed: ssn" in notice for notice in receiver.notices) == len(entries)
-    assert sender.column("SELECT details -> 'columns' FROM sync_audit WHERE action = 'unreviewed_columns_served'") == entries
+    assert sender.column(
+        "SELECT details -> 'columns' FROM sync_audit WHERE action = 'unreviewed_columns_served'") == entries
 
 
 def test_a_review_survives_a_dump(sender, receiver, sender_server):
@@ -83,24 +88,31 @@ def test_a_review_survives_a_dump(sender, receiver, sender_server):
 
 def test_suggestions_go_by_names_and_values_and_can_be_set_as_they_are(sender, receiver):
     sender.run("""
-        CREATE TABLE account (login text PRIMARY KEY, "passwordHash" text NOT NULL, token_type text, c1 text, c2 bigint,
-            c3 inet, c4 text[], c5 jsonb, c6 text, c7 jsonb, city text UNIQUE, born date, email_verified boolean, title text,
+        CREATE TABLE account (login text PRIMARY KEY, "passwordHash" text NOT NULL, token_type text, c1 text,
+            c2 bigint,
+            c3 inet, c4 text[], c5 jsonb, c6 text, c7 jsonb, city text UNIQUE, born date,
+                email_verified boolean, title text,
             phone text, shout text GENERATED ALWAYS AS (upper(c1)) STORED);
         CREATE TABLE visit (who text REFERENCES account, page text);
-        INSERT INTO account SELECT 'MARKER' || n, 'MARKER', 'bearer', 'MARKER' || n || '@corp.test', 4111111111111111, '192.0.2.1',
+        INSERT INTO account SELECT 'MARKER' || n, 'MARKER', 'bearer', 'MARKER' || n || '@corp.test',
+            4111111111111111, '192.0.2.1',
             '{+44 20 7946 0000}', '{"people": [{"firstName": "MARKER", "to": "MARKER@corp.test", "age": 3}]}',
-            CASE n WHEN 7 THEN 'Write to MARKER@corp.test.' ELSE 'fine' END, '{"MARKER@corp.test": 1}', 'MARKER' || n,
+            CASE n WHEN 7 THEN 'Write to MARKER@corp.test.' ELSE 'fine' END, '{"MARKER@corp.test": 1}',
+                'MARKER' || n,
             '1990-01-01', true, 'A title' FROM generate_series(1, 50) n;
         INSERT INTO visit VALUES ('MARKER1', '/')""")
     pair = Pair(sender, receiver).connect(masks={"account.phone": "keep"})
     found = sender.call("sync_suggest_masks", "dst")
     assert {row.column_name: row.mask for row in found} == {
-        "login": "hash", "who": "hash", "passwordHash": "hash", "c1": "email", "c2": "card", "c3": "ip", "c4": "phone",
-        "c5": {"json": {"$.people[*].firstName": "first_name", "$.people[*].to": "email"}}, "c6": "text", "c7": "null",
+        "login": "hash", "who": "hash", "passwordHash": "hash", "c1": "email", "c2": "card", "c3": "ip",
+        "c4": "phone",
+        "c5": {"json": {"$.people[*].firstName": "first_name", "$.people[*].to": "email"}}, "c6": "text",
+        "c7": "null",
         "city": "hash", "born": {"shift": "365 days"}}
     assert "MARKER" not in str(found)
 
-    sender.run("""SELECT sync_update_connection('dst', masks => jsonb_object_agg(format('%s.%I', table_name, column_name), mask))
+    sender.run("""SELECT sync_update_connection('dst', masks => jsonb_object_agg(format('%s.%I', table_name,
+                      column_name), mask))
                   FROM sync_suggest_masks('dst')""")
     pair.pull(create_missing=True)
     assert "MARKER" not in receiver.dump("--schema=public")
@@ -108,7 +120,8 @@ def test_suggestions_go_by_names_and_values_and_can_be_set_as_they_are(sender, r
 
 
 def test_the_sample_reaches_the_newest_rows_of_a_large_table(sender):
-    sender.run("""CREATE TABLE t AS SELECT n, repeat('x', 200) AS filler, CASE WHEN n > 90000 THEN 'a@corp.test' END AS v
+    sender.run("""CREATE TABLE t AS SELECT n, repeat('x', 200) AS filler,
+                      CASE WHEN n > 90000 THEN 'a@corp.test' END AS v
                   FROM generate_series(1, 100000) n""")
     sender.call("sync_create_connection", "c")
     assert [(row.column_name, row.kind) for row in sender.call("sync_suggest_masks", "c")] == [("v", "email")]

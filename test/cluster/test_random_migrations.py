@@ -99,7 +99,8 @@ def test_no_migration_lets_a_marker_out(sender, receiver, seed):
     omits_new_columns = seed % 4 >= 2
     migrations = Migrations(rng, sender, copies_values=omits_new_columns)
     pair = Pair(sender, receiver).connect(allowed_tables=LISTED if seed % 2 else ["*"],
-                                          new_columns="omit" if omits_new_columns else "serve", share_code=True,
+                                          new_columns="omit" if omits_new_columns else "serve",
+                                          share_code=True,
                                           rate_limit_requests_per_minute=1_000_000, **RULES)
     with Channel.open(f"{sender.server.url}/{sender.name}/sync/websocket?token={pair.token}") as channel:
         channel.join(f"transfer:conn:{sender.value('SELECT uuid FROM sync_connections')}")

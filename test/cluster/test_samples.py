@@ -142,7 +142,8 @@ def test_a_copy_with_code_has_the_same_dump(request, name):
 
 def test_suggested_masks_leave_no_real_person_in_pagila(pagila):
     pagila.sender.run("""
-        SELECT sync_update_connection('dst', masks => jsonb_object_agg(format('%s.%I', table_name, column_name), mask))
+        SELECT sync_update_connection('dst', masks => jsonb_object_agg(format('%s.%I', table_name,
+            column_name), mask))
         FROM sync_suggest_masks('dst')""")
     assert pagila.sender.call("sync_suggest_masks", "dst") == []
 
@@ -150,11 +151,15 @@ def test_suggested_masks_leave_no_real_person_in_pagila(pagila):
 
     assert not any(kind in left_out(pagila.receiver) for kind in ("foreign key", "index", "check"))
     for table, columns in {"customer": "first_name, last_name, email", "actor": "first_name, last_name",
-                           "staff": "first_name, last_name, email, username, password, encode(picture, 'hex')",
-                           "address": "address, address2, district, postal_code, phone", "city": "city"}.items():
-        query = f"SELECT {table}_id, n, lower(v) FROM {table}, unnest(ARRAY[{columns}]) WITH ORDINALITY AS u (v, n) WHERE v <> ''"
+                           "staff": "first_name, last_name, email, username, password, "
+                                    "encode(picture, 'hex')",
+                           "address": "address, address2, district, postal_code, phone",
+                           "city": "city"}.items():
+        query = f"""SELECT {table}_id, n, lower(v)
+                    FROM {table}, unnest(ARRAY[{columns}]) WITH ORDINALITY AS u (v, n) WHERE v <> ''"""
         real, masked = set(pagila.sender.rows(query)), set(pagila.receiver.rows(query))
         assert masked and not real & masked
-    for query in ("SELECT lower(first_name || ' ' || last_name) FROM customer", "SELECT lower(email) FROM customer",
+    for query in ("SELECT lower(first_name || ' ' || last_name) FROM customer",
+                  "SELECT lower(email) FROM customer",
                   "SELECT lower(address) FROM address", "SELECT phone FROM address WHERE phone <> ''"):
         assert not set(pagila.sender.column(query)) & set(pagila.receiver.column(query))

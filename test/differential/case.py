@@ -48,7 +48,8 @@ class Case:
         if self.imports_records:
             records = json.dumps([self._record(row) for row in self.theirs[self.pulled[0].name]])
             return (f"sync_import_records('{names}', {statements.literal(records)}, '{self.strategy}',"
-                    f" fire_triggers => {self.fire_triggers}{', match_on => $$origin$$::text' * len(self.match_on)})")
+                    f" fire_triggers => "
+                    f"{self.fire_triggers}{', match_on => $$origin$$::text' * len(self.match_on)})")
         match_on = json.dumps({f"trial.{name}": ["origin"] for name in self.match_on})
         return (f"sync_pull('src', '{names}', '{self.strategy}', method => '{self.method}',"
                 f" fire_triggers => {self.fire_triggers or 'NULL'}, match_on => '{match_on}')")
@@ -106,6 +107,7 @@ class Case:
 
         for table in self.pulled:
             columns = [column for column in ("id", "code", "slot") if moves(table, column)]
-            columns += [key.columns[0] for key in table.foreign_keys if moves(self.table(key.parent), key.key[0])]
+            columns += [key.columns[0] for key in table.foreign_keys
+                        if moves(self.table(key.parent), key.key[0])]
             for row in self.theirs[table.name]:
                 row |= {column: row[column] + 100 for column in columns if row[column] is not None}

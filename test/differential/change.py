@@ -11,7 +11,8 @@ KINDS = ("deleted", "updated", "created")
 
 
 class Change:
-    """`before` is what the receiver holds when the pull begins. A drawn key is FIRST_NEW_KEY + origin here."""
+    """`before` is what the receiver holds when the pull begins. A drawn key is FIRST_NEW_KEY + origin
+           here."""
 
     def __init__(self, case, before):
         self.case, self.before = case, before
@@ -35,7 +36,8 @@ class Change:
             return sent_key
         is_sent = any(row["id"] == sent_key for row in self.case.theirs[table.name])
         matches = [row["id"] for row in self.before[table.name] if row["origin"] == sent_key]
-        return matches[0] if is_sent and matches and self.case.strategy != "append" else FIRST_NEW_KEY + sent_key
+        return matches[
+            0] if is_sent and matches and self.case.strategy != "append" else FIRST_NEW_KEY + sent_key
 
     def _steps(self, table):
         holders = {"id": table} | {key.columns[0]: self.case.table(key.parent)

@@ -71,8 +71,9 @@ def slots_apart(table, relation, timing, covers):
     def clash(*rows):
         slots = [row["slot"] for row in rows if covers(row) and row["slot"] is not None]
         return len(slots) == 2 and abs(slots[0] - slots[1]) < 2
-    return Exclusive(table, f"ALTER TABLE {relation} ADD EXCLUDE USING gist (int4range(slot, slot + 2) WITH &&)"
-                            f" WHERE (slot IS NOT NULL) {timing}", EXCLUSION, clash)
+    return Exclusive(table,
+                     f"ALTER TABLE {relation} ADD EXCLUDE USING gist (int4range(slot, slot + 2) WITH &&)"
+                     f" WHERE (slot IS NOT NULL) {timing}", EXCLUSION, clash)
 
 
 @dataclass

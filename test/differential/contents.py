@@ -16,7 +16,8 @@ _MARKS = [0] * 16 + [VETO_MARK, CHANGE_MARK] * 3 + [RAISE_MARK]
 def random_row(rng, table, number):
     """The row refers to nothing yet, and clashes with no row of another number."""
     return dict.fromkeys(table.columns) | {
-        "id": number, "origin": number, "code": number * 10, "slot": rng.choice([None, number * 10, number * 10]),
+        "id": number, "origin": number, "code": number * 10,
+        "slot": rng.choice([None, number * 10, number * 10]),
         "part": rng.randrange(2), "amount": rng.randrange(3), "size": rng.randrange(3),
         "mark": rng.choice(_MARKS), "payload": rng.choice([None, *VALUES[table.payload_type]])}
 
@@ -32,7 +33,8 @@ def _choose_parents(rng, key, contents, stays):
 
 def valid_contents(rng, tables, allows_copies):
     """Rows that meet all constraints. The tables named in `allows_copies` may get identical rows."""
-    contents = {table.name: [random_row(rng, table, number) for number in rng.sample(NUMBERS, rng.randint(2, 5))]
+    contents = {table.name: [random_row(rng, table, number)
+                             for number in rng.sample(NUMBERS, rng.randint(2, 5))]
                 for table in tables}
     for table in tables:
         for key in table.foreign_keys:
@@ -58,12 +60,15 @@ def _changed_rows(rng, table, ours, drops):
     kept = [dict(row) for row in ours if rng.random() >= drops]
     for row in kept:
         other = random_row(rng, table, row["origin"])
-        for column in rng.sample(["part", "part", "amount", "size", "mark", "payload"], rng.choice([0, 1, 2])):
+        for column in rng.sample(["part", "part", "amount", "size", "mark", "payload"],
+                                 rng.choice([0, 1, 2])):
             row[column] = other[column]
     free = [number for number in NUMBERS if all(row["origin"] != number for row in ours)]
-    rows = kept + [random_row(rng, table, number) for number in rng.sample(free, rng.randint(not kept, len(free)))]
+    rows = kept + [random_row(rng, table, number)
+                   for number in rng.sample(free, rng.randint(not kept, len(free)))]
     if rng.random() < 0.5:
-        _pass_values_on(rng, rng.choice([kept or rows, rows]), [row for row in ours if all(row["id"] != each["id"] for each in kept)])
+        _pass_values_on(rng, rng.choice([kept or rows, rows]),
+                        [row for row in ours if all(row["id"] != each["id"] for each in kept)])
     rng.shuffle(rows)
     return rows
 

@@ -12,7 +12,8 @@ def _write(rng, case, table, row):
     if any(local["id"] == row["id"] for local in case.ours[table.name]):
         return statements.update(table, [row])
     # An earlier statement may have inserted it, and match_on needs distinct rows.
-    return f"DELETE FROM {table.name} WHERE id = {row['id']}; {statements.insert(table, [row | LOCAL_VALUES])}"
+    insert = statements.insert(table, [row | LOCAL_VALUES])
+    return f"DELETE FROM {table.name} WHERE id = {row['id']}; {insert}"
 
 
 def _leave_an_orphan(rng, case, key):
@@ -52,4 +53,5 @@ def earlier_statements(rng, case):
     if leaves_orphan := bool(deferrable) and rng.random() < 0.6:
         chosen.insert(rng.randint(0, len(chosen)), _leave_an_orphan(rng, case, rng.choice(deferrable)))
     defers = rng.random() < (0.8 if leaves_orphan else 0.3)
-    return ["SET CONSTRAINTS ALL DEFERRED"] * defers + [rng.choice(_SAVEPOINTS).format(each) for each in chosen]
+    return ["SET CONSTRAINTS ALL DEFERRED"] * defers + [rng.choice(_SAVEPOINTS).format(each)
+                                                        for each in chosen]

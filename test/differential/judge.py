@@ -69,7 +69,8 @@ def _faults(verdict):
     for table in case.tables:
         faults |= {each.sqlstate for each in table.constraints if each.is_broken(intended.contents)}
         faults |= {NOT_NULL if row["size"] is None else CHECK
-                   for row in verdict.change.rows(table, "created", "updated") if not table.fits_size(row["size"])}
+                   for row in verdict.change.rows(table, "created", "updated")
+                   if not table.fits_size(row["size"])}
     return faults | ({FOREIGN_KEY} if removes_a_restricted_key(verdict) else set())
 
 
@@ -89,7 +90,8 @@ def judge(session, case):
     with session.transaction(case.isolation):
         _keep_working_statements(session, case)
         before = Written(case, session.run("DELETE FROM log", statements.read(case.tables))).contents
-        verdict = Verdict(case, Change(case, before), _alters_pending_tables(session, case), session.timings(case))
+        verdict = Verdict(case, Change(case, before), _alters_pending_tables(session, case),
+                          session.timings(case))
         _make_in_twin(session, verdict)
         verdict.faults = _faults(verdict)
         verdict.plain_sql_does_it = _plain_sql_does_it(session, verdict)

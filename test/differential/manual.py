@@ -66,14 +66,16 @@ def trusts_no_trigger_with_an_action(verdict):
     case = verdict.case
 
     def fires_before_rows(name):
-        return any(trigger.phase == "BEFORE ROW" and (trigger.fires(not case.fire_triggers) or trigger.enabled == "REPLICA")
+        return any(trigger.phase == "BEFORE ROW"
+                   and (trigger.fires(not case.fire_triggers) or trigger.enabled == "REPLICA")
                    for trigger in case.table(name).triggers)
 
     return any({key.on_delete, key.on_update} - {"NO ACTION", "RESTRICT"}
                and (fires_before_rows(key.table) or fires_before_rows(key.parent))
                and any(key_of(row, key.columns) for row in verdict.change.before[key.table])
                and verdict.change.rows(case.table(key.parent), "deleted", "updated")
-               for table in case.tables for key in table.foreign_keys if case.table(key.parent) in case.pulled)
+               for table in case.tables for key in table.foreign_keys
+               if case.table(key.parent) in case.pulled)
 
 
 def _trades(verdict, table, constraints):
@@ -98,7 +100,8 @@ def tables_that_actions_visit(verdict):
 
 
 def rows_lost_on_the_move(verdict):
-    """A row that leaves its partition is gone if a trigger keeps it out of the next. SQL counts no row for it."""
+    """A row that leaves its partition is gone if a trigger keeps it out of the next. SQL counts no row for
+           it."""
     counts = Counter(verdict.counts)
     return +Counter({
         (table.name, "deleted"): len(verdict.change.before[table.name]) + counts[table.name, "created"]
@@ -127,7 +130,8 @@ def checks_earlier_statements_first(verdict):
     since the tables' code runs as a lesser role, or a table with pending checks is altered."""
     case = verdict.case
     return (case.caller == "superuser" or verdict.alters_pending_tables) and any(
-        constraint.is_broken(verdict.change.before) for table in case.tables for constraint in table.constraints)
+        constraint.is_broken(verdict.change.before) for table in case.tables
+        for constraint in table.constraints)
 
 
 def sends_a_value_outside_its_domain(verdict):

@@ -48,7 +48,8 @@ class Written:
         for table in self.case.tables:
             holders = {"id": table.name} | {key.columns[0]: key.parent for key in table.foreign_keys}
             for row in self.contents[table.name]:
-                renamed = {column: names[owner].get(row[column], row[column]) for column, owner in holders.items()}
+                renamed = {column: names[owner].get(row[column], row[column]) for column,
+                           owner in holders.items()}
                 yield str(row | renamed | {"number": None})
                 yield f"{table.name} has the number {row['number']}"
 

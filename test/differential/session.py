@@ -20,7 +20,8 @@ class Session:
 
     def __init__(self, database):
         self.database = database
-        self.run("SET search_path = trial, public", "SET trial.triggers = 'declared'", "SET trial.lenient = off",
+        self.run("SET search_path = trial, public", "SET trial.triggers = 'declared'",
+                 "SET trial.lenient = off",
                  "SET client_min_messages = warning", "SET jit = off")
 
     def run(self, *sql):
@@ -78,11 +79,13 @@ class Site:
 
     def __init__(self, pair):
         self.sender = Session(pair.sender)
-        self.callers = {"owner": Session(pair.receiver), "superuser": Session(pair.receiver.session("postgres"))}
+        self.callers = {"owner": Session(pair.receiver),
+                        "superuser": Session(pair.receiver.session("postgres"))}
         self._tables = None
         self.callers["superuser"].run(
             "CREATE EXTENSION amcheck SCHEMA public",
-            "GRANT EXECUTE ON FUNCTION verify_heapam, bt_index_parent_check(regclass, boolean, boolean) TO app")
+            "GRANT EXECUTE ON FUNCTION verify_heapam, "
+            "bt_index_parent_check(regclass, boolean, boolean) TO app")
         self.sender.run(TYPES)
         self.callers["owner"].run(TYPES, Path(__file__).with_name("functions.sql").read_text())
 

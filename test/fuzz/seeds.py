@@ -27,7 +27,8 @@ SEEDS: dict[str, list[bytes]] = {
         b"POST /sync/a HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n|{}",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n2;a=b\r\n{}\r\n|0\r\nA: b\r\n\r\n",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n|0\r\n|\r|\n",
-        b"POST /sync/a HTTP/1.1\r\nA: b~n\r\nTransfer-Encoding: chunked\r\n\r\n1;a~m\r\nc\r\n0\r\nA: b~q\r\n\r\n",
+        b"POST /sync/a HTTP/1.1\r\nA: b~n\r\nTransfer-Encoding: chunked\r\n\r\n1;a~m\r\nc\r\n0\r\nA: "
+        b"b~q\r\n\r\n",
         b"GET /sync/websocket HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
         b"Sec-WebSocket-Key: k\r\n\r\n\x01\x81maska\x89\x80mask|\x80\xfe\x00\x01maskb\x88\x80mask",
         b"\x01\x01a\x89\x01p|\x80\x01b\x82\x7f\0\0\0\0\0\x01\0\0b~q",
@@ -42,6 +43,7 @@ SEEDS: dict[str, list[bytes]] = {
         b"T" + as_json(TABLE) + b'\nR\x81\x01a\nE{"error":"no","error_code":"cancelled","hint":"h"}',
         b"PEERSYNCE" + struct.pack(">II", 11, 2) + b"\x28\xb5\x2f\xfd\x20\x02\x11\0\0{}",
         bytes(192),
+        as_json(TABLE | {"kind": "content", "number": 1}) + b"\nbytes",
     ],
     "json": [as_json(value) for value in [
         {"version": 1, "tables": ["a*"], "depth": "columns", "follow": "parents"},
@@ -51,6 +53,9 @@ SEEDS: dict[str, list[bytes]] = {
         {"version": 1, "encoding": "UTF8", "purpose": "pull", "strategy": "skip", "tables": [
             TABLE | {"columns": [COLUMN], "filter": FILTER, "compare": {"key": "k"}},
             TABLE | {"columns": [], "reached": True, "page": {"limit": 1, "offset": 0}}]},
+        {"version": 1, "encoding": "UTF8", "tables": [], "schema": {"epoch": "e", "stamp": "s", "objects": [
+            TABLE | {"id": "1", "kind": "table", "comment": "c"},
+            {"id": "2", "kind": "column", "parent": "1", "name": "c", "needs": ["1"], "uses": []}]}},
         CONDITION | {"checksum": "0" * 16},
         CONDITION,
         {"same": False, "sketch": "A" * 128},

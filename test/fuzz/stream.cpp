@@ -66,6 +66,7 @@ void decode_sketch(std::string_view bytes) {
 void try_input(std::string_view input) {
     allowing_refusal([&] { receive(input.starts_with('T') ? framed(input) : std::string{input}); });
     allowing_refusal([&] { decode_sketch(input); });
+    allowing_refusal([&] { static_cast<void>(wire::Attachment::from_bytes(input).to_bytes()); });
     allowing_refusal([&] { promise(wire::verdict_to_bytes(wire::verdict_from_bytes(input)) == input); });
 }
 

@@ -10,5 +10,6 @@ from .web import Answer, credential_of, fetch, send
 
 __all__ = [
     "PROJECT", "Answer", "Database", "Installation", "Pair", "Row", "Server",
-    "counts", "left_out", "credential_of", "fetch", "refused", "reserve_port", "row_versions", "send", "wait_until",
+    "counts", "left_out", "credential_of", "fetch", "refused", "reserve_port", "row_versions", "send",
+    "wait_until",
 ]
