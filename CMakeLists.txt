@@ -54,6 +54,9 @@ foreach(source ${pure_sources} ${server_sources})
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
 
+file(GLOB page_files CONFIGURE_DEPENDS src/dashboard/page/*)
+set_source_files_properties(src/dashboard/page_files.cpp PROPERTIES OBJECT_DEPENDS "${page_files}")
+
 # The folders that never see PostgreSQL's headers.
 add_library(peersync_pure OBJECT ${pure_sources})
 target_include_directories(peersync_pure PUBLIC src)

@@ -27,7 +27,7 @@ test:
 	@test/run
 bench:
 	@scripts/install-packages bench
-	@for benchmark in run release schema scale slice background footprint; do test/bench/$$benchmark || exit; done
+	@for benchmark in run release schema scale slice background footprint history; do test/bench/$$benchmark || exit; done
 lint:
 	@scripts/install-packages lint
 	@scripts/lint
@@ -126,10 +126,12 @@ pure_objects :=
 server_objects :=
 unit_objects :=
 pure_flags := -include $(precompiled)
-server_flags := $(pure_flags) $(server_includes)
+server_flags := $(pure_flags) $(server_includes) -Wa,-Isrc
 $(foreach folder,$(pure_folders),$(call compile_folder,pure_objects,$(PURE_BUILD),$$(pure_flags),$(folder)))
 $(foreach folder,$(filter-out $(pure_folders),$(source_folders)), \
 	$(call compile_folder,server_objects,$(BUILD),$$(server_flags),$(folder)))
+# The assembler reads these, so the compiler does not list them.
+$(filter $(BUILD)/src/dashboard%,$(server_objects)): $(wildcard src/dashboard/page/*)
 # Optimising the tests themselves would only make them slower to compile.
 $(call compile_folder,unit_objects,$(PURE_BUILD),-O0,test/unit)
 

@@ -46,7 +46,37 @@ BEGIN
 END
 $$;
 
--- The history says how each table was written, and what was left out.
+-- The history has a pull's label, how each table was written, and what was left out.
+
+ALTER TABLE peersync.pull ADD COLUMN label text;
+CREATE INDEX pull_recent ON peersync.pull (connection_id, requested_at);
+CREATE INDEX pull_asked ON peersync.pull (approval_expires_at) WHERE approval_expires_at IS NOT NULL;
+CREATE INDEX pull_success ON peersync.pull (connection_id, finished_at) WHERE status = 'completed' AND purpose = 'pull';
+
+CREATE OR REPLACE VIEW peersync.current_pull AS
+SELECT p.id, p.uuid, p.provisional, p.connection_id, p.connection_name, p.direction, p.status, p.purpose, p.strategy,
+       p.requester_ip, p.initiated_by, p.error_reason, p.error_message, p.requested_at, p.started_at, p.finished_at,
+       p.fingerprint, p.filters, p.approval_expires_at, p.approved_at, p.approved_by, p.denied_at, p.denied_by,
+       p.denial_reason,
+       coalesce(overdue.status, p.status) AS current_status,
+       CASE overdue.status
+           WHEN 'failed' THEN 'the transaction was rolled back, or its process ended before it finished'
+           WHEN 'expired' THEN CASE p.status WHEN 'approved' THEN 'the approval was not used within 24 hours'
+                                             ELSE 'nobody approved the request within 24 hours' END
+           ELSE p.error_message
+       END AS current_error,
+       p.label
+FROM peersync.pull AS p,
+LATERAL (
+    SELECT CASE
+        WHEN p.provisional AND p.status = 'in_progress' AND p.uuid IN (TABLE peersync.abandoned_pull)
+            THEN 'failed'
+        WHEN p.status IN ('pending_approval', 'approved') AND p.approval_expires_at <= statement_timestamp()
+            THEN 'expired'
+    END AS status
+) AS overdue
+WHERE NOT (p.provisional
+           AND EXISTS (SELECT FROM peersync.pull AS later WHERE later.uuid = p.uuid AND NOT later.provisional));
 
 ALTER TABLE peersync.transfer ADD COLUMN write_path text;
 
@@ -65,10 +95,10 @@ BEGIN ATOMIC
     WITH added AS (
         INSERT INTO peersync.pull (uuid, provisional, connection_id, connection_name, direction, status, purpose,
                                    strategy, requester_ip, initiated_by, error_reason, error_message, fingerprint,
-                                   filters, requested_at, started_at, finished_at, approval_expires_at)
+                                   filters, label, requested_at, started_at, finished_at, approval_expires_at)
         SELECT uuid, provisional, connection_id, connection_name, direction, status, purpose,
                strategy, requester_ip, initiated_by, error_reason, error_message, fingerprint,
-               filters, began,
+               filters, label, began,
                CASE WHEN status IN ('in_progress', 'completed', 'failed', 'cancelled') THEN began END,
                CASE WHEN status IN ('completed', 'failed', 'cancelled') THEN clock_timestamp() END,
                CASE WHEN status IN ('pending_approval', 'approved') THEN began + interval '24 hours' END
@@ -106,13 +136,12 @@ CREATE OR REPLACE VIEW sync_transfers WITH (security_barrier) AS
 SELECT t.uuid, coalesce(c.name, p.connection_name) AS connection, p.direction, t.table_name,
        p.current_status AS status, p.strategy, p.purpose, t.filter, t.columns, t.records_requested,
        t.created, t.updated, t.skipped, t.deleted, t.failed,
-       -- A sender writes these at the end. If its worker died before that, nobody knows how much had left.
        CASE WHEN p.direction = 'receive' OR NOT p.provisional THEN t.records_transferred END AS records_transferred,
        CASE WHEN p.direction = 'receive' OR NOT p.provisional THEN t.bytes_transferred END AS bytes_transferred,
        t.triggers_skipped, p.requester_ip, p.initiated_by, p.error_reason, p.current_error AS error_message,
        p.requested_at, p.started_at, p.finished_at, p.approval_expires_at, p.approved_at, p.approved_by,
        p.denied_at, p.denied_by, p.denial_reason, p.uuid AS pull_uuid, p.connection_id, t.write_path,
-       (SELECT left_out FROM peersync.omission WHERE pull_id = p.id)
+       (SELECT left_out FROM peersync.omission WHERE pull_id = p.id), p.label
 FROM peersync.current_pull AS p
 JOIN peersync.transfer AS t ON t.pull_id = p.id
 LEFT JOIN peersync.connection AS c ON c.id = p.connection_id
@@ -230,10 +259,11 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                          'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
                          'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
                          'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',
-                         'sync_connection_stats', 'sync_jobs', 'sync_progress')
+                         'sync_connection_stats', 'sync_jobs', 'sync_progress', 'sync_pulls', 'sync_health')
                THEN ARRAY['admin', 'monitor', 'pull']
            WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
-                         'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns')
+                         'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns',
+                         'sync_dashboard')
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
@@ -406,7 +436,8 @@ FROM peersync.connection WHERE direction = 'sender' AND status <> 'revoked';
 SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     alter_schema text DEFAULT 'none',
     copy_code boolean DEFAULT false,
-    exclude text DEFAULT NULL
+    exclude text DEFAULT NULL,
+    label text DEFAULT NULL
 $$);
 SELECT peersync.add_connection_setting('share_code', 'boolean', 'false');
 
@@ -453,6 +484,8 @@ WITH member AS MATERIALIZED (
 ), own_index AS MATERIALIZED (
     SELECT i.*, c.relname, c.reloptions, c.tableoid AS catalog, r.key, r.nspname, k.oid AS constraint_id,
            ARRAY[CASE WHEN indisreplident THEN 'replica_identity=' END, CASE WHEN indisclustered THEN 'clustered=' END,
+                 'targets=' || (SELECT string_agg(attnum || '=' || attstattarget, E'\n' ORDER BY attnum)
+                                FROM pg_attribute WHERE attrelid = c.oid AND attstattarget >= 0),
                  'part_of=' || (SELECT coalesce('2606.' || whole.oid, '1259.' || inhparent) || '.0' FROM pg_inherits
                                 LEFT JOIN pg_constraint AS whole ON conindid = inhparent AND contype IN ('p', 'u', 'x')
                                 WHERE inhrelid = c.oid AND c.relispartition AND r.has_listed_parent)] AS roles
@@ -540,6 +573,9 @@ WITH member AS MATERIALIZED (
                                                                      WHEN 'i' THEN 'USING INDEX' END,
                             CASE WHEN relrowsecurity THEN 'row_security=' END,
                             CASE WHEN relforcerowsecurity THEN 'forced_row_security=' END,
+                            'firing=' || (SELECT string_agg(tgname || '=' || tgenabled::text, E'\n' ORDER BY tgname)
+                                          FROM pg_trigger WHERE tgrelid = r.oid AND tgparentid <> 0 AND NOT tgisinternal
+                                                            AND with_code AND has_listed_parent),
                             CASE relkind WHEN 'p' THEN 'partition_key=' || pg_get_partkeydef(oid) END]
                   ELSE
                       ARRAY[CASE relkind WHEN 'm' THEN 'keyword=MATERIALIZED VIEW' ELSE 'keyword=VIEW' END,
@@ -607,7 +643,8 @@ WITH member AS MATERIALIZED (
     UNION ALL
     SELECT s.tableoid, s.oid, 0, 'statistics', key, (SELECT nspname FROM pg_namespace WHERE oid = stxnamespace), stxname,
            ARRAY['sql=' || regexp_replace(left(pg_get_statisticsobjdef(s.oid), -length(' FROM ' || stxrelid::regclass)),
-                                          '^CREATE STATISTICS (?:"[^"]*"|[^" ])+ ', '')], 0, 0, 0, false
+                                          '^CREATE STATISTICS (?:"[^"]*"|[^" ])+ ', ''),
+                 'statistics=' || nullif(stxstattarget, -1)], 0, 0, 0, false
     FROM relation AS r JOIN pg_statistic_ext AS s ON stxrelid = r.oid
     UNION ALL
     SELECT catalog, p.oid, 0, 'function', NULL, nspname, proname,
@@ -615,7 +652,11 @@ WITH member AS MATERIALIZED (
                  'arguments=' || CASE WHEN prokind = 'a' AND pronargs = 0 THEN '*' ELSE oidvectortypes(proargtypes) END]
            || CASE WHEN with_code THEN ARRAY[
                   format('signature=%s %s', pg_get_function_arguments(p.oid), pg_get_function_result(p.oid)),
-                  'sql=' || CASE WHEN prokind <> 'a' THEN pg_get_functiondef(p.oid) ELSE
+                  'sql=' || CASE WHEN prokind <> 'a' THEN pg_get_functiondef(p.oid) || CASE
+                      -- A copy must not let everybody act as its owner.
+                      WHEN prosecdef AND NOT has_function_privilege('public', p.oid, 'EXECUTE')
+                      THEN format('; REVOKE ALL ON ROUTINE %s FROM PUBLIC', p.oid::regprocedure) ELSE '' END
+                  ELSE
                       format('CREATE OR REPLACE AGGREGATE %I.%I(%s) (%s)', nspname, proname,
                              CASE pronargs WHEN 0 THEN '*' ELSE pg_get_function_arguments(p.oid) END, concat_ws(', ',
                           'SFUNC = ' || aggtransfn, 'STYPE = ' || aggtranstype::regtype, 'SSPACE = ' || aggtransspace,
@@ -863,6 +904,231 @@ LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_accept_old_signatures';
 CREATE EVENT TRIGGER peersync_accept_old_signatures ON ddl_command_start WHEN TAG IN ('GRANT', 'REVOKE')
 EXECUTE FUNCTION peersync.accept_old_signatures();
 COMMENT ON EVENT TRIGGER peersync_accept_old_signatures IS 'lets a GRANT name a function as an older release had it';
+
+-- Health and the dashboard.
+
+CREATE TABLE peersync.label (
+    connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
+    label text,
+    due_every interval,
+    retired_at timestamptz,
+    set_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    forgotten_success timestamptz,
+    PRIMARY KEY (connection_id, label)
+);
+SELECT pg_extension_config_dump('peersync.label', '');
+
+CREATE OR REPLACE FUNCTION peersync.retire_history(cutoff timestamptz) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    DELETE FROM peersync.rejected_row WHERE rejected_at <= cutoff;
+
+    WITH retired AS (
+        DELETE FROM peersync.pull
+        WHERE id IN (SELECT id FROM peersync.closed_pull WHERE requested_at <= cutoff
+                     ORDER BY requested_at LIMIT 1000 FOR UPDATE SKIP LOCKED)
+        RETURNING id, connection_id, status, purpose, label, finished_at
+    ), successes AS (
+        UPDATE peersync.label AS l SET forgotten_success = greatest(forgotten_success, last_at)
+        FROM (SELECT connection_id, coalesce(label, '') AS label, max(finished_at) AS last_at FROM retired
+              WHERE status = 'completed' AND purpose = 'pull' GROUP BY 1, 2) AS success
+        WHERE (l.connection_id, l.label) = (success.connection_id, success.label)
+    ), totals AS (
+        SELECT connection_id, count(*) AS transfers, sum(records_transferred) AS records,
+               sum(bytes_transferred) AS bytes, max(finished_at) AS last_at
+        FROM retired JOIN peersync.transfer ON pull_id = retired.id
+        WHERE status = 'completed'
+        GROUP BY connection_id
+    )
+    UPDATE peersync.usage AS u
+    SET other_transfers = other_transfers + transfers, other_records = other_records + records,
+        other_bytes = other_bytes + bytes, other_last_at = greatest(other_last_at, last_at)
+    FROM totals
+    WHERE totals.connection_id = u.connection_id;
+END;
+
+CREATE OR REPLACE VIEW peersync.auto_sync AS
+SELECT c.id AS connection_id, c.name AS connection_name, c.run_as AS role,
+       jsonb_build_object('tables', jsonb_build_object('type', 'text[]', 'value', c.auto_sync_tables::text),
+                          'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f'),
+                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync')) AS arguments,
+       CASE WHEN last.id IS NULL OR last.status IN ('failed', 'cancelled') AND c.updated_at > last.finished_at
+            THEN c.updated_at
+            ELSE coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes))
+       END AS next_run,
+       last.id IS NOT NULL AND last.finished_at IS NULL AS is_under_way
+FROM peersync.connection AS c
+LEFT JOIN LATERAL (
+    SELECT id, status, created_at, next_attempt_at, finished_at FROM peersync.job
+    WHERE kind = 'auto_sync' AND connection_id = c.id ORDER BY id DESC LIMIT 1
+) AS last ON true
+WHERE c.auto_sync_enabled AND c.status = 'active' AND EXISTS (TABLE peersync.site_is_enabled);
+
+CREATE VIEW sync_pulls WITH (security_barrier) AS
+SELECT p.uuid AS pull_uuid, coalesce((SELECT name FROM peersync.connection WHERE id = p.connection_id),
+                                     p.connection_name) AS connection,
+       p.direction, p.label, p.current_status AS status, p.purpose, p.strategy,
+       ARRAY(SELECT table_name FROM peersync.transfer WHERE pull_id = p.id ORDER BY position) AS tables,
+       (SELECT sum(records_transferred)::bigint FROM peersync.transfer
+        WHERE pull_id = p.id AND (p.direction = 'receive' OR NOT p.provisional)) AS records_transferred,
+       (SELECT sum(bytes_transferred)::bigint FROM peersync.transfer
+        WHERE pull_id = p.id AND (p.direction = 'receive' OR NOT p.provisional)) AS bytes_transferred,
+       p.requested_at, p.finished_at - p.started_at AS duration, p.error_reason, p.current_error AS error_message,
+       p.connection_id
+FROM peersync.current_pull AS p
+WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
+   OR p.connection_id = ANY (ARRAY(SELECT id FROM peersync.visible_connection))
+ORDER BY p.requested_at DESC;
+COMMENT ON VIEW sync_pulls IS 'one row for each pull, sent or received, the newest first';
+
+CREATE INDEX pull_label ON peersync.pull (connection_id, coalesce(label, ''), requested_at)
+WHERE direction = 'receive' AND purpose = 'pull';
+CREATE INDEX pull_label_success ON peersync.pull (connection_id, coalesce(label, ''), finished_at)
+WHERE direction = 'receive' AND purpose = 'pull' AND status = 'completed';
+CREATE INDEX job_refused ON peersync.job (connection_id, coalesce(arguments #>> '{label, value}', ''), finished_at)
+WHERE status = 'failed' AND pull_uuid IS NULL;
+
+CREATE VIEW peersync.label_in_use AS
+WITH RECURSIVE used (connection_id, label) AS (
+    SELECT c.id, (SELECT min(coalesce(label, '')) FROM peersync.pull
+                  WHERE connection_id = c.id AND direction = 'receive' AND purpose = 'pull')
+    FROM peersync.connection AS c
+    UNION ALL
+    SELECT connection_id, (SELECT min(coalesce(label, '')) FROM peersync.pull
+                           WHERE connection_id = used.connection_id AND direction = 'receive' AND purpose = 'pull'
+                             AND coalesce(label, '') > used.label)
+    FROM used WHERE label IS NOT NULL
+)
+SELECT connection_id, label FROM used WHERE label <> 'auto_sync'
+UNION
+SELECT connection_id, label FROM peersync.label WHERE due_every IS NOT NULL
+UNION
+SELECT id, 'auto_sync' FROM peersync.connection WHERE auto_sync_enabled;
+
+CREATE VIEW peersync.health AS
+SELECT c.id AS connection_id, c.name AS connection, nullif(u.label, '') AS label, verdict.state,
+       success.at AS last_success, verdict.problem
+FROM peersync.label_in_use AS u
+JOIN peersync.connection AS c ON c.id = u.connection_id
+LEFT JOIN peersync.label AS l USING (connection_id, label)
+CROSS JOIN LATERAL (
+    SELECT greatest(max(finished_at), l.forgotten_success) AS at FROM peersync.pull
+    WHERE connection_id = c.id AND coalesce(label, '') = u.label
+      AND direction = 'receive' AND purpose = 'pull' AND status = 'completed'
+) AS success
+LEFT JOIN LATERAL (
+    (SELECT coalesce(finished_at, requested_at) AS at, current_status <> 'completed' AS has_failed,
+            current_error AS message
+     FROM peersync.current_pull
+     WHERE connection_id = c.id AND coalesce(label, '') = u.label AND direction = 'receive' AND purpose = 'pull'
+       AND current_status IN ('completed', 'failed', 'cancelled')
+     ORDER BY requested_at DESC LIMIT 1)
+    UNION ALL
+    (SELECT finished_at, true, error ->> 'message' FROM peersync.job
+     WHERE connection_id = c.id AND coalesce(arguments #>> '{label, value}', '') = u.label
+       AND status = 'failed' AND pull_uuid IS NULL AND NOT (arguments #>> '{dry_run, value}')::boolean
+     ORDER BY finished_at DESC LIMIT 1)
+    ORDER BY at DESC LIMIT 1
+) AS latest ON l.retired_at IS NULL OR latest.at > l.retired_at
+CROSS JOIN LATERAL (
+    SELECT CASE u.label WHEN 'auto_sync' THEN make_interval(mins => c.auto_sync_interval_minutes)
+                        ELSE l.due_every END AS every,
+           CASE u.label WHEN 'auto_sync' THEN greatest(success.at, c.updated_at)
+                        ELSE coalesce(success.at, l.set_at) END AS since
+) AS due
+CROSS JOIN LATERAL (
+    SELECT * FROM (VALUES
+        (1, 'stopped', NOT EXISTS (TABLE peersync.site_is_enabled), 'sync is disabled'),
+        (2, 'stopped', c.status <> 'active', 'the connection is ' || c.status),
+        (3, 'stopped', c.expires_at <= statement_timestamp(), 'the connection is expired'),
+        (4, 'failing', latest.has_failed AND (latest.at > success.at) IS NOT FALSE, coalesce(latest.message, 'failed')),
+        (5, 'overdue', statement_timestamp() - due.since - due.every > greatest(due.every / 10, interval '10 min'),
+            'it is due every ' || justify_hours(due.every)),
+        (6, 'ok', true, NULL)
+    ) AS rule (rank, state, holds, problem)
+    WHERE holds ORDER BY rank LIMIT 1
+) AS verdict
+WHERE l.retired_at IS NULL OR due.every IS NOT NULL OR latest.at IS NOT NULL;
+
+CREATE VIEW sync_health WITH (security_barrier) AS
+SELECT connection, label, state, date_trunc('second', last_success) AS last_success,
+       rtrim(regexp_replace(left(problem, 500),
+                            format(E'(\\S.{0,%s}(?=\\s|$)|\\S{%s})\\s*', room - 1, room), E'\\1\n', 'g'),
+             E'\n') AS problem
+FROM (SELECT *, greatest(53 - greatest(max(length(connection)) OVER (), 10)
+                            - greatest(max(length(label)) OVER (), 5), 12) AS room
+      FROM peersync.health WHERE connection_id IN (SELECT id FROM peersync.visible_connection)) AS health
+ORDER BY connection, label;
+COMMENT ON VIEW sync_health IS 'one line for each recurring sync: ok, failing, overdue or stopped';
+
+CREATE FUNCTION sync_expect_label(connection text, label text, due_every interval) RETURNS void
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_expect_label IS 'say how often the pulls with a label are due, so that they can be overdue';
+
+CREATE FUNCTION sync_retire_label(connection text, label text) RETURNS void
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_retire_label IS 'take a label out of sync_health, until a pull has it again';
+
+CREATE TABLE peersync.dashboard_session (
+    verifier text PRIMARY KEY,
+    is_opened boolean NOT NULL DEFAULT false,
+    database oid NOT NULL,
+    role peersync.role_reference NOT NULL,
+    login peersync.role_reference,
+    expires_at timestamptz NOT NULL
+);
+
+CREATE FUNCTION sync_dashboard(valid_for interval DEFAULT '8 hours') RETURNS text
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_dashboard IS 'a link, good once, to a page that shows this site with the caller''s access';
+
+-- The runs of auto-sync so far get its label.
+UPDATE peersync.job SET arguments = arguments || '{"label": {"type": "text", "value": "auto_sync"}}'
+WHERE kind = 'auto_sync';
+UPDATE peersync.pull AS p SET label = 'auto_sync'
+WHERE uuid IN (SELECT pull_uuid FROM peersync.job WHERE kind = 'auto_sync');
+
+-- Trying masks on checks and indexes.
+
+DROP FUNCTION peersync.checks_on;
+
+CREATE FUNCTION peersync.trials_of_masks(of_table oid, masked text[], visible text[], apart text[])
+RETURNS TABLE (object text, inputs text[], query text)
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT format('check constraint "%s"', conname), names,
+           format('SELECT FROM masked WHERE NOT (%s)', pg_get_expr(conbin, conrelid))
+    FROM pg_constraint,
+         LATERAL (SELECT array_agg(attname::text) AS names FROM pg_attribute
+                  WHERE attrelid = conrelid AND attnum = ANY (conkey)) AS inputs
+    WHERE conrelid = of_table AND contype = 'c' AND convalidated AND 0 < ALL (conkey)
+      AND names && masked AND names <@ visible
+    UNION ALL
+    SELECT format('index %s', indexrelid::regclass), names,
+           format('WITH entry AS MATERIALIZED (SELECT %s FROM masked WHERE %s) ', keys,
+                  coalesce(pg_get_expr(indpred, indrelid), 'true'))
+           || CASE WHEN indisexclusion THEN
+                       format('SELECT FROM (TABLE entry LIMIT 1000) AS a, (TABLE entry LIMIT 1000) AS b WHERE %s '
+                              'HAVING count(*) > (SELECT count(*) FROM (TABLE entry LIMIT 1000) AS a, '
+                              'LATERAL (SELECT a.*) AS b WHERE %1$s)', conflict)
+                   WHEN indisunique THEN
+                       format('SELECT FROM entry WHERE num_nulls(%s) = 0 GROUP BY %1$s HAVING count(*) > 1', aliases)
+                   ELSE 'SELECT FROM entry HAVING count(*) < 0' END
+    FROM pg_index LEFT JOIN pg_constraint AS k ON conindid = indexrelid AND contype = 'x',
+         LATERAL (SELECT array_agg(attname::text) AS names FROM pg_attribute
+                  WHERE attrelid = indrelid AND attnum > 0
+                    AND (attnum = ANY (indkey) OR attnum IN (SELECT refobjsubid FROM pg_depend
+                                                             WHERE (objid, refobjid) = (indexrelid, indrelid)))) AS inputs,
+         LATERAL (SELECT string_agg(format('%s AS k%s', pg_get_indexdef(indexrelid, n, false), n), ', ') AS keys,
+                         string_agg('k' || n, ', ') AS aliases,
+                         string_agg(format('a.k%s OPERATOR(%s) b.k%1$s', n,
+                                           (SELECT format('%s.%s', oprnamespace::regnamespace, oprname) FROM pg_operator
+                                            WHERE oid = conexclop[n])), ' AND ') AS conflict
+                  FROM generate_series(1, indnkeyatts) AS n) AS parts
+    WHERE indrelid = of_table AND indisvalid AND names && masked AND names <@ visible
+      AND (indexprs IS NOT NULL OR indisexclusion
+           OR indisunique AND (indpred IS NOT NULL OR names && ARRAY(SELECT unnest(masked) EXCEPT SELECT unnest(apart))));
+END;
 
 -- Finishing the script. Every other change goes above this line.
 

@@ -36,18 +36,45 @@ BEGIN ATOMIC
     WHERE attrelid = ANY (tables) AND attname = column_name;
 END;
 
--- The valid checks of a table that read some of the masked columns, and none but the visible ones.
-CREATE FUNCTION peersync.checks_on(of_table oid, masked text[], visible text[])
-RETURNS TABLE (name name, condition text)
+-- For each check and index that reads some of the masked columns, and none but the visible ones: a query over
+-- `masked` that finds a row, or fails, if such rows could not be stored. `apart` are the columns whose masks keep
+-- values apart.
+CREATE FUNCTION peersync.trials_of_masks(of_table oid, masked text[], visible text[], apart text[])
+RETURNS TABLE (object text, inputs text[], query text)
 LANGUAGE sql STABLE
 BEGIN ATOMIC
-    SELECT conname, pg_get_expr(conbin, conrelid)
+    SELECT format('check constraint "%s"', conname), names,
+           format('SELECT FROM masked WHERE NOT (%s)', pg_get_expr(conbin, conrelid))
     FROM pg_constraint,
          LATERAL (SELECT array_agg(attname::text) AS names FROM pg_attribute
                   WHERE attrelid = conrelid AND attnum = ANY (conkey)) AS inputs
     WHERE conrelid = of_table AND contype = 'c' AND convalidated AND 0 < ALL (conkey)
       AND names && masked AND names <@ visible
-    ORDER BY conname;
+    UNION ALL
+    SELECT format('index %s', indexrelid::regclass), names,
+           format('WITH entry AS MATERIALIZED (SELECT %s FROM masked WHERE %s) ', keys,
+                  coalesce(pg_get_expr(indpred, indrelid), 'true'))
+           || CASE WHEN indisexclusion THEN
+                       format('SELECT FROM (TABLE entry LIMIT 1000) AS a, (TABLE entry LIMIT 1000) AS b WHERE %s '
+                              'HAVING count(*) > (SELECT count(*) FROM (TABLE entry LIMIT 1000) AS a, '
+                              'LATERAL (SELECT a.*) AS b WHERE %1$s)', conflict)
+                   WHEN indisunique THEN
+                       format('SELECT FROM entry WHERE num_nulls(%s) = 0 GROUP BY %1$s HAVING count(*) > 1', aliases)
+                   ELSE 'SELECT FROM entry HAVING count(*) < 0' END
+    FROM pg_index LEFT JOIN pg_constraint AS k ON conindid = indexrelid AND contype = 'x',
+         LATERAL (SELECT array_agg(attname::text) AS names FROM pg_attribute
+                  WHERE attrelid = indrelid AND attnum > 0
+                    AND (attnum = ANY (indkey) OR attnum IN (SELECT refobjsubid FROM pg_depend
+                                                             WHERE (objid, refobjid) = (indexrelid, indrelid)))) AS inputs,
+         LATERAL (SELECT string_agg(format('%s AS k%s', pg_get_indexdef(indexrelid, n, false), n), ', ') AS keys,
+                         string_agg('k' || n, ', ') AS aliases,
+                         string_agg(format('a.k%s OPERATOR(%s) b.k%1$s', n,
+                                           (SELECT format('%s.%s', oprnamespace::regnamespace, oprname) FROM pg_operator
+                                            WHERE oid = conexclop[n])), ' AND ') AS conflict
+                  FROM generate_series(1, indnkeyatts) AS n) AS parts
+    WHERE indrelid = of_table AND indisvalid AND names && masked AND names <@ visible
+      AND (indexprs IS NOT NULL OR indisexclusion
+           OR indisunique AND (indpred IS NOT NULL OR names && ARRAY(SELECT unnest(masked) EXCEPT SELECT unnest(apart))));
 END;
 
 -- The condition that a row fits a partition that is not hidden. It is NULL if default partitions take every row.

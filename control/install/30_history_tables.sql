@@ -33,12 +33,17 @@ CREATE TABLE peersync.pull (
     denied_by text,
     denial_reason text,
 
+    label text,
+
     UNIQUE (uuid, provisional)
 );
 CREATE INDEX pull_connection ON peersync.pull (connection_id, status);
 CREATE INDEX pull_requested ON peersync.pull (requested_at);
 CREATE INDEX pull_running ON peersync.pull (connection_id) WHERE provisional AND status = 'in_progress';
 CREATE INDEX pull_awaited ON peersync.pull (approval_expires_at) WHERE status IN ('pending_approval', 'approved');
+CREATE INDEX pull_recent ON peersync.pull (connection_id, requested_at);
+CREATE INDEX pull_asked ON peersync.pull (approval_expires_at) WHERE approval_expires_at IS NOT NULL;
+CREATE INDEX pull_success ON peersync.pull (connection_id, finished_at) WHERE status = 'completed' AND purpose = 'pull';
 SELECT pg_extension_config_dump('peersync.pull', '');
 SELECT pg_extension_config_dump('peersync.pull_id_seq', '');
 
@@ -81,10 +86,10 @@ BEGIN ATOMIC
     WITH added AS (
         INSERT INTO peersync.pull (uuid, provisional, connection_id, connection_name, direction, status, purpose,
                                    strategy, requester_ip, initiated_by, error_reason, error_message, fingerprint,
-                                   filters, requested_at, started_at, finished_at, approval_expires_at)
+                                   filters, label, requested_at, started_at, finished_at, approval_expires_at)
         SELECT uuid, provisional, connection_id, connection_name, direction, status, purpose,
                strategy, requester_ip, initiated_by, error_reason, error_message, fingerprint,
-               filters, began,
+               filters, label, began,
                CASE WHEN status IN ('in_progress', 'completed', 'failed', 'cancelled') THEN began END,
                CASE WHEN status IN ('completed', 'failed', 'cancelled') THEN clock_timestamp() END,
                CASE WHEN status IN ('pending_approval', 'approved') THEN began + interval '24 hours' END
@@ -133,14 +138,18 @@ SELECT uuid FROM peersync.abandoned_among(ARRAY(SELECT uuid FROM peersync.runnin
 
 -- Pulls as they stand now, whether or not maintenance has caught up.
 CREATE VIEW peersync.current_pull AS
-SELECT p.*,
+SELECT p.id, p.uuid, p.provisional, p.connection_id, p.connection_name, p.direction, p.status, p.purpose, p.strategy,
+       p.requester_ip, p.initiated_by, p.error_reason, p.error_message, p.requested_at, p.started_at, p.finished_at,
+       p.fingerprint, p.filters, p.approval_expires_at, p.approved_at, p.approved_by, p.denied_at, p.denied_by,
+       p.denial_reason,
        coalesce(overdue.status, p.status) AS current_status,
        CASE overdue.status
            WHEN 'failed' THEN 'the transaction was rolled back, or its process ended before it finished'
            WHEN 'expired' THEN CASE p.status WHEN 'approved' THEN 'the approval was not used within 24 hours'
                                              ELSE 'nobody approved the request within 24 hours' END
            ELSE p.error_message
-       END AS current_error
+       END AS current_error,
+       p.label
 FROM peersync.pull AS p,
 LATERAL (
     SELECT CASE

@@ -88,7 +88,8 @@ END;
 CREATE VIEW peersync.auto_sync AS
 SELECT c.id AS connection_id, c.name AS connection_name, c.run_as AS role,
        jsonb_build_object('tables', jsonb_build_object('type', 'text[]', 'value', c.auto_sync_tables::text),
-                          'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f')) AS arguments,
+                          'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f'),
+                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync')) AS arguments,
        CASE WHEN last.id IS NULL OR last.status IN ('failed', 'cancelled') AND c.updated_at > last.finished_at
             THEN c.updated_at
             ELSE coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes))

@@ -53,13 +53,31 @@ SELECT t.uuid, coalesce(c.name, p.connection_name) AS connection, p.direction, t
        t.triggers_skipped, p.requester_ip, p.initiated_by, p.error_reason, p.current_error AS error_message,
        p.requested_at, p.started_at, p.finished_at, p.approval_expires_at, p.approved_at, p.approved_by,
        p.denied_at, p.denied_by, p.denial_reason, p.uuid AS pull_uuid, p.connection_id, t.write_path,
-       (SELECT left_out FROM peersync.omission WHERE pull_id = p.id)
+       (SELECT left_out FROM peersync.omission WHERE pull_id = p.id), p.label
 FROM peersync.current_pull AS p
 JOIN peersync.transfer AS t ON t.pull_id = p.id
 LEFT JOIN peersync.connection AS c ON c.id = p.connection_id
 WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
    OR p.connection_id IN (SELECT id FROM peersync.visible_connection);
 COMMENT ON VIEW sync_transfers IS 'one row for each table of each pull, sent or received';
+
+-- The order is part of the view, so that a LIMIT on it reads only the newest rows.
+CREATE VIEW sync_pulls WITH (security_barrier) AS
+SELECT p.uuid AS pull_uuid, coalesce((SELECT name FROM peersync.connection WHERE id = p.connection_id),
+                                     p.connection_name) AS connection,
+       p.direction, p.label, p.current_status AS status, p.purpose, p.strategy,
+       ARRAY(SELECT table_name FROM peersync.transfer WHERE pull_id = p.id ORDER BY position) AS tables,
+       (SELECT sum(records_transferred)::bigint FROM peersync.transfer
+        WHERE pull_id = p.id AND (p.direction = 'receive' OR NOT p.provisional)) AS records_transferred,
+       (SELECT sum(bytes_transferred)::bigint FROM peersync.transfer
+        WHERE pull_id = p.id AND (p.direction = 'receive' OR NOT p.provisional)) AS bytes_transferred,
+       p.requested_at, p.finished_at - p.started_at AS duration, p.error_reason, p.current_error AS error_message,
+       p.connection_id
+FROM peersync.current_pull AS p
+WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
+   OR p.connection_id = ANY (ARRAY(SELECT id FROM peersync.visible_connection))
+ORDER BY p.requested_at DESC;
+COMMENT ON VIEW sync_pulls IS 'one row for each pull, sent or received, the newest first';
 
 CREATE VIEW sync_overview WITH (security_barrier) AS
 SELECT c.name, c.direction, c.status,

@@ -41,7 +41,8 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     wait interval DEFAULT '0',
     alter_schema text DEFAULT 'none',
     copy_code boolean DEFAULT false,
-    exclude text DEFAULT NULL
+    exclude text DEFAULT NULL,
+    label text DEFAULT NULL
 $$);
 
 -- A named row type, since table_name is both an argument and a column of the result.

@@ -31,6 +31,8 @@ WITH member AS MATERIALIZED (
 ), own_index AS MATERIALIZED (
     SELECT i.*, c.relname, c.reloptions, c.tableoid AS catalog, r.key, r.nspname, k.oid AS constraint_id,
            ARRAY[CASE WHEN indisreplident THEN 'replica_identity=' END, CASE WHEN indisclustered THEN 'clustered=' END,
+                 'targets=' || (SELECT string_agg(attnum || '=' || attstattarget, E'\n' ORDER BY attnum)
+                                FROM pg_attribute WHERE attrelid = c.oid AND attstattarget >= 0),
                  'part_of=' || (SELECT coalesce('2606.' || whole.oid, '1259.' || inhparent) || '.0' FROM pg_inherits
                                 LEFT JOIN pg_constraint AS whole ON conindid = inhparent AND contype IN ('p', 'u', 'x')
                                 WHERE inhrelid = c.oid AND c.relispartition AND r.has_listed_parent)] AS roles
@@ -118,6 +120,9 @@ WITH member AS MATERIALIZED (
                                                                      WHEN 'i' THEN 'USING INDEX' END,
                             CASE WHEN relrowsecurity THEN 'row_security=' END,
                             CASE WHEN relforcerowsecurity THEN 'forced_row_security=' END,
+                            'firing=' || (SELECT string_agg(tgname || '=' || tgenabled::text, E'\n' ORDER BY tgname)
+                                          FROM pg_trigger WHERE tgrelid = r.oid AND tgparentid <> 0 AND NOT tgisinternal
+                                                            AND with_code AND has_listed_parent),
                             CASE relkind WHEN 'p' THEN 'partition_key=' || pg_get_partkeydef(oid) END]
                   ELSE
                       ARRAY[CASE relkind WHEN 'm' THEN 'keyword=MATERIALIZED VIEW' ELSE 'keyword=VIEW' END,
@@ -185,7 +190,8 @@ WITH member AS MATERIALIZED (
     UNION ALL
     SELECT s.tableoid, s.oid, 0, 'statistics', key, (SELECT nspname FROM pg_namespace WHERE oid = stxnamespace), stxname,
            ARRAY['sql=' || regexp_replace(left(pg_get_statisticsobjdef(s.oid), -length(' FROM ' || stxrelid::regclass)),
-                                          '^CREATE STATISTICS (?:"[^"]*"|[^" ])+ ', '')], 0, 0, 0, false
+                                          '^CREATE STATISTICS (?:"[^"]*"|[^" ])+ ', ''),
+                 'statistics=' || nullif(stxstattarget, -1)], 0, 0, 0, false
     FROM relation AS r JOIN pg_statistic_ext AS s ON stxrelid = r.oid
     UNION ALL
     SELECT catalog, p.oid, 0, 'function', NULL, nspname, proname,
@@ -193,7 +199,11 @@ WITH member AS MATERIALIZED (
                  'arguments=' || CASE WHEN prokind = 'a' AND pronargs = 0 THEN '*' ELSE oidvectortypes(proargtypes) END]
            || CASE WHEN with_code THEN ARRAY[
                   format('signature=%s %s', pg_get_function_arguments(p.oid), pg_get_function_result(p.oid)),
-                  'sql=' || CASE WHEN prokind <> 'a' THEN pg_get_functiondef(p.oid) ELSE
+                  'sql=' || CASE WHEN prokind <> 'a' THEN pg_get_functiondef(p.oid) || CASE
+                      -- A copy must not let everybody act as its owner.
+                      WHEN prosecdef AND NOT has_function_privilege('public', p.oid, 'EXECUTE')
+                      THEN format('; REVOKE ALL ON ROUTINE %s FROM PUBLIC', p.oid::regprocedure) ELSE '' END
+                  ELSE
                       format('CREATE OR REPLACE AGGREGATE %I.%I(%s) (%s)', nspname, proname,
                              CASE pronargs WHEN 0 THEN '*' ELSE pg_get_function_arguments(p.oid) END, concat_ws(', ',
                           'SFUNC = ' || aggtransfn, 'STYPE = ' || aggtranstype::regtype, 'SSPACE = ' || aggtransspace,

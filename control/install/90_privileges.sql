@@ -23,10 +23,11 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                          'sync_connections', 'sync_transfers', 'sync_overview', 'sync_enabled', 'sync_get_config',
                          'sync_get_connection', 'sync_list_connections', 'sync_count_connections',
                          'sync_expiring_soon', 'sync_find_by_site_url', 'sync_list_transfers',
-                         'sync_connection_stats', 'sync_jobs', 'sync_progress')
+                         'sync_connection_stats', 'sync_jobs', 'sync_progress', 'sync_pulls', 'sync_health')
                THEN ARRAY['admin', 'monitor', 'pull']
            WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
-                         'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns')
+                         'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns',
+                         'sync_dashboard')
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',

@@ -2,6 +2,7 @@
 #include "api/view_rows.hpp"
 #include "pg/server/shared_state.hpp"
 #include "store/history/approvals.hpp"
+#include "store/history/labels.hpp"
 #include "store/history/pull_lock.hpp"
 #include "store/site/access.hpp"
 #include "store/site/audit.hpp"
@@ -38,6 +39,16 @@ PEERSYNC_FUNCTION(sync_approve_transfer) {
 PEERSYNC_FUNCTION(sync_deny_transfer) {
     return_pull(call, decide_request(call.get<std::string>("transfer"), TransferStatus::denied,
                                      call.get<Text>("reason")));
+}
+
+PEERSYNC_FUNCTION(sync_expect_label) {
+    store::expect_label(store::connection_to_change(call.get<std::string>("connection")),
+                        store::label_in(call), call.value("due_every"));
+}
+
+PEERSYNC_FUNCTION(sync_retire_label) {
+    store::retire_label(store::connection_to_change(call.get<std::string>("connection")),
+                        store::label_in(call));
 }
 
 PEERSYNC_FUNCTION(sync_create_transfer) {

@@ -1,4 +1,5 @@
 // The site as a whole: on and off, its configuration, and who may use it.
+#include "dashboard/sessions.hpp"
 #include "pg/core/report.hpp"
 #include "pg/server/shared_state.hpp"
 #include "pg/sql/function.hpp"
@@ -68,6 +69,11 @@ PEERSYNC_FUNCTION(sync_set_incoming_mode) {
     store::set_incoming_mode(
         parse_keyword<store::IncomingMode>(call.get<std::string>("mode"), "incoming mode"),
         call.get<Text>("password"));
+}
+
+PEERSYNC_FUNCTION(sync_dashboard) {
+    store::require_access(store::Access::monitor);
+    call.set_result(dashboard::make_link(call.get<pg::Duration>("valid_for")));
 }
 
 PEERSYNC_FUNCTION(sync_grant) {

@@ -15,7 +15,8 @@ pg::Rows view_rows(std::string_view columns, std::string_view view, std::string_
                    const Args&... args) {
     const pg::LocalSettings settings;
     settings.restrict_search_path();
-    return pg::query(fmt::format("SELECT {} FROM {} WHERE {}", columns, store::public_view(view), clauses),
+    return pg::query(fmt::format("SELECT {} FROM {} WHERE {}", columns,
+                                 store::public_schema() + "." + std::string{view}, clauses),
                      args...);
 }
 

@@ -12,7 +12,7 @@ namespace {
 
 using Kind = JsonStep::Kind;
 
-constexpr std::string_view not_in_bare_keys = ".[]*\"'\\?() \t\r\n";
+constexpr std::string_view not_in_bare_keys = ".[]*\"'\\?(){}/,> \t\r\n";
 
 class PathReader {
 public:

@@ -66,6 +66,14 @@ MakeWords maker_of_words(MaskKind kind) {
 
 } // namespace
 
+std::string text_of_scalar(wire::JsonText scalar) {
+    try {
+        return scalar.is_string() ? scalar.string() : std::string{scalar.raw()};
+    } catch (const Error&) {
+        return std::string{scalar.raw()};
+    }
+}
+
 Mask mask_from_json(const Json& stored) {
     const auto [word, argument] =
         stored.is_object() ? stored.members().at(0) : Json::Member{stored.string(), ""};
@@ -235,7 +243,7 @@ std::optional<std::string> Masker::of_node(wire::JsonText node, std::vector<Prog
 
 // A number stays a number wherever JSON can write the masked text as one.
 std::string Masker::of_scalar(wire::JsonText scalar) const {
-    const std::string masked = (*this)(scalar.is_string() ? scalar.string() : std::string{scalar.raw()});
+    const std::string masked = (*this)(text_of_scalar(scalar));
     const auto is_plain_number = [](std::string_view text) {
         text.remove_prefix(text.starts_with('-') ? 1 : 0);
         const std::string_view whole = text.substr(0, text.find('.'));
@@ -243,7 +251,9 @@ std::string Masker::of_scalar(wire::JsonText scalar) const {
                text.find_first_not_of("0123456789.") == std::string_view::npos &&
                std::ranges::count(text, '.') <= 1;
     };
-    return is_plain_number(scalar.raw()) && is_plain_number(masked) ? masked : Json{masked}.dump();
+    const bool keeps_type =
+        !scalar.is_string() && (is_plain_number(masked) || masked == "true" || masked == "false");
+    return keeps_type ? masked : Json{masked}.dump();
 }
 
 /// Takes the steps that need no descent, and returns the mask of the best path that ends here, if any does.

@@ -38,6 +38,10 @@ struct ValueType {
 /// A thousand years.
 constexpr double longest_shift_seconds = 365'250.0 * 86'400;
 
+/// Returns the text of a JSON value. A string with half a surrogate pair, which the type json allows, stays
+/// as it is written.
+std::string text_of_scalar(wire::JsonText scalar);
+
 /// Reads a mask in the form in which it is stored, such as `"email"` or `{"noise": 0.1}`.
 policy::Mask mask_from_json(const wire::Json& stored);
 

@@ -151,6 +151,22 @@ struct Leaves {
     std::vector<std::string> values;
 };
 
+/// Returns a path to the same key at any depth, since the keys above it may be users' names, and a later row
+/// may have others. `name` says little by itself, and keeps the key above it.
+std::string broadened(const std::string& path, bool is_key_data) {
+    std::vector<JsonStep> steps = JsonPath::parse(path).steps;
+    std::erase_if(steps, [](const JsonStep& step) { return step.kind == JsonStep::Kind::any_index; });
+    std::string ending;
+    for (; !steps.empty(); steps.pop_back()) {
+        const bool is_field = steps.back().kind == JsonStep::Kind::key && !std::exchange(is_key_data, false);
+        ending.insert(0, is_field ? step_to(steps.back().name) : ".*");
+        if (is_field && lowered(steps.back().name) != "name") {
+            return "$.**" + ending;
+        }
+    }
+    return '$' + ending;
+}
+
 class DocumentSurvey {
 public:
     void add(wire::JsonText node, const std::string& path, const std::string& name, const Category* named) {
@@ -168,11 +184,11 @@ public:
         } else if (!node.is_null() && node.raw() != "true" && node.raw() != "false") {
             Leaves& leaves = leaves_[path];
             leaves.named = named;
-            leaves.values.push_back(node.is_string() ? node.string() : std::string{node.raw()});
+            leaves.values.push_back(text_of_scalar(node));
         }
     }
 
-    [[nodiscard]] std::optional<Finding> finding() const {
+    [[nodiscard]] std::optional<Finding> finding(std::size_t documents) const {
         if (has_personal_keys_) {
             return Finding{
                 "json", "its keys hold personal data", {"null", Json::object({{"constant", "{}"}})}};
@@ -182,8 +198,13 @@ public:
         for (const auto& [path, leaves] : leaves_) {
             if (const Category* category =
                     leaves.named != nullptr ? leaves.named : by_values(ValueKind::text, leaves.values)) {
-                paths.set(path, Json::parse(category->mask));
-                found.push_back(fmt::format("{} at {}", category->kind, path));
+                // A key that one document has, and that says nothing of its value, is probably data.
+                const bool is_data = leaves.named == nullptr && leaves.values.size() == 1 && documents >= 10;
+                const std::string broad = broadened(path, is_data);
+                if (paths[broad].is_null()) {
+                    paths.set(broad, Json::parse(category->mask));
+                    found.push_back(fmt::format("{} at {}", category->kind, broad));
+                }
             }
         }
         if (found.empty()) {
@@ -218,9 +239,12 @@ std::optional<Finding> in_documents(const ColumnSample& sample) {
     const Category* named = by_name(sample.table, sample.column, ValueKind::text);
     DocumentSurvey survey;
     for (const std::string& document : sample.values) {
-        survey.add(wire::JsonText{document}, "$", sample.column, named);
+        try {
+            survey.add(wire::JsonText{document}, "$", sample.column, named);
+        } catch (const Error&) { // A key with an invalid escape says nothing of the other documents.
+        }
     }
-    std::optional<Finding> finding = survey.finding();
+    std::optional<Finding> finding = survey.finding(sample.values.size());
     if (!finding && named != nullptr) {
         return Finding{std::string{named->kind},
                        "its name suggests it",

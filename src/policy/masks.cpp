@@ -45,7 +45,7 @@ MaskRules::MaskRules(const std::map<std::string, Mask>& masks, const Catalog& ca
 const MaskRule* MaskRules::rule_for(RelationId table, const std::string& column) const {
     // No rule for its new name may uncover a column that was masked under the old one.
     auto found =
-        std::ranges::find_if(rules_, [&](const MaskRule& rule) { return is_pinned(rule, table, column); });
+        std::ranges::find_if(rules_, [&](const MaskRule& rule) { return is_bound(rule, table, column); });
     if (found == rules_.end()) {
         found =
             std::ranges::find_if(rules_, [&](const MaskRule& rule) { return covers(rule, table, column); });
@@ -54,11 +54,11 @@ const MaskRule* MaskRules::rule_for(RelationId table, const std::string& column)
 }
 
 bool MaskRules::covers(const MaskRule& rule, RelationId table, const std::string& column) const {
-    return is_pinned(rule, table, column) ||
+    return is_bound(rule, table, column) ||
            (rule.tables.contains(table) && rule.pattern.column.matches(column, Likeness::any_case));
 }
 
-bool MaskRules::is_pinned(const MaskRule& rule, RelationId table, const std::string& column) const {
+bool MaskRules::is_bound(const MaskRule& rule, RelationId table, const std::string& column) const {
     const auto [first, last] = column_bindings_.equal_range({table, column});
     return std::any_of(first, last,
                        [&](const auto& bound) { return bound.second == rule.pattern.table.text; });

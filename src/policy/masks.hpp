@@ -68,7 +68,7 @@ public:
     [[nodiscard]] bool covers(const MaskRule& rule, RelationId table, const std::string& column) const;
 
 private:
-    [[nodiscard]] bool is_pinned(const MaskRule& rule, RelationId table, const std::string& column) const;
+    [[nodiscard]] bool is_bound(const MaskRule& rule, RelationId table, const std::string& column) const;
 
     /// The most specific first.
     std::vector<MaskRule> rules_;

@@ -1,4 +1,5 @@
-// Looks at tables without pulling them, whether they are a peer's or this database's own. Nothing is written.
+// This unit looks at tables without pulling them, whether they are a peer's or this database's own. Nothing
+// is written.
 #pragma once
 
 #include "receive/open_peer.hpp"

@@ -1,6 +1,6 @@
-// Takes each table of an import through its stages: compare, receive, match, write and check. Pulls and
-// sync_import_records feed it, and it changes rows in the caller's transaction. write/README.md says why the
-// result is correct.
+// This unit takes each table of an import through its stages: compare, receive, match, write and check. Pulls
+// and sync_import_records feed it, and it changes rows in the caller's transaction. write/README.md says why
+// the result is correct.
 //
 // Where it can, it writes a table before the next one arrives. New keys, setting bad rows aside, dry runs and
 // statements need the whole picture first, so there all rows wait in temporary files.

@@ -1,4 +1,5 @@
-// Chooses the protocol in which a sender is spoken to. Nothing above this file knows which one it is.
+// This unit chooses the protocol in which a sender is spoken to. Nothing above this file knows which one it
+// is.
 #pragma once
 
 #include "receive/peer/peer.hpp"

@@ -267,8 +267,8 @@ void report(const LeftOut& left_out, const PullArguments& arguments, store::Pull
 }
 
 /// The pull's own error matters more than any that this meets.
-void explain_by_schema(Error& error, Peer& peer, const store::Connection& connection,
-                       PullArguments arguments) {
+void explain_by_schema(Error& error, Peer& peer, const store::Connection& connection, PullArguments arguments,
+                       const LeftOut& left_out) {
     if (error.sqlstate == "55P04") {
         error =
             Error{Reason::schema_not_followed, "{}", error.message}
@@ -281,9 +281,13 @@ void explain_by_schema(Error& error, Peer& peer, const store::Connection& connec
     if (!may_be_of_schema(error) || !peer.has_attachments()) {
         return;
     }
+    const Attempted attempted{arguments.create_missing ? std::optional{arguments.alter_schema} : std::nullopt,
+                              left_out.of_schema};
     arguments.create_missing = true;
     arguments.alter_schema = std::max(arguments.alter_schema, AlterSchema::safe);
-    fault_of([&] { explain_by(schema_differences(connection, peer, arguments), connection.name, error); });
+    fault_of([&] {
+        explain_by(schema_differences(connection, peer, arguments), connection.name, attempted, error);
+    });
 }
 
 } // namespace
@@ -319,9 +323,10 @@ PeerAccess access_through(const store::Connection& connection, const std::option
 
 store::PullHistory start_history(const store::Connection& connection, const PullArguments& arguments,
                                  store::AutonomousWriter& autonomous_writer) {
-    return {autonomous_writer, connection, arguments.options.strategy,
-            arguments.options.dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
-            joined(arguments.tables)};
+    return {
+        autonomous_writer,          connection,
+        arguments.options.strategy, arguments.options.dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
+        joined(arguments.tables),   arguments.label};
 }
 
 std::vector<store::Transfer> pull(const store::Connection& connection,
@@ -351,7 +356,7 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
         explain_failure(error);
         history.fail(error);
         if (peer) {
-            explain_by_schema(error, *peer, connection, arguments);
+            explain_by_schema(error, *peer, connection, arguments, left_out);
         }
         throw;
     }

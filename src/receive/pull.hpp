@@ -1,5 +1,5 @@
-// Runs one pull, from asking for the tables to writing the history. It changes everything or nothing, in the
-// caller's transaction, and the history is true either way.
+// This unit runs one pull, from asking for the tables to writing the history. It changes everything or
+// nothing, in the caller's transaction, and the history is true either way.
 #pragma once
 
 #include "net/io/http_interfaces.hpp"

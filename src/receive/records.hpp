@@ -1,4 +1,4 @@
-// Feeds the JSON records of sync_import_records to the importer, as if a sender had sent them.
+// This unit feeds the JSON records of sync_import_records to the importer, as if a sender had sent them.
 #pragma once
 
 #include "receive/plan/pull_arguments.hpp"

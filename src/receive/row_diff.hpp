@@ -1,5 +1,5 @@
-// Shows the rows that differ, in place of writing them. It compares and matches as a pull does, so it finds
-// what a mirror would change, at the same cost.
+// This unit shows the rows that differ, in place of writing them. It compares and matches as a pull does, so
+// it finds what a mirror would change, at the same cost.
 #pragma once
 
 #include "receive/importer.hpp"

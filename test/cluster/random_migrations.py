@@ -192,7 +192,9 @@ class Migrations:
 
     def inherit(self, table):
         parent = self.parent_name()
-        return f"""CREATE TABLE {parent} (LIKE {table.sql} INCLUDING ALL);
+        # A default that is copied to a new table is a copied value.
+        defaults = "" if self.copies_values else "EXCLUDING DEFAULTS"
+        return f"""CREATE TABLE {parent} (LIKE {table.sql} INCLUDING ALL {defaults});
                    ALTER TABLE {table.sql} INHERIT {parent}"""
 
     def detach(self, table):

@@ -229,3 +229,41 @@ def test_the_diff_writes_nothing(sender, receiver):
     assert "table public.item" in {row.object for row in receiver.call("sync_schema_diff", "src", ["item"])}
     assert receiver.value("SELECT pg_current_xact_id_if_assigned()") is None
     assert sender.value("SELECT downloads_used FROM sync_connections") == 0
+
+
+@pytest.mark.parametrize("migration", ["ALTER TABLE t VALIDATE CONSTRAINT c",
+                                       "ALTER TABLE t ATTACH PARTITION t_1 FOR VALUES IN (1)"])
+def test_an_owners_code_runs_as_that_owner(pair, migration):
+    tables = """
+        CREATE FUNCTION who(n int) RETURNS int LANGUAGE plpgsql IMMUTABLE
+        AS $$BEGIN RAISE WARNING 'run by %', current_user; RETURN n; END$$;
+        CREATE TABLE t (id int) PARTITION BY LIST (who(id));
+        CREATE TABLE t_2 PARTITION OF t FOR VALUES IN (2);
+        CREATE TABLE t_1 (id int CONSTRAINT c CHECK (who(id) > 0));
+        INSERT INTO t VALUES (2); INSERT INTO t_1 VALUES (1);
+        ALTER TABLE t ADD CONSTRAINT c CHECK (who(id) > 0) NOT VALID"""
+    pair.sender.run(tables)
+    pair.receiver.run(
+        f"CREATE ROLE low; GRANT CREATE ON SCHEMA public TO low; SET ROLE low; {tables}; RESET ROLE")
+    pair.pull(alter_schema="safe")
+    pair.sender.run(migration)
+    pair.receiver.notices.clear()
+    pair.pull(alter_schema="safe")
+    assert {notice for notice in pair.receiver.notices if "run by" in notice} == {"WARNING: run by low"}
+
+
+def test_values_of_our_own_are_never_rounded(pair):
+    pair.set_up("CREATE TABLE t (id int PRIMARY KEY, n numeric(8, 3))",
+                receiver="INSERT INTO t VALUES (9, 1.234)")
+    pair.sender.run("ALTER TABLE t ALTER n TYPE numeric(8, 1)")
+    pair.pull("t", "overwrite", alter_schema="all")
+    assert pair.receiver.value("SELECT n::text FROM t") == "1.234" and "numeric(8,1)" in left_out(
+        pair.receiver)
+
+
+def test_an_error_names_what_kept_the_pull_from_mending_a_difference(copied):
+    copied.receiver.run("CREATE VIEW ours AS SELECT code FROM item")
+    copied.sender.run(SAFE["wider text"][0])
+    with refused(None, "could not mend", "used by a view") as refusal:
+        copied.pull("*", "mirror", alter_schema="all")
+    assert "Pull with" not in str(refusal)

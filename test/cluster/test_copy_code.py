@@ -197,3 +197,37 @@ def test_partitions_of_a_target_with_a_long_name_stay_apart(pair):
                        CREATE TABLE try_2024_02 PARTITION OF try FOR VALUES IN (2);
                        INSERT INTO try VALUES (1), (2)""")
     assert counts(pair.pull("try", create_missing=True, target={"try": "x" * 60})) == {"x" * 60: (2, 0, 0, 0)}
+
+
+def test_a_new_body_renews_the_indexes_and_columns_that_store_its_results(sharing):
+    body = "CREATE OR REPLACE FUNCTION f(text) RETURNS text LANGUAGE sql IMMUTABLE AS 'SELECT {}($1)';"
+    sharing.sender.run(body.format("lower") + """
+        CREATE TABLE t (n text PRIMARY KEY, g text GENERATED ALWAYS AS (f(n)) STORED);
+        CREATE INDEX ON t (f(n)); INSERT INTO t VALUES ('Ab')""")
+    sharing.pull(copy_code=True)
+    sharing.sender.run(body.format("upper") + "UPDATE t SET n = n; REINDEX TABLE t")
+    sharing.pull(copy_code=True)
+    sharing.assert_same_schema()
+    assert sharing.receiver.rows("SET enable_seqscan = off; SELECT g FROM t WHERE f(n) = 'AB'") == [("AB",)]
+
+
+def test_rare_settings_are_copied_and_a_definer_function_stays_private(sharing):
+    sharing.sender.run("""
+        CREATE TABLE t (id int, n int) PARTITION BY LIST (id); CREATE TABLE t_1 PARTITION OF t DEFAULT;
+        CREATE TRIGGER quiet BEFORE UPDATE ON t FOR EACH ROW
+            EXECUTE FUNCTION suppress_redundant_updates_trigger();
+        ALTER TABLE t_1 DISABLE TRIGGER quiet;
+        CREATE INDEX by_sum ON t_1 ((id + n)); ALTER INDEX by_sum ALTER 1 SET STATISTICS 5;
+        CLUSTER t_1 USING by_sum;
+        CREATE STATISTICS s ON id, n FROM t_1; ALTER STATISTICS s SET STATISTICS 6;
+        CREATE MATERIALIZED VIEW m AS TABLE t; ALTER MATERIALIZED VIEW m ALTER n SET STATISTICS 7;
+        CREATE UNLOGGED SEQUENCE counter;
+        CREATE FUNCTION wipe() RETURNS void LANGUAGE sql SECURITY DEFINER AS 'DELETE FROM t';
+        REVOKE ALL ON FUNCTION wipe FROM PUBLIC""")
+    sharing.pull(copy_code=True)
+    sharing.assert_same_schema()
+    assert not sharing.receiver.value("SELECT has_function_privilege('public', 'wipe()', 'EXECUTE')")
+    sharing.sender.run("""ALTER TABLE t_1 ENABLE TRIGGER quiet, SET WITHOUT CLUSTER;
+                          ALTER SEQUENCE counter SET LOGGED""")
+    sharing.pull(copy_code=True, alter_schema="safe")
+    sharing.assert_same_schema()

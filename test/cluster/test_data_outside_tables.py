@@ -89,3 +89,23 @@ def test_a_sites_own_reference_systems_arrive_and_replace_none(pair):
     pair.assert_same_rows("SELECT ST_Transform(place, 4326) FROM well")
     assert pair.receiver.value("SELECT auth_name FROM spatial_ref_sys WHERE srid = 990002") == "ours"
     assert "1 row(s) of public.spatial_ref_sys" in left_out(pair.receiver)
+
+
+def test_an_equal_large_object_of_our_own_is_not_taken_for_a_copy(pair):
+    pair.set_up(f"{SCANS}; SELECT lo_from_bytea(50000, '')", sender="INSERT INTO scan VALUES (1, 50000)")
+    pair.pull("scan", "overwrite")
+    pair.receiver.run("SELECT lo_put(50000, 0, 'ours')")
+    pair.pull("scan", "overwrite")
+    assert pair.receiver.value("SELECT lo_get(50000)") == b"ours"
+    pair.assert_same_rows(CONTENTS)
+
+
+def test_a_large_object_gets_the_owner_of_the_table_that_refers_to_it(pair):
+    for name in ("one", "two"):
+        pair.set_up(f"CREATE TABLE {name} (o oid)",
+                    sender=f"INSERT INTO {name} SELECT lo_from_bytea(0, '{name}')",
+                    receiver=f"CREATE ROLE {name}; ALTER TABLE {name} OWNER TO {name}")
+    pair.pull()
+    assert pair.receiver.rows("SELECT lo_get(oid), "
+                              "lomowner::regrole::text FROM pg_largeobject_metadata ORDER BY 1") == [
+        (b"one", "one"), (b"two", "two")]

@@ -153,12 +153,13 @@ def test_under_masks_filters_and_row_security_both_methods_agree(guarded):
         assert contents[0] == contents[1]
 
 
-def test_a_table_with_a_masked_key_is_sent_whole(sender, receiver):
+@pytest.mark.parametrize("mask, sent", [("hash", 0), ({"sql": "-id"}, 5000)])
+def test_a_masked_key_is_compared_unless_its_values_may_repeat(sender, receiver, mask, sent):
     pair = Pair(sender, receiver)
     pair.set_up(both=ITEMS, sender=ROWS)
-    pair.connect(masks={"item.id": "hash"}).pull("item")
+    pair.connect(masks={"item.id": mask}).pull("item")
     assert counts(pair.pull("item", "mirror", method="delta")) == {"item": (0, 0, 5000, 0)}
-    assert rows_sent(pair) == 5000
+    assert rows_sent(pair) == sent
 
 
 def test_a_view_that_never_gives_the_same_rows_is_sent_whole(sender, receiver):

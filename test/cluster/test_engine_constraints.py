@@ -1,5 +1,8 @@
 """A pull leaves what SQL could have left, also after earlier statements and beside the table's own code."""
 
+from contextlib import suppress
+
+import psycopg
 import pytest
 
 from harness import Pair, counts, refused
@@ -161,3 +164,52 @@ def test_a_dry_run_foresees_a_missing_replica_identity(sender, new_server, strat
                 receiver="CREATE PUBLICATION p FOR TABLE t")
     with refused(None, "replica identity"):
         pair.pull("t", strategy, dry_run=True)
+
+
+@pytest.mark.parametrize("slug",
+                         ["slug text UNIQUE", "slug text GENERATED ALWAYS AS (lower(name)) STORED UNIQUE"])
+@pytest.mark.parametrize("action", ["CASCADE", "SET NULL"])
+def test_a_key_that_the_table_itself_changes_sets_off_no_action(either_path, slug, action):
+    trigger = "CREATE TRIGGER slug BEFORE INSERT OR UPDATE ON page FOR EACH ROW EXECUTE FUNCTION slug();"
+    either_path.set_up(sender="""CREATE TABLE page (id int PRIMARY KEY, name text);
+                                 INSERT INTO page VALUES (1, 'HOME'), (2, 'Other')""", receiver=f"""
+        CREATE TABLE page (id int PRIMARY KEY, name text, {slug});
+        CREATE FUNCTION slug() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN NEW.slug = lower(NEW.name); RETURN NEW; END';
+        {"" if "GENERATED" in slug else trigger}
+        CREATE TABLE link (slug text REFERENCES page (slug) ON UPDATE {action});
+        INSERT INTO page (id, name) VALUES (1, 'Home'), (2, 'Unlinked'); INSERT INTO link VALUES ('home')""")
+    assert counts(either_path.pull("page", "overwrite", fire_triggers=True)) == {"page": (0, 2, 0, 0)}
+    either_path.sender.run("UPDATE page SET name = 'Start' WHERE id = 1")
+    with refused("reference_violation", "link"):
+        either_path.pull("page", "overwrite", fire_triggers=True)
+    assert either_path.receiver.column("TABLE link") == ["home"]
+
+
+def test_a_row_that_a_rule_keeps_is_not_acted_on(pair):
+    pair.set_up("CREATE TABLE t (id int PRIMARY KEY, parent int REFERENCES t ON DELETE SET NULL)",
+                receiver="""
+        INSERT INTO t VALUES (1, NULL), (2, 1);
+        CREATE RULE keep AS ON DELETE TO t WHERE old.id = 2 DO INSTEAD NOTHING""")
+    with suppress(psycopg.errors.ForeignKeyViolation):
+        pair.pull("t", "mirror")
+    assert pair.receiver.value("SELECT parent FROM t WHERE id = 2") == 1
+
+
+def test_what_a_restricted_operation_forbids_is_no_fault_of_a_row(either_path):
+    either_path.set_up("CREATE TABLE t (id int PRIMARY KEY)", sender="INSERT INTO t VALUES (1)", receiver="""
+        CREATE TABLE trail (id int REFERENCES t INITIALLY DEFERRED);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN INSERT INTO trail VALUES (NEW.id); RETURN NEW; END';
+        CREATE TRIGGER note AFTER INSERT ON t FOR EACH ROW EXECUTE FUNCTION note()""")
+    with refused("permission_denied", "SET ROLE"):
+        either_path.receiver.session("postgres").call("sync_pull", "src", "t", fire_triggers=True,
+                                                      on_error="skip")
+    assert counts(either_path.pull("t", fire_triggers=True)) == {"t": (1, 0, 0, 0)}
+
+
+def test_some_of_very_many_identical_rows_are_deleted(either_path):
+    rows = "INSERT INTO t SELECT n % 3 FROM generate_series(1, {}) n"
+    either_path.set_up("CREATE TABLE t (n int)", sender=rows.format(62_000), receiver=rows.format(66_000))
+    assert counts(either_path.pull("t", "mirror")) == {"t": (0, 0, 62_000, 4000)}
+    either_path.assert_same("t")

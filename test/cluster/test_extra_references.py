@@ -75,3 +75,9 @@ def test_a_wrong_entry_is_refused(sender, entry, words):
     sender.run(BLOG)
     with refused("invalid_reference", words):
         sender.call("sync_create_connection", "c", extra_references=entry)
+
+
+def test_a_mask_on_one_end_warns(sender, receiver):
+    connect(sender, receiver)
+    sender.call("sync_update_connection", "dst", masks={"post.id": "hash"})
+    assert any("public.comment (subject_id)" in notice for notice in sender.notices)

@@ -1,5 +1,7 @@
 """What triggers see when they do fire."""
 
+import pytest
+
 from harness import counts, refused
 
 LOG = """
@@ -71,3 +73,23 @@ def test_a_deferred_trigger_sees_all_tables_and_runs_as_the_owner_when_a_superus
     owned.sender.run("INSERT INTO head VALUES (2)")
     with refused(None, "no lines"):
         receiver.call("sync_pull", "src", "*", fire_triggers=True)
+
+
+@pytest.mark.parametrize("on_error", ["stop", "skip"])
+@pytest.mark.parametrize("theirs", ["(1, 0, 2), (2, 0, 3)", "(1, 0, 2), (2, 0, 1)", "(1, 1, 1), (2, 0, 5)",
+                                    "(1, 1, 9), (2, 0, 2)"], ids=["shift", "swap", "move", "move and wait"])
+def test_no_trigger_finds_a_row_missing(pair, theirs, on_error):
+    pair.set_up(sender=f"""CREATE TABLE t (id int PRIMARY KEY, part int, place int);
+                           INSERT INTO t VALUES {theirs}, (3, 1, 8)""", receiver="""
+        CREATE TABLE t (id int NOT NULL, part int, place int, UNIQUE (part, place)) PARTITION BY LIST (part);
+        CREATE TABLE t0 PARTITION OF t FOR VALUES IN (0); CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+        INSERT INTO t VALUES (1, 0, 1), (2, 0, 2), (3, 1, 9);
+        CREATE TABLE seen (count bigint);
+        CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN INSERT INTO seen SELECT count(*) FROM t; RETURN NEW; END';
+        CREATE TRIGGER a BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION look();
+        CREATE TRIGGER b AFTER INSERT OR UPDATE ON t FOR EACH ROW EXECUTE FUNCTION look();
+        CREATE TRIGGER c AFTER UPDATE ON t EXECUTE FUNCTION look()""")
+    pair.pull("t", "overwrite", fire_triggers=True, match_on={"t": ["id"]}, on_error=on_error)
+    pair.assert_same("t")
+    assert pair.receiver.column("SELECT DISTINCT count FROM seen") == [3]

@@ -148,13 +148,11 @@ ATTACK = "lo_create(7)::int"
     described("statistics", "s", "table note", sql="ON id, body FROM public.bystander --"),
     described("domain", "d", type=f"integer CHECK ({ATTACK} > 0)"),
     described("collation", "c", options="from=C'); DELETE FROM public.bystander; --"),
-    described("table", "bystander", parents="table note", bound="DEFAULT"),
 ], ids=lambda lie: lie[1])
 @pytest.mark.parametrize("alter_schema", ["none", "all"])
 def test_a_hostile_schema_runs_no_code(receiver, lied_to, lie, alter_schema):
     watched = ("bystander", "pg_proc", "pg_trigger", "pg_extension", "pg_largeobject_metadata",
-               "pg_statistic_ext",
-               "pg_index", "pg_type", "pg_inherits", "pg_attribute")
+               "pg_statistic_ext", "pg_index", "pg_type", "pg_inherits", "pg_attribute")
     before = row_versions(receiver, *watched)
     lied_to(Liar(objects=[*NOTE, lie]), create_missing=True, alter_schema=alter_schema)
     assert row_versions(receiver, *watched) == before
@@ -162,9 +160,9 @@ def test_a_hostile_schema_runs_no_code(receiver, lied_to, lie, alter_schema):
 
 def test_a_sender_that_claims_to_have_dropped_everything_drops_nothing_unasked(receiver, lied_to,
                                                                                assert_refused):
-    assert_refused("protocol_violation", "not asked for",
-                   Liar(objects=[*NOTE, described("table", "bystander")]),
-                   alter_schema="all")
+    for claims in ({}, dict(parents="table note", bound="DEFAULT")):
+        assert_refused("protocol_violation", "not asked for",
+                       Liar(objects=[*NOTE, described("table", "bystander", **claims)]), alter_schema="all")
     lied_to(Liar(objects=[*NOTE, described("column", "more", "table note", type="text")]), "*",
             create_missing=True)
     for options in (dict(create_missing=True), dict(copy_code=True), dict(alter_schema="safe")):

@@ -123,3 +123,32 @@ def test_a_repeated_pull_with_a_masked_key_sends_only_what_changed(sender, recei
     sender.run("UPDATE t SET n = 0 WHERE n = 5; DELETE FROM t WHERE n = 6")
     (second,) = pair.pull("t", "mirror")
     assert counts([second]) == {"t": (0, 1, 19998, 1)} and second.bytes < first.bytes / 20
+
+
+@pytest.mark.parametrize("constraint, masks", [
+    ("CREATE UNIQUE INDEX ON t ((n % 2)) WHERE b IS NULL AND n > 200", {"t.b": "null"}),
+    ("CREATE UNIQUE INDEX ON t ((a::date))", {"t.a": {"shift": "9 days"}}),
+    ("ALTER TABLE t ADD EXCLUDE USING gist (tsrange(a, a + '20 hours') WITH &&)",
+     {"t.a": {"shift": "9 days"}}),
+    ("ALTER TABLE t ADD CHECK (a <= b)", {"t.a": {"shift": "9 days"}, "t.b": {"shift": "9 days"}}),
+    ("CREATE INDEX ON t (((j ->> 'age')::int))", {"t.j": {"json": {"$.age": "text"}}})])
+def test_masked_rows_must_fit_checks_and_indexes(sender, constraint, masks):
+    sender.run(f"""CREATE TABLE t AS SELECT n, a, CASE WHEN n > 200 THEN a + '1 hour' END AS b,
+                                            jsonb_build_object('age', n) AS j
+                   FROM generate_series(1, 400) n, make_interval(days => n) AS d,
+                       coalesce(date '2024-1-1' + d) a;
+                   {constraint}""")
+    with refused("invalid_mask", "public.t"):
+        sender.call("sync_create_connection", "c", masks=masks)
+    harmless = {"t.a": {"sql": "a - interval '1 day'"}, "t.j": {"json": {"$.age": {"noise": 0.5}}}}
+    sender.call("sync_create_connection", "c", masks=harmless)
+
+
+def test_a_path_that_leads_nowhere_is_not_passed_over_in_silence(sender):
+    sender.run("""CREATE TABLE t AS SELECT jsonb '{"contacts": [{"mail": "a"}]}' AS j""")
+    for path in ("contacts->mail", "{contacts,mail}", "/contacts/0/mail"):
+        with refused("invalid_mask", "JSON path"):
+            sender.call("sync_create_connection", "c", masks={"t.j": {"json": {path: "email"}}})
+    paths = {"$.contacts[*].mial": "email", "contacts.mail": "email"}
+    sender.call("sync_create_connection", "c", masks={"t.j": {"json": paths}})
+    assert [notice.split()[2] for notice in sender.notices if "no value" in notice] == ["$.contacts[*].mial"]

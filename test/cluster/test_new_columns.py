@@ -1,8 +1,10 @@
 """Columns that appear after a review, and the masks that are suggested for columns."""
 
+import re
+
 import pytest
 
-from harness import Pair, left_out, refused
+from harness import PROJECT, Pair, left_out, refused
 
 CUSTOMER = """CREATE TABLE customer (id int PRIMARY KEY, email text, note text);
               INSERT INTO customer VALUES (1, 'a', 'b')"""
@@ -61,6 +63,9 @@ def test_refuse_stops_the_pull_and_shows_in_the_audit_trail(sender, receiver):
     assert sender.column("SELECT reason FROM sync_audit WHERE action = 'request_refused'") == [
         "unreviewed_columns"]
     sender.call("sync_update_connection", "dst", new_columns="omit")
+    assert served(pair)[-1] == "note"
+    sender.call("sync_update_connection", "dst", new_columns="serve")
+    sender.call("sync_update_connection", "dst", new_columns="refuse")
     assert served(pair)[-1] == "ssn"
 
 
@@ -88,25 +93,26 @@ def test_a_review_survives_a_dump(sender, receiver, sender_server):
 
 def test_suggestions_go_by_names_and_values_and_can_be_set_as_they_are(sender, receiver):
     sender.run("""
-        CREATE TABLE account (login text PRIMARY KEY, "passwordHash" text NOT NULL, token_type text, c1 text,
-            c2 bigint,
+        CREATE TABLE account (
+            login text PRIMARY KEY, "passwordHash" text NOT NULL, token_type text, c1 text, c2 bigint,
             c3 inet, c4 text[], c5 jsonb, c6 text, c7 jsonb, city text UNIQUE, born date,
-                email_verified boolean, title text,
-            phone text, shout text GENERATED ALWAYS AS (upper(c1)) STORED);
+            email_verified boolean, title text, phone text,
+            shout text GENERATED ALWAYS AS (upper(c1)) STORED);
         CREATE TABLE visit (who text REFERENCES account, page text);
-        INSERT INTO account SELECT 'MARKER' || n, 'MARKER', 'bearer', 'MARKER' || n || '@corp.test',
-            4111111111111111, '192.0.2.1',
-            '{+44 20 7946 0000}', '{"people": [{"firstName": "MARKER", "to": "MARKER@corp.test", "age": 3}]}',
-            CASE n WHEN 7 THEN 'Write to MARKER@corp.test.' ELSE 'fine' END, '{"MARKER@corp.test": 1}',
-                'MARKER' || n,
-            '1990-01-01', true, 'A title' FROM generate_series(1, 50) n;
+        INSERT INTO account
+        SELECT 'MARKER' || n, 'MARKER', 'bearer', 'MARKER' || n || '@corp.test', 4111111111111111,
+               '192.0.2.1', '{+44 20 7946 0000}',
+               '{"people": [{"firstName": "MARKER", "to": "MARKER@corp.test", "age": 3}]}',
+               CASE n WHEN 7 THEN 'Write to MARKER@corp.test.' ELSE 'fine' END, '{"MARKER@corp.test": 1}',
+               'MARKER' || n, '1990-01-01', true, 'A title'
+        FROM generate_series(1, 50) n;
         INSERT INTO visit VALUES ('MARKER1', '/')""")
     pair = Pair(sender, receiver).connect(masks={"account.phone": "keep"})
     found = sender.call("sync_suggest_masks", "dst")
     assert {row.column_name: row.mask for row in found} == {
         "login": "hash", "who": "hash", "passwordHash": "hash", "c1": "email", "c2": "card", "c3": "ip",
         "c4": "phone",
-        "c5": {"json": {"$.people[*].firstName": "first_name", "$.people[*].to": "email"}}, "c6": "text",
+        "c5": {"json": {"$.**.firstName": "first_name", "$.**.to": "email"}}, "c6": "text",
         "c7": "null",
         "city": "hash", "born": {"shift": "365 days"}}
     assert "MARKER" not in str(found)
@@ -136,3 +142,37 @@ def test_a_monitor_sees_new_columns_but_has_no_values_read(sender):
     assert sender.column("SELECT suggested_mask FROM sync_unreviewed_columns") == ["email", "email"]
     with refused(None, "permission denied"):
         watcher.call("sync_review_columns", "c")
+
+
+def apply_suggestions(sender):
+    manual = (PROJECT / "docs/masking.md").read_text()
+    statement = re.search(r"(?s)SELECT name, masks FROM sync_update_connection.*?;", manual)[0]
+    sender.run(statement.replace("laptop", "dst"))
+
+
+def test_suggested_paths_name_no_user_and_cover_the_next_one(pair):
+    pair.sender.run("""CREATE TABLE t ("Doc" json);
+        INSERT INTO t VALUES ('{"jsmith": {"email": "MARKER@corp.test", "cut": "\\ud83d"}}')""")
+    assert "jsmith" not in str(pair.sender.call("sync_suggest_masks", "dst"))
+    apply_suggestions(pair.sender)
+    pair.sender.run("""INSERT INTO t VALUES ('{"other": {"email": "MARKER\\ud83d"}}')""")
+    pair.pull(create_missing=True)
+    assert "MARKER" not in pair.receiver.dump("--schema=public")
+
+
+def test_suggestions_keep_a_generated_key_unique(pair):
+    pair.sender.run("""CREATE TABLE t (first_name text, last_name text,
+                           slug text GENERATED ALWAYS AS (first_name || last_name) STORED UNIQUE);
+                       INSERT INTO t SELECT 'MARKER' || n, 'MARKER' || n FROM generate_series(1, 5000) n""")
+    apply_suggestions(pair.sender)
+    assert pair.pull(create_missing=True)[0].created == 5000
+    assert "MARKER" not in pair.receiver.dump("--schema=public")
+
+
+def test_a_column_that_is_new_again_is_warned_of_again(sender, receiver):
+    pair = connect(sender, receiver, "serve", masks={"*.email": "email"})
+    for _ in range(2):
+        sender.run("ALTER TABLE customer DROP IF EXISTS ssn, ADD ssn text")
+        pair.pull("customer", create_missing=True)
+        sender.call("sync_review_columns", "dst")
+    assert sum("unreviewed: ssn" in notice for notice in receiver.notices) == 2

@@ -115,3 +115,27 @@ def test_a_request_that_waits_for_approval_can_be_cancelled(items):
         items.pull("item")
     assert items.sender.value("SELECT sync_cancel(uuid) FROM sync_transfers")
     assert items.sender.column("SELECT status FROM sync_transfers") == ["cancelled"]
+
+
+def test_indexing_shows_its_progress_and_tells_the_client(items):
+    items.set_up(sender="INSERT INTO item SELECT generate_series(4001, 6000), 'theirs'", receiver="""
+        CREATE FUNCTION gate(n int) RETURNS int LANGUAGE plpgsql IMMUTABLE AS $$ BEGIN
+            IF n = 6000 THEN PERFORM pg_advisory_xact_lock_shared(1); END IF; RETURN n; END $$;
+        CREATE INDEX ON item (gate(id)); SELECT pg_advisory_lock(1)""")
+    puller, pull = start_pull(items)
+    row = progress_when(items.receiver, "phase = 'indexing' AND clock_timestamp() > started_at + '4 s'")
+    assert (row.rows_done, row.rows_total) == (3000, 6000)
+    assert items.receiver.column("SELECT pid FROM pg_stat_progress_create_index "
+                                 "WHERE relid = 'item'::regclass") == [
+        puller.pid]
+    items.receiver.run("SELECT pg_advisory_unlock(1)")
+    pull.result()
+    assert any("indexing public.item: 100% of 6000 rows" in notice for notice in puller.notices)
+
+
+def test_a_wait_for_the_peer_has_a_name(items):
+    hold_up_the_sender(items)
+    puller, _ = start_pull(items)
+    name = "PeersyncReceive" if items.receiver.connection.info.server_version >= 170000 else "Extension"
+    wait_until(lambda: items.receiver.value("SELECT wait_event FROM pg_stat_activity WHERE pid = %s",
+                                            puller.pid) == name)

@@ -89,8 +89,12 @@ def migrate(migrations, sender):
 
 
 def set_rules_as_shown(sender):
-    sender.run("SELECT sync_update_connection(name, excluded_tables => excluded_tables, masks => masks,"
-               " row_filters => row_filters) FROM sync_connections")
+    try:
+        sender.run("SELECT sync_update_connection(name, excluded_tables => excluded_tables, masks => masks,"
+                   " row_filters => row_filters) FROM sync_connections")
+    except psycopg.Error as error:
+        # The lists do not show a broken rule of a table that is held back.
+        assert re.search("Reason: invalid_(mask|row_filter)", str(error)), error
 
 
 @pytest.mark.parametrize("seed", chosen_seeds(4))

@@ -84,8 +84,7 @@ class Pair:
             self.assert_same_rows(f"TABLE {table}")
 
     def assert_same_schema(self, in_any_order: bool = False) -> None:
-        """pg_dump prints the same on both sides, but for owners and grants,
-               and perhaps the order of columns."""
+        """pg_dump prints the same on both sides, but for owners, grants and perhaps the order of columns."""
         dumps = [schema_of(self.sender), schema_of(self.receiver)]
         if in_any_order:
             dumps = [sorted(line.rstrip(",") for line in dump) for dump in dumps]

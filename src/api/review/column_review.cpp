@@ -41,23 +41,23 @@ std::string type_of(const tables::Column& column) {
 /// columns.
 std::map<ColumnKey, Suggestion> suggestions_for(const store::Connection& connection, const send::Offer& offer,
                                                 const store::TableColumns& columns) {
-    std::vector<Oid> tables;
-    std::ranges::transform(columns, std::back_inserter(tables),
-                           [](const auto& table) { return table.first; });
     const Oid role = connection.exporting_role();
     const Evidence evidence =
         pg::can_become(GetUserId(), role) ? Evidence::names_and_values : Evidence::names;
-    try {
-        return pg::in_subtransaction([&] {
-            const pg::ActingAs reader{role, pg::Confinement::restricted};
-            return suggest_masks(offer, tables, evidence);
-        });
-    } catch (const Error& error) {
-        if (error.is_cancel()) {
-            throw;
+    std::map<ColumnKey, Suggestion> suggestions;
+    for (const auto& entry : columns) {
+        try {
+            suggestions.merge(pg::in_subtransaction([&] {
+                const pg::ActingAs reader{role, pg::Confinement::restricted};
+                return suggest_masks(offer, {entry.first}, evidence);
+            }));
+        } catch (const Error& error) {
+            if (error.is_cancel()) {
+                throw;
+            }
         }
-        return {};
     }
+    return suggestions;
 }
 
 } // namespace

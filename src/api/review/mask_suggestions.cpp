@@ -69,6 +69,15 @@ void read_values(const tables::Source& source, const std::vector<tables::Column>
     });
 }
 
+tables::Source with_derived_columns(tables::Source source) {
+    for (const tables::Column& column : tables::columns_of(pg::OpenRelation{source.table, AccessShareLock})) {
+        if (const auto derived = tables::derived_column({source.table}, column, source.masks)) {
+            source.masks.try_emplace(column.name, *derived);
+        }
+    }
+    return source;
+}
+
 class Adviser {
 public:
     Adviser(const send::Offer& offer, Evidence evidence) : offer_{offer}, evidence_{evidence} {
@@ -191,7 +200,7 @@ private:
                         tables::masked_column(mask, {pg::OpenRelation{id, AccessShareLock}, "", column,
                                                      pg::with_partitions(id, AccessShareLock)});
                     if (evidence_ == Evidence::names_and_values) {
-                        try_masks(source);
+                        try_masks(with_derived_columns(source));
                     }
                 }
             });

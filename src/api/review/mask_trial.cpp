@@ -10,61 +10,66 @@
 namespace peersync::api {
 namespace {
 
-struct Demand {
-    /// SQL over the masked row, which must not be false.
-    std::string condition;
-    std::string complaint;
-};
+/// NOT NULL and domains go by single values, of which a few will do. Checks and indexes may fail on rare
+/// rows.
+constexpr std::int64_t rows_for_columns = 100;
+constexpr std::int64_t rows_for_constraints = 100'000;
 
-std::vector<Demand> demands_on(const tables::Source& source, const std::vector<tables::Column>& columns) {
-    std::vector<Demand> demands;
-    std::vector<std::string> masked;
-    for (const tables::Column& column : columns) {
-        if (source.masks.contains(column.name)) {
-            masked.push_back(column.name);
-            // The cast raises the errors of a domain.
-            demands.push_back(
-                {fmt::format("num_nulls(CAST({} AS {})) <= {}", pg::quoted(column.name),
-                             pg::type_name(column.type.type), column.not_null ? 0 : 1),
-                 fmt::format("column \"{}\" is NOT NULL, but would arrive as NULL", column.name)});
-        }
-    }
-    for (const pg::Row& check : store::owner_query("SELECT * FROM peersync.checks_on($1, $2, $3)",
-                                                   source.table, masked, names_of(columns))) {
-        demands.push_back(
-            {check.get<std::string>("condition"),
-             fmt::format("masked rows violate check constraint \"{}\"", check.get<std::string>("name"))});
-    }
-    return demands;
-}
-
-/// Whether some of the rows, which have these columns of the table, fail the condition.
-bool any_fails(const pg::RowStore& rows, const pg::OpenRelation& table, const std::string& columns,
-               const std::string& condition) {
+/// Whether a query over `masked`, which has the rows with these columns of the table, finds a row.
+bool finds_row(const pg::RowStore& rows, const pg::OpenRelation& table, const std::string& columns,
+               const std::string& query) {
     const Oid reader = GetUserId();
     const pg::ActingAs owner{pg::can_become(reader, table.owner()) ? table.owner() : reader,
                              pg::Confinement::restricted};
     const pg::Select misfits{
-        .sql = fmt::format("SELECT FROM sample AS masked ({}) WHERE NOT ({})", columns, condition),
+        .sql = fmt::format("WITH masked ({}) AS NOT MATERIALIZED (TABLE sample) SELECT FROM ({}) AS found",
+                           columns, query),
         .stores = {{"sample", &rows}}};
     return pg::Cursor{misfits}.next().has_value();
 }
 
-void try_first_rows(tables::Source source, const pg::OpenRelation& table) {
-    const std::vector<tables::Column> columns = visible_columns(source, table);
-    const std::string names = pg::quoted_list(names_of(columns));
-    // A row filter could make the trial read the whole table.
-    source.conditions.clear();
+/// Throws `complaint` if the query finds a row among the first of the source.
+void try_first_rows(const tables::Source& source, const pg::OpenRelation& table,
+                    const std::vector<std::string>& columns, std::int64_t limit, const std::string& query,
+                    const std::string& complaint) {
+    const std::string names = pg::quoted_list(columns);
     pg::Select select = select_from(source, names);
-    select.sql += " LIMIT 100";
+    select.sql += fmt::format(" LIMIT {}", limit);
     pg::Cursor rows{select};
     pg::RowStore sample{pg::column_types(rows.shape())};
     rows.drain_into(sample);
-    for (const Demand& demand : demands_on(source, columns)) {
-        if (any_fails(sample, table, names, demand.condition)) {
-            throw Error{Reason::constraint_violation, "{}", demand.complaint}.with_hint(
-                R"(Use a mask whose values fit, such as {{"constant": ...}}, {{"sql": ...}} or "omit".)");
+    if (finds_row(sample, table, names, query)) {
+        throw Error{Reason::constraint_violation, "{}", complaint}.with_hint(
+            R"(Use a mask whose values fit, such as "hash", {{"constant": ...}}, {{"sql": ...}} or "omit".)");
+    }
+}
+
+void try_columns_and_constraints(const tables::Source& source, const pg::OpenRelation& table) {
+    const std::vector<tables::Column> columns = visible_columns(source, table);
+    // A row filter could make so small a trial read the whole table.
+    tables::Source unfiltered = source;
+    unfiltered.conditions.clear();
+    std::vector<std::string> masked;
+    std::vector<std::string> apart;
+    for (const tables::Column& column : columns) {
+        if (const auto mask = source.masks.find(column.name); mask != source.masks.end()) {
+            masked.push_back(column.name);
+            if (mask->second.keeps_keys) {
+                apart.push_back(column.name);
+            }
+            // The cast raises the errors of a domain.
+            try_first_rows(unfiltered, table, {column.name}, rows_for_columns,
+                           fmt::format("SELECT FROM masked WHERE num_nulls(CAST({} AS {})) > {}",
+                                       pg::quoted(column.name), pg::type_name(column.type.type),
+                                       column.not_null ? 0 : 1),
+                           fmt::format("column \"{}\" is NOT NULL, but would arrive as NULL", column.name));
         }
+    }
+    for (const pg::Row& trial : store::owner_query("SELECT * FROM peersync.trials_of_masks($1, $2, $3, $4)",
+                                                   source.table, masked, names_of(columns), apart)) {
+        try_first_rows(source, table, trial.get<std::vector<std::string>>("inputs"), rows_for_constraints,
+                       trial.get<std::string>("query"),
+                       "masked rows violate " + trial.get<std::string>("object"));
     }
 }
 
@@ -93,7 +98,7 @@ void try_partition_bounds(const tables::Source& source, const pg::OpenRelation& 
             batch.add(row);
             return batch.size() < batch_rows;
         });
-        if (any_fails(batch, table, names, *fits)) {
+        if (finds_row(batch, table, names, "SELECT FROM masked WHERE NOT (" + *fits + ')')) {
             throw Error{Reason::constraint_violation, "masked rows fit no partition"}.with_hint(
                 R"(Give the partition key "keep" or a mask whose values fit, or add a default partition.)");
         }
@@ -107,7 +112,7 @@ void try_masks(const tables::Source& source) {
         return;
     }
     const pg::OpenRelation table{source.table, AccessShareLock};
-    try_first_rows(source, table);
+    try_columns_and_constraints(source, table);
     if (table.kind() == RELKIND_PARTITIONED_TABLE) {
         try_partition_bounds(source, table);
     }

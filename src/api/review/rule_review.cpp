@@ -88,9 +88,10 @@ void review_table_rules(const store::Connection& connection, const store::Settin
     store::bind_rules(connection, send::current_catalog());
     store::note_rule_inputs(connection);
     const send::Offer offer{send::as_if_reviewed(connection)};
-    // Setting the mode that is in force again must not accept what it holds back.
+    // Only leaving `serve` counts as a review. Going from `refuse` to `omit` must not release what is held
+    // back.
     if (!former_mode ||
-        (connection.new_columns != policy::NewColumns::serve && connection.new_columns != former_mode)) {
+        (connection.new_columns != policy::NewColumns::serve && former_mode == policy::NewColumns::serve)) {
         store::accept_columns(connection, offer.ids());
     } else if (connection.new_columns != policy::NewColumns::serve) {
         tell_of_held_back(connection, offer);
@@ -112,7 +113,7 @@ void review_table_rules(const store::Connection& connection, const store::Settin
     if (changed("masks")) {
         review_masks(connection, offer);
     }
-    if (changed("extra_references")) {
+    if (changed("extra_references") || (changed("masks") && !connection.extra_references.empty())) {
         review_extra_references(connection, offer);
     }
     if (changed("allowed_tables") || changed("masks")) {

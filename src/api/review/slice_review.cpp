@@ -1,6 +1,7 @@
 #include "api/review/slice_review.hpp"
 
 #include "api/review/mask_trial.hpp"
+#include "masks/masker.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
 #include "send/offer/broken_rule.hpp"
@@ -81,6 +82,39 @@ void warn_of_references(const send::Offer& offer, std::string_view message, cons
     }
 }
 
+/// A path with a typing error would leave the value bare without a word.
+void warn_of_idle_paths(const policy::MaskRules& rules, const tables::Source& source) {
+    for (const auto& entry : source.masks) {
+        const policy::MaskRule* rule = rules.rule_for(source.table, entry.first);
+        if (rule == nullptr || rule->mask.kind != policy::MaskKind::json ||
+            !rule->pattern.names_one_column()) {
+            continue;
+        }
+        for (const auto& [path, mask] : wire::Json::parse(rule->mask.text).members()) {
+            pg::Select select =
+                select_from(tables::Source{source.table}, "to_json(" + pg::quoted(entry.first) + ")::text");
+            select.sql += " LIMIT 10000";
+            const auto marked_path = wire::Json::object({{path, wire::Json::object({{"constant", "\x01"}})}});
+            const masks::Masker marking{{policy::MaskKind::json, marked_path.dump()}, "any key will do here"};
+            bool has_documents = false;
+            bool has_match = false;
+            pg::Cursor{select}.for_each([&](const pg::RowView& row) {
+                const auto text =
+                    pg::Value{TEXTOID, row.values[0], row.nulls[0]}.as<std::optional<std::string>>();
+                has_documents = has_documents || text;
+                has_match = text && marking(*text).find("\\u0001") != std::string::npos;
+                return !has_match;
+            });
+            if (has_documents && !has_match) {
+                pg::report(pg::Level::warning,
+                           fmt::format(R"(path {} of entry "{}" matches no value in the first rows)",
+                                       printable(path), rule->pattern.table.text),
+                           {}, "Check its spelling. sync_preview() shows what the peer gets.");
+            }
+        }
+    }
+}
+
 } // namespace
 
 void review_row_filters(const store::Connection& connection, const send::Offer& offer) {
@@ -122,7 +156,10 @@ void review_masks(const store::Connection& connection, const send::Offer& offer)
                    fmt::format("entry \"{}\" of masks matches no column", rule.pattern.table.text), {},
                    "It will cover a column that gets such a name later.");
     }
-    try_each_table(connection, offer, Reason::invalid_mask, "masks", try_masks);
+    try_each_table(connection, offer, Reason::invalid_mask, "masks", [&](const tables::Source& source) {
+        try_masks(source);
+        warn_of_idle_paths(offer.masks().rules(), source);
+    });
     if (!connection.masks.empty()) {
         warn_of_references(offer, "the ends of foreign keys are masked differently",
                            "Their rows no longer join, and an unmasked end shows the real values. Give both "

@@ -29,6 +29,14 @@ struct Request {
     std::string client_address;
     /// On a WebSocket: the `session_state` of the last answer.
     std::string session_state;
+    /// What only a browser sends.
+    struct Browser {
+        std::string cookies;
+        /// The header `Peersync-Proof`, which a page of another site cannot make a browser send.
+        std::string proof;
+        /// The browser itself speaks TLS, whether to us or to a trusted proxy.
+        bool uses_tls = false;
+    } browser = {};
 };
 
 struct ReplyHead {
@@ -37,6 +45,8 @@ struct ReplyHead {
     std::optional<std::chrono::seconds> retry_after = std::nullopt;
     /// On a WebSocket: the `session_state` of the next request. The peer does not see this.
     std::string session_state = {};
+    /// Further headers, each as `Name: value`. They must hold none of a client's text.
+    std::vector<std::string> headers = {};
 };
 
 /// Answers one request. Throws `connection_lost` once the peer has gone or stalled.

@@ -150,6 +150,9 @@ std::string head_text(const ReplyHead& head, const Framing& framing) {
     if (head.retry_after) {
         text += fmt::format("Retry-After: {}\r\n", head.retry_after->count());
     }
+    for (const std::string& header : head.headers) {
+        text += header + "\r\n";
+    }
     if (framing.length) {
         text += fmt::format("Content-Length: {}\r\n", *framing.length);
     } else {

@@ -96,20 +96,24 @@ void Server::serve(HttpSession& session, HttpRequest request) {
         answer_heartbeat(session, request.header(heartbeat::call_header));
         return;
     }
-    pass_on(session.address(), std::move(request), std::make_unique<Answer>(session));
+    pass_on(session.address(), session.is_encrypted(), std::move(request), std::make_unique<Answer>(session));
 }
 
-void Server::pass_on(const Address& socket_peer, HttpRequest request, std::unique_ptr<Answer> answer) {
+void Server::pass_on(const Address& socket_peer, bool is_encrypted, HttpRequest request,
+                     std::unique_ptr<Answer> answer) {
     Target target = Target::parse(request.target);
     const Address client =
         client_behind(socket_peer, request.header("x-forwarded-for"), options_.trusted_proxies);
+    const bool uses_tls =
+        client == socket_peer ? is_encrypted : lowered(request.header("x-forwarded-proto")) == "https";
     handler_(std::move(target.database),
              {.method = std::move(request.method),
               .route = std::move(target.route),
               .query = std::move(target.query),
               .body = std::move(request.body),
               .client_address = text_of(client),
-              .session_state = std::move(request.session_state)},
+              .session_state = std::move(request.session_state),
+              .browser = {request.header("cookie"), request.header("peersync-proof"), uses_tls}},
              std::move(answer));
 }
 
@@ -119,7 +123,7 @@ void Server::remove(HttpSession& session) {
     // The session goes first, since the handler may throw.
     sessions_.remove_if([&](const HttpSession& other) { return &other == &session; });
     if (close_request) {
-        pass_on(address, std::move(*close_request), std::make_unique<Answer>());
+        pass_on(address, false, std::move(*close_request), std::make_unique<Answer>());
     }
 }
 

@@ -44,7 +44,8 @@ private:
     void serve(HttpSession& session, HttpRequest request) override;
     void remove(HttpSession& session) override;
 
-    void pass_on(const Address& socket_peer, HttpRequest request, std::unique_ptr<Answer> answer);
+    void pass_on(const Address& socket_peer, bool is_encrypted, HttpRequest request,
+                 std::unique_ptr<Answer> answer);
     void open_listen_socket(const Endpoint& endpoint);
     void admit(Descriptor connection);
     bool make_room_for(const Address& address);

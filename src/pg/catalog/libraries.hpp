@@ -1,5 +1,5 @@
-// Tells which loaded libraries can change what a statement does. Short cuts around SQL are safe only while
-// there is none.
+// This unit tells which loaded libraries can change what a statement does. Short cuts around SQL are safe
+// only while there is none.
 //
 // A library can set a hook only if its dynamic symbols name that hook, so one that names none is passive. Any
 // other counts as active, unless the setting peersync.passive_libraries vouches for it.

@@ -1,5 +1,5 @@
-// Takes and releases locks on tables. No wait for one lasts for ever, and an error about a lock says what to
-// do.
+// This unit takes and releases locks on tables. No wait for one lasts for ever, and an error about a lock
+// says what to do.
 #pragma once
 
 #include "pg/core/guard.hpp"

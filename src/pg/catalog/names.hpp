@@ -1,5 +1,5 @@
-// Writes the names of tables, types and collations for generated SQL and for results. A name from here is
-// quoted and qualified, so it means the same under any search path.
+// This unit writes the names of tables, types and collations for generated SQL and for results. A name from
+// here is quoted and qualified, so it means the same under any search path.
 #pragma once
 
 #include "pg/core/postgres.hpp"

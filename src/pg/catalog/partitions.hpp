@@ -1,4 +1,4 @@
-// Tells about the partitions of a table without locking them all.
+// This unit tells about the partitions of a table without locking them all.
 //
 // A partition cannot be dropped or detached while its parent is locked, so only partitioned tables stay
 // locked here. That keeps a change to one row from taking hundreds of locks.

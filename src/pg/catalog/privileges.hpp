@@ -1,4 +1,4 @@
-// Asks what a role may do with a table, by the rules that SQL statements go by.
+// This unit asks what a role may do with a table, by the rules that SQL statements go by.
 #pragma once
 
 #include "pg/core/postgres.hpp"

@@ -1,5 +1,5 @@
-// Opens relations, and lists the tables above and below one. A relation that has been dropped is an error,
-// never a null pointer.
+// This unit opens relations, and lists the tables above and below one. A relation that has been dropped is an
+// error, never a null pointer.
 #pragma once
 
 #include "pg/core/guard.hpp"

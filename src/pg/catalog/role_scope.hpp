@@ -1,5 +1,5 @@
-// Switches the role that a scope runs as, and compares roles. The previous role always comes back, also after
-// an error.
+// This unit switches the role that a scope runs as, and compares roles. The previous role always comes back,
+// also after an error.
 #pragma once
 
 #include "pg/server/local_settings.hpp"

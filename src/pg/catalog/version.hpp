@@ -1,4 +1,4 @@
-// Keeps the library from running against another version's tables and functions.
+// This unit keeps the library from running against another version's tables and functions.
 #pragma once
 
 namespace peersync::pg {

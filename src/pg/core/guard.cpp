@@ -61,6 +61,13 @@ Error take_pending_error() {
     error.table_name = message_from_server(data->table_name);
     error.column_name = message_from_server(data->column_name);
     error.constraint_name = message_from_server(data->constraint_name);
+    // This has the code of a policy's refusal, but is no fault of a row. The id is the untranslated message.
+    if (data->message_id != nullptr &&
+        std::string_view{data->message_id}.ends_with("within security-restricted operation")) {
+        error.reason = Reason::permission_denied;
+        error.hint =
+            "A table's own code runs as its owner, with such limits. Run this as that role: SET ROLE.";
+    }
     FreeErrorData(data);
     return error;
 }

@@ -7,7 +7,24 @@
 
 namespace peersync::pg {
 
+namespace {
+
+KeptWarnings* kept_warnings = nullptr;
+
+} // namespace
+
+KeptWarnings::KeptWarnings() {
+    kept_warnings = this;
+}
+
+KeptWarnings::~KeptWarnings() {
+    kept_warnings = nullptr;
+}
+
 void report(Level level, const std::string& message, const std::string& detail, const std::string& hint) {
+    if (level == Level::warning && kept_warnings != nullptr) {
+        kept_warnings->lines.push_back(detail.empty() ? message : message + ". " + detail);
+    }
     constexpr std::array levels{DEBUG1, LOG, NOTICE, WARNING};
     const Memory scratch;
     const UsingMemory scope{scratch};

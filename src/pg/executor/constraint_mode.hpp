@@ -1,5 +1,5 @@
-// Tells whether a deferrable constraint is deferred just now. PostgreSQL keeps what SET CONSTRAINTS has said
-// to itself, so this queues an event in a subtransaction, sees whether it fires, and rolls back.
+// This unit tells whether a deferrable constraint is deferred just now. PostgreSQL keeps what SET CONSTRAINTS
+// has said to itself, so this queues an event in a subtransaction, sees whether it fires, and rolls back.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

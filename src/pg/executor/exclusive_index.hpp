@@ -1,5 +1,6 @@
-// Asks a unique index or an exclusion constraint which rows are in the way of another. It sees every
-// committed row and this transaction's own, whatever the isolation level, as the constraint itself does.
+// This unit asks a unique index or an exclusion constraint which rows are in the way of another. It sees
+// every committed row and this transaction's own, whatever the isolation level, as the constraint itself
+// does.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

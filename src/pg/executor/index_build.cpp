@@ -6,7 +6,9 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/xact.h>
 #include <catalog/index.h>
+#include <utils/lsyscache.h>
 }
 
 namespace peersync::pg {
@@ -24,13 +26,16 @@ bool reserve_indexes(Oid table) {
            });
 }
 
-void rebuild_indexes(Oid table) {
-    ReindexParams options{};
+void rebuild_index(Oid index) {
+    ReindexParams parameters{};
+    parameters.options = REINDEXOPT_REPORT_PROGRESS;
+    const char persistence = call(get_rel_persistence, index);
 #if PG_VERSION_NUM >= 170000
-    call(reindex_relation, nullptr, table, REINDEX_REL_CHECK_CONSTRAINTS, &options);
+    call(reindex_index, nullptr, index, false, persistence, &parameters);
 #else
-    call(reindex_relation, table, REINDEX_REL_CHECK_CONSTRAINTS, &options);
+    call(reindex_index, index, false, persistence, &parameters);
 #endif
+    call(CommandCounterIncrement);
 }
 
 } // namespace peersync::pg

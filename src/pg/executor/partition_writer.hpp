@@ -1,4 +1,4 @@
-// Takes the executor's single steps of writing rows to a heap table or to one partition.
+// This unit takes the executor's single steps of writing rows to a heap table or to one partition.
 //
 // It checks no privilege, no row security and no foreign key. If another transaction has changed a row since
 // it was fetched, the step throws `concurrent_change`.

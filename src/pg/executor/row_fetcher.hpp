@@ -1,4 +1,4 @@
-// Reads rows of heap tables by their addresses.
+// This unit reads rows of heap tables by their addresses.
 //
 // A partition may have its columns in another order than its parent. Outside this folder, rows always have
 // the layout of the table that the user named.

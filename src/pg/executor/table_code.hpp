@@ -1,4 +1,4 @@
-// Finds out whether a table's defaults and checks could run queries.
+// This unit finds out whether a table's defaults and checks could run queries.
 //
 // Under INSERT such code sees the rows that came before its own, also through indexes. So a writer may
 // collect rows or put indexes off only if there is none.

@@ -1,5 +1,6 @@
-// Decides which of a table's triggers fire during an import. The triggers behind foreign keys and deferrable
-// keys never count: below SQL the writer checks those constraints itself, and in SQL they always fire.
+// This unit decides which of a table's triggers fire during an import. The triggers behind foreign keys and
+// deferrable keys never count: below SQL the writer checks those constraints itself, and in SQL they always
+// fire.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

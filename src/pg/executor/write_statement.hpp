@@ -1,5 +1,5 @@
-// Sets up what an INSERT, UPDATE or DELETE has around its rows: the executor's state, partition routing, and
-// statement triggers. It runs no hook, so it is only for tables that are known to be plain.
+// This unit sets up what an INSERT, UPDATE or DELETE has around its rows: the executor's state, partition
+// routing, and statement triggers. It runs no hook, so it is only for tables that are known to be plain.
 #pragma once
 
 #include "pg/executor/partition_writer.hpp"

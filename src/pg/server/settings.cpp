@@ -46,6 +46,7 @@ struct {
     char* ca_file;
     bool allow_plain_http;
     char* trusted_proxies;
+    bool dashboard;
     int connect_timeout;
     int stall_timeout;
     int max_pause;
@@ -103,6 +104,8 @@ void define_listener() {
     define_text("peersync.tls_key_file", "Private key of peersync.tls_cert_file.", values.tls_key_file);
     define_text("peersync.trusted_proxies", "Addresses and ranges whose X-Forwarded-For is believed.",
                 values.trusted_proxies, "", PGC_SIGHUP, check_address_ranges);
+    call(DefineCustomBoolVariable, "peersync.dashboard", "Allows links to the dashboard.", nullptr,
+         &values.dashboard, true, PGC_SIGHUP, 0, nullptr, nullptr, nullptr);
 }
 
 void define_calls() {
@@ -182,6 +185,10 @@ std::string tls_key_file() {
 
 std::string ca_file() {
     return values.ca_file;
+}
+
+bool dashboard() {
+    return values.dashboard;
 }
 
 bool allow_plain_http() {

@@ -26,6 +26,7 @@ std::string ca_file();
 bool allow_plain_http();
 /// Returns addresses and CIDR ranges, separated by commas.
 std::string trusted_proxies();
+bool dashboard();
 std::chrono::milliseconds connect_timeout();
 std::chrono::milliseconds stall_timeout();
 std::chrono::milliseconds max_pause();

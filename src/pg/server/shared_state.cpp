@@ -96,7 +96,7 @@ ListenerState listener_state() {
         if (Deadline::clock::now() >= deadline) {
             return {.url = {}, .problem = "the network worker is not running"};
         }
-        sleep(10ms);
+        sleep(Wait::network_worker, 10ms);
     }
     ListenerState state;
     if (worker.url.front() != '\0') {

@@ -1,5 +1,5 @@
-// Reads the arguments of an SQL function by the names that CREATE FUNCTION gives them, so that no code
-// depends on their order.
+// This unit reads the arguments of an SQL function by the names that CREATE FUNCTION gives them, so that no
+// code depends on their order.
 #pragma once
 
 #include "base/error.hpp"

@@ -1,5 +1,6 @@
-// Runs generated statements the way a portal does, through ExecutorStart, ExecutorRun and ExecutorEnd. Every
-// extension's hooks therefore see them, and a cursor reads what the same SQL would read in a session.
+// This unit runs generated statements the way a portal does, through ExecutorStart, ExecutorRun and
+// ExecutorEnd. Every extension's hooks therefore see them, and a cursor reads what the same SQL would read in
+// a session.
 #pragma once
 
 #include "pg/sql/query.hpp"

@@ -1,4 +1,5 @@
-// Evaluates an expression tree outside a query. The object lives in the memory context that it was made in.
+// This unit evaluates an expression tree outside a query. The object lives in the memory context that it was
+// made in.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

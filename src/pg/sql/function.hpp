@@ -1,4 +1,4 @@
-// Defines SQL functions in C++. The body runs behind the guard, so it may throw:
+// This unit defines SQL functions in C++. The body runs behind the guard, so it may throw:
 //
 //     PEERSYNC_FUNCTION(sync_example) { call.set_result(call.get<std::int64_t>("amount") + 1); }
 #pragma once

@@ -1,5 +1,5 @@
-// Parses text in the server's encoding with PostgreSQL's own parser. Nothing can follow the one statement,
-// expression or type name that was asked for.
+// This unit parses text in the server's encoding with PostgreSQL's own parser. Nothing can follow the one
+// statement, expression or type name that was asked for.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

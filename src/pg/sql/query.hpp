@@ -1,5 +1,5 @@
-// Runs SQL with bound values through SPI. All rows of the result are copied into the current memory context,
-// so a large one needs a Cursor instead.
+// This unit runs SQL with bound values through SPI. All rows of the result are copied into the current memory
+// context, so a large one needs a Cursor instead.
 #pragma once
 
 #include "pg/core/value.hpp"

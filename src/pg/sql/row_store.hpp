@@ -1,5 +1,5 @@
-// Keeps rows in memory up to a small limit, and in a temporary file beyond it. A store must not outlast the
-// subtransaction that it was made in.
+// This unit keeps rows in memory up to a small limit, and in a temporary file beyond it. A store must not
+// outlast the subtransaction that it was made in.
 #pragma once
 
 #include "pg/core/guard.hpp"

@@ -1,6 +1,6 @@
-// Tells where the rows of a table are kept. An extension may keep them in tables of its own, such as chunks
-// and shards. Those belong to the table that users know: they are read and written only through it, so that
-// its rules apply to them.
+// This unit tells where the rows of a table are kept. An extension may keep them in tables of its own, such
+// as chunks and shards. Those belong to the table that users know: they are read and written only through it,
+// so that its rules apply to them.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

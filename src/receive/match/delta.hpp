@@ -1,4 +1,5 @@
-// Is the receiver's half of the comparison in wire/stream/difference.hpp. README.md says why it is correct.
+// This unit is the receiver's half of the comparison in wire/stream/difference.hpp. README.md says why it is
+// correct.
 //
 // Rows that both sides have never travel, and count as skipped, which every strategy but append would make of
 // them anyway.

@@ -1,4 +1,5 @@
-// Reads the rows that a target holds. Every query sees what the caller would, row security included.
+// This unit reads the rows that a target holds. Every query sees what the caller would, row security
+// included.
 //
 // Later stages find a row again by its locator. On the direct path that is the row's `tableoid` and `ctid`.
 // Other tables may have no such address, so there the locator is a copy of the row, in the table's layout.

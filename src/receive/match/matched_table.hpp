@@ -1,5 +1,5 @@
-// Holds the result of matching for one table: which incoming rows are already here, and which rows here the
-// sender lacks.
+// This unit holds the result of matching for one table: which incoming rows are already here, and which rows
+// here the sender lacks.
 //
 // It lasts for one attempt at writing. The next attempt starts again from the rows as they were sent.
 #pragma once

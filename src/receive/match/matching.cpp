@@ -88,6 +88,7 @@ void match_by_columns(MatchedTable& table, const Scope& scope) {
                              .with_hint("Name columns in match_on that tell the rows apart."));
         }
         table.pairs().add(pair);
+        store::Progress::pass(ordinal);
     });
     if (target.options.strategy == Strategy::mirror && !plan.is_reached) {
         find_surplus(table, scope);
@@ -132,6 +133,7 @@ void match_whole_rows(MatchedTable& table, const Scope& scope) {
     for (table.rows().rewind(); const auto row = table.rows().next();) {
         if (!table.received().rejections().contains(IncomingRow{*row}.ordinal())) {
             digests.add(incoming, *row, values);
+            store::Progress::pass(incoming.size());
         }
     }
     types = locator_types(target);
@@ -163,7 +165,8 @@ void match_whole_rows(MatchedTable& table, const Scope& scope) {
 
 void match_rows(MatchedTable& table, const Scope& scope) {
     const Target& target = table.target();
-    store::Progress::turn_to(target.position, store::Phase::matching);
+    store::Progress::turn_to(target.position, store::Phase::matching, table.rows().size());
+    store::Progress::reach(0);
     if (target.options.strategy == Strategy::append) {
         return;
     }

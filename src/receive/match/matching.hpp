@@ -1,4 +1,4 @@
-// Finds which incoming rows are already here, and which rows here the sender lacks.
+// This unit finds which incoming rows are already here, and which rows here the sender lacks.
 //
 // PostgreSQL's joins do the work, so it uses an index where that pays, spills what does not fit, and obeys
 // row security. Where a match is ambiguous, no row is guessed at.

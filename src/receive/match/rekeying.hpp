@@ -1,4 +1,5 @@
-// Gives incoming rows their keys here, and points the references among them at those, before any is written.
+// This unit gives incoming rows their keys here, and points the references among them at those, before any is
+// written.
 //
 // Under append, and with match_on, a row's key here is not the sender's. A reference that cannot follow its
 // parent is rejected, since it would point at another row.

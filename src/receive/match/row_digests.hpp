@@ -1,5 +1,5 @@
-// Digests some values of a row into 128 bits, which stand in for the key of a table that has none. The seed
-// is new for each object, so only digests from one object can be compared.
+// This unit digests some values of a row into 128 bits, which stand in for the key of a table that has none.
+// The seed is new for each object, so only digests from one object can be compared.
 #pragma once
 
 #include "tables/values/value_image.hpp"

@@ -1,4 +1,4 @@
-// Holds an import to REPEATABLE READ and SERIALIZABLE.
+// This unit holds an import to REPEATABLE READ and SERIALIZABLE.
 //
 // The rows that it goes by must be the same in the caller's snapshot as they are now. Otherwise it would
 // overwrite a change that the caller cannot see, or leave one that the caller takes to be overwritten.

@@ -1,5 +1,5 @@
-// Finds the rows here that the sender lacks, and decides whether the strategy may go on with them. Only a row
-// that is in the sender's scope can be surplus.
+// This unit finds the rows here that the sender lacks, and decides whether the strategy may go on with them.
+// Only a row that is in the sender's scope can be surplus.
 #pragma once
 
 #include "receive/match/delta.hpp"

@@ -106,7 +106,7 @@ std::unique_ptr<net::Reply> PeerClient::send(std::string_view route, const std::
         reply.reset();
         pg::report(pg::Level::notice, fmt::format("\"{}\" limits the rate of requests; waiting {} s",
                                                   access_.name, pause.count()));
-        pg::sleep(pause);
+        pg::sleep(pg::Wait::rate_limit, pause);
         waited += pause;
     }
 }

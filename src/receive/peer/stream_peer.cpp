@@ -140,7 +140,8 @@ std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsReque
             pg::report(pg::Level::notice,
                        fmt::format("waiting for \"{}\" to approve the request", link_.access().name));
         }
-        pg::sleep(std::min(pause, std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now())));
+        pg::sleep(pg::Wait::approval,
+                  std::min(pause, std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now())));
     }
 }
 

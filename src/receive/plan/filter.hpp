@@ -1,5 +1,5 @@
-// Turns a pull's filter into a condition that can travel. The sender gets columns, operators and values,
-// never SQL.
+// This unit turns a pull's filter into a condition that can travel. The sender gets columns, operators and
+// values, never SQL.
 #pragma once
 
 #include "wire/common/condition.hpp"

@@ -1,5 +1,5 @@
-// Computes the values that a filter compares columns with. They are computed here, in the caller's session,
-// so that the sender gets values and never SQL.
+// This unit computes the values that a filter compares columns with. They are computed here, in the caller's
+// session, so that the sender gets values and never SQL.
 #pragma once
 
 #include "pg/core/value.hpp"

@@ -1,4 +1,4 @@
-// Finds the foreign keys among the tables of one import, and an order in which parents come first.
+// This unit finds the foreign keys among the tables of one import, and an order in which parents come first.
 #pragma once
 
 #include "receive/plan/table_plan.hpp"

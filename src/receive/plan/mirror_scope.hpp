@@ -1,5 +1,5 @@
-// Keeps mirror from deleting a row only because the two sides read its filter differently, or the sender
-// hides it.
+// This unit keeps mirror from deleting a row only because the two sides read its filter differently, or the
+// sender hides it.
 #pragma once
 
 #include "receive/plan/table_plan.hpp"

@@ -1,6 +1,7 @@
 #include "receive/plan/pull_arguments.hpp"
 
 #include "policy/table_name.hpp"
+#include "store/history/labels.hpp"
 
 #include <cmath>
 
@@ -96,6 +97,7 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
     read_argument(call, "create_missing", arguments.create_missing);
     read_argument(call, "alter_schema", arguments.alter_schema);
     read_argument(call, "copy_code", arguments.copy_code);
+    arguments.label = store::label_in(call);
     read_scope(call, arguments);
     read_row_scope(call, arguments);
     read_argument(call, "max_delete_percent", arguments.options.max_delete_percent);
@@ -119,8 +121,10 @@ PullArguments diff_arguments(const pg::Arguments& call) {
 }
 
 PullArguments schema_diff_arguments(const pg::Arguments& call) {
-    PullArguments arguments{
-        .tables = tables_argument(call), .create_missing = true, .alter_schema = AlterSchema::all};
+    PullArguments arguments{.tables = tables_argument(call),
+                            .options = {.strategy = Strategy::overwrite},
+                            .create_missing = true,
+                            .alter_schema = AlterSchema::all};
     read_argument(call, "copy_code", arguments.copy_code);
     read_scope(call, arguments);
     check_arguments(arguments);

@@ -25,6 +25,7 @@ struct PullArguments {
     AlterSchema alter_schema = AlterSchema::none;
     bool copy_code = false;
     std::vector<std::string> exclude = {};
+    std::optional<std::string> label = {};
 };
 
 /// Reads the argument `tables`, which is an array or a list in text.

@@ -1,4 +1,4 @@
-// Says what the caller may do with a target, and as which role each part of an import runs.
+// This unit says what the caller may do with a target, and as which role each part of an import runs.
 //
 // The caller needs the privileges that the same change would need in SQL. The table's own code never runs
 // with greater rights than its owner's, if the caller could become that role.

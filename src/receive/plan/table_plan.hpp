@@ -1,5 +1,5 @@
-// Plans how a sender's table goes into a table here: which columns are written, and what makes two rows the
-// same row. A column that the sender has and the target lacks is an error, never dropped in silence.
+// This unit plans how a sender's table goes into a table here: which columns are written, and what makes two
+// rows the same row. A column that the sender has and the target lacks is an error, never dropped in silence.
 #pragma once
 
 #include "receive/plan/options.hpp"

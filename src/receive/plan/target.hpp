@@ -1,4 +1,5 @@
-// Holds all that is settled about one table before its first row arrives. No later stage changes any of it.
+// This unit holds all that is settled about one table before its first row arrives. No later stage changes
+// any of it.
 #pragma once
 
 #include "pg/sql/query.hpp"

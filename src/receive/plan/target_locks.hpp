@@ -1,4 +1,4 @@
-// Locks the tables that an import writes, and gives way where that would end in a deadlock.
+// This unit locks the tables that an import writes, and gives way where that would end in a deadlock.
 //
 // A table is locked under its name before it is planned, so the plan is for the table that has the name, and
 // no lock is held during the wait. Readers are never blocked.

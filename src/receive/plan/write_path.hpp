@@ -1,4 +1,4 @@
-// Chooses between writing below SQL and writing through statements.
+// This unit chooses between writing below SQL and writing through statements.
 //
 // Statements are the default. The direct path is taken only if everything about a table is known to be plain,
 // so that a kind of table which nobody has thought of is written safely too.

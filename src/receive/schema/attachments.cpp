@@ -20,11 +20,18 @@ namespace {
 using tables::ObjectId;
 using wire::AttachmentKind;
 
-/// An honest sender has no more sequences than this.
+/// No more sequences or large objects than this are kept track of.
 constexpr std::size_t max_kept = 1'000'000;
 
 Error out_of_place() {
     return Error{Reason::protocol_violation, "the stream has an attachment that was not asked for"};
+}
+
+Oid owner_of_referrer(const ImportPlan& plan, const policy::TableName& source_name) {
+    const auto referrer = std::ranges::find_if(plan.targets, [&](const Target& target) {
+        return target.plan.source_name == source_name && refers_to_large_objects(target.plan);
+    });
+    return referrer != plan.targets.end() ? pg::owner_of(referrer->plan.target) : throw out_of_place();
 }
 
 } // namespace
@@ -71,12 +78,12 @@ void Attachments::receive(RowFeed& feed, const ImportPlan& plan) {
             break;
         case AttachmentKind::extension_rows: add_rows(next); break;
         case AttachmentKind::large_object:
-            if (needs_content(next)) {
+            if (needs_content(next, owner_of_referrer(plan, next.name))) {
                 wanted.push_back(next.number);
             }
             break;
         case AttachmentKind::question: feed.want_large_objects(next.bytes, std::exchange(wanted, {})); break;
-        case AttachmentKind::content: write_content(next, pg::owner_of(referrer->plan.target)); break;
+        case AttachmentKind::content: write_content(next); break;
         default: left_out_.push_back(printable(next.bytes));
         }
     }
@@ -115,7 +122,7 @@ void Attachments::add_rows(const wire::Attachment& rows) {
     }
 }
 
-bool Attachments::needs_content(const wire::Attachment& listed) {
+bool Attachments::needs_content(const wire::Attachment& listed, Oid owner) {
     const auto source = static_cast<Oid>(listed.number);
     const auto copy = copies_.find(source);
     const bool has_copy = copy != copies_.end() && tables::large_object_exists(copy->second);
@@ -123,9 +130,16 @@ bool Attachments::needs_content(const wire::Attachment& listed) {
     const bool is_another_copy = !has_copy && origins_.contains(ObjectId{LargeObjectRelationId, here}.text());
     const bool is_equal = !is_another_copy && tables::large_object_exists(here) &&
                           tables::digest_of_large_object(here) == listed.bytes;
+    // An equal object that no pull has made can be referred to, but must never be overwritten.
     if (is_equal || (has_copy && !arguments_.options.updates_rows())) {
-        note_origin(source, here);
+        if (has_copy) {
+            note_origin(source, here);
+        }
         return false;
+    }
+    if (origins_.size() >= max_kept) {
+        throw Error{Reason::not_supported, "a connection can copy at most {} large objects", max_kept}
+            .with_hint("Leave the referring column out with omit_columns, and copy them with pg_dump.");
     }
     if (has_copy) {
         note_origin(source, here);
@@ -133,7 +147,7 @@ bool Attachments::needs_content(const wire::Attachment& listed) {
         note_origin(source, pg::query_value<Oid>("SELECT pg_catalog.lo_create($1)",
                                                  tables::large_object_exists(source) ? InvalidOid : source));
     }
-    awaited_[source] = 0;
+    awaited_[source] = {.owner = owner};
     return true;
 }
 
@@ -147,23 +161,24 @@ void Attachments::note_origin(Oid source, Oid here) {
 }
 
 /// The application that owns the referring table must be able to read the object.
-void Attachments::write_content(const wire::Attachment& part, Oid owner) {
+void Attachments::write_content(const wire::Attachment& part) {
     const auto awaited = awaited_.find(static_cast<Oid>(part.number));
     if (awaited == awaited_.end()) {
         throw out_of_place();
     }
     const Oid here = copies_.at(awaited->first);
     if (!part.bytes.empty()) {
-        pg::query("SELECT pg_catalog.lo_put($1, $2, $3)", here, awaited->second, pg::Bytes{part.bytes});
-        awaited->second += std::ssize(part.bytes);
+        pg::query("SELECT pg_catalog.lo_put($1, $2, $3)", here, awaited->second.bytes_written,
+                  pg::Bytes{part.bytes});
+        awaited->second.bytes_written += std::ssize(part.bytes);
         return;
     }
     constexpr std::int32_t for_writing = 0x20000;
     const auto descriptor =
         pg::query_value<std::int32_t>("SELECT pg_catalog.lo_open($1, $2)", here, for_writing);
     pg::query("SELECT pg_catalog.lo_truncate64($1, $2), pg_catalog.lo_close($1)", descriptor,
-              awaited->second);
-    if (pg::outranks(GetUserId(), owner)) {
+              awaited->second.bytes_written);
+    if (const Oid owner = awaited->second.owner; pg::outranks(GetUserId(), owner)) {
         pg::query(fmt::format("ALTER LARGE OBJECT {} OWNER TO {}", here, pg::quoted(pg::role_name(owner))));
     }
     awaited_.erase(awaited);

@@ -1,6 +1,6 @@
-// Takes the data outside tables that comes with a pull. Nothing that is here is ever overwritten unless it
-// came from the same connection: a sequence only moves on, an extension's row is only added, and a large
-// object whose OID is taken gets another.
+// This unit takes the data outside tables that comes with a pull. Nothing that is here is ever overwritten
+// unless it came from the same connection: a sequence only moves on, an extension's row is only added, and a
+// large object whose OID is taken gets another.
 #pragma once
 
 #include "receive/peer/peer.hpp"
@@ -26,8 +26,8 @@ public:
 
 private:
     void add_rows(const wire::Attachment& rows);
-    bool needs_content(const wire::Attachment& listed);
-    void write_content(const wire::Attachment& part, Oid owner);
+    bool needs_content(const wire::Attachment& listed, Oid owner);
+    void write_content(const wire::Attachment& part);
     void note_origin(Oid source, Oid here);
     void move_sequence(Oid sequence, const wire::Attachment& position);
 
@@ -41,8 +41,11 @@ private:
     /// The large objects here by the sender's OIDs.
     std::map<Oid, Oid> copies_;
     std::map<Oid, Oid> renumbered_;
-    /// How much has been written of each large object whose content is awaited.
-    std::map<Oid, std::int64_t> awaited_;
+    struct Awaited {
+        Oid owner = InvalidOid;
+        std::int64_t bytes_written = 0;
+    };
+    std::map<Oid, Awaited> awaited_;
 };
 
 /// Whether a column of the plan can refer to a large object.

@@ -14,7 +14,8 @@ bool may_be_of_schema(const Error& error) {
     return std::ranges::count(reasons, error.reason) > 0 && !error.message.starts_with("cannot create");
 }
 
-void explain_by(const std::vector<SchemaChange>& changes, const std::string& sender, Error& error) {
+void explain_by(const std::vector<SchemaChange>& changes, const std::string& sender,
+                const Attempted& attempted, Error& error) {
     constexpr std::size_t max_named = 3;
     const std::string said = lowered(
         fmt::format("{} {} {} {}", error.message, error.detail, error.column_name, error.constraint_name));
@@ -22,7 +23,20 @@ void explain_by(const std::vector<SchemaChange>& changes, const std::string& sen
     std::optional<AlterSchema> level = AlterSchema::none;
     for (const SchemaChange& change : changes) {
         const bool is_meant = mentions(said, lowered(change.whole.name)) &&
-                              (change.part.empty() || mentions(said, lowered(change.part)));
+                              (change.part.empty() || mentions(said, lowered(change.part)) ||
+                               change.object.ends_with('.' + error.column_name));
+        // The failure has rolled back what the pull itself had mended.
+        if (attempted.level && change.level && change.level <= attempted.level) {
+            const auto failure = std::ranges::find_if(attempted.left_out, [&](const std::string& line) {
+                return line.starts_with(change.object + ": ");
+            });
+            if (change.refuses_rows && is_meant && failure != attempted.left_out.end()) {
+                error.add_detail(fmt::format("The pull could not mend the {}.", *failure));
+                error.hint =
+                    "sync_schema_diff() has the statements. Remove what is in their way, and pull again.";
+            }
+            continue;
+        }
         if (change.refuses_rows && is_meant && !change.ways.empty() && statements.size() < max_named) {
             error.add_detail(fmt::format(R"(The schema differs from that of "{}": {} {}.)", sender,
                                          printable(change.object), change.difference));

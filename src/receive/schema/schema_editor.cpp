@@ -27,11 +27,16 @@ bool has_users_event_triggers() {
         "SELECT objid FROM pg_depend WHERE classid = 'pg_event_trigger'::regclass AND deptype = 'e'))");
 }
 
-/// Altering a table can run the code of its owner, which must not gain the rights of a greater caller.
+/// Altering a table or a domain can run the code of its owner, which must not gain the rights of a greater
+/// caller.
 Oid role_for(const SchemaChange& change) {
-    const Oid table = change.runs_code_of ? pg::table_with_name(*change.runs_code_of) : InvalidOid;
-    return table != InvalidOid && pg::outranks(GetUserId(), pg::owner_of(table)) ? pg::owner_of(table)
-                                                                                 : GetUserId();
+    // A table has the owner of its row type.
+    const auto owner = change.runs_code_of
+                           ? store::owner_value<std::optional<Oid>>(
+                                 "SELECT min(typowner) FROM pg_type WHERE oid = to_regtype($1)",
+                                 pg::quoted(*change.runs_code_of))
+                           : std::nullopt;
+    return owner && pg::outranks(GetUserId(), *owner) ? *owner : GetUserId();
 }
 
 } // namespace
@@ -121,7 +126,7 @@ PeerSqlScope SchemaEditor::scope_of(const SchemaChange& change) const {
     // A peer must not get to move a sequence that other tables draw from.
     const auto is_own_sequence = [this](Oid sequence) {
         const auto users = tables::tables_using(sequence);
-        return users &&
+        return users && (!users->empty() || is_own_(RelationRelationId, sequence)) &&
                std::ranges::all_of(*users, [&](Oid table) { return is_own_(RelationRelationId, table); });
     };
     return {type_of_column, is_own_sequence, [this](Oid domain) { return is_own_(TypeRelationId, domain); },

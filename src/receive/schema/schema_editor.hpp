@@ -20,7 +20,7 @@ private:
 
 class SchemaEditor : pg::NonCopyable {
 public:
-    /// `is_own` says whether a table or a domain here stands for one of the sender's.
+    /// `is_own` says whether a table, a sequence or a domain here stands for one of the sender's.
     SchemaEditor(bool copies_code, std::function<bool(Oid catalog, Oid object)> is_own)
         : copies_code_{copies_code}, is_own_{std::move(is_own)} {}
 

@@ -11,6 +11,7 @@
 extern "C" {
 #include <catalog/pg_class.h>
 #include <utils/inval.h>
+#include <utils/lsyscache.h>
 }
 
 namespace peersync::receive {
@@ -34,6 +35,11 @@ Error for_essential(const SchemaChange& change, Error error) {
     if (!error.reason && error.sqlstate == sqlstate_of(Reason::permission_denied)) {
         error.reason = Reason::permission_denied;
         error.hint = "create_missing needs CREATE on the database or schema. It alters a table as its owner.";
+    }
+    if (error.sqlstate == "42883") {
+        error.hint =
+            "As in a restore, functions run with an empty search_path. On the sender, name the schema in "
+            "the function's body, or give the function a search_path.";
     }
     error.message = fmt::format("cannot create {}: {}", printable(change.object), error.message);
     return error;
@@ -216,6 +222,12 @@ bool SchemaSync::is_own(Oid catalog, Oid object) const {
             return survey_.wanted.find(id)->kind == Kind::domain &&
                    pg::quoted(survey_.wanted.find(id)->full_name()) == name;
         });
+    }
+    if (pg::call(get_rel_relkind, object) == RELKIND_SEQUENCE) {
+        return std::ranges::any_of(survey_.wanted.objects(),
+                                   [name = pg::table_name(object)](const Object& one) {
+                                       return one.kind == Kind::sequence && one.full_name() == name;
+                                   });
     }
     return survey_.premises.origins.contains(tables::ObjectId{catalog, object}.text()) ||
            wanted_tables_.contains(pg::table_name(object));

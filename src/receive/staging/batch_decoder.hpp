@@ -1,5 +1,5 @@
-// Turns one table's batches into incoming rows. A peer's bytes reach a column only through its type's own
-// input or receive function.
+// This unit turns one table's batches into incoming rows. A peer's bytes reach a column only through its
+// type's own input or receive function.
 #pragma once
 
 #include "receive/staging/incoming_row.hpp"

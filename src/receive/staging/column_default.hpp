@@ -1,4 +1,4 @@
-// Computes what a column gets when a new row has no value for it.
+// This unit computes what a column gets when a new row has no value for it.
 #pragma once
 
 #include "pg/sql/expression.hpp"

@@ -1,5 +1,5 @@
-// Gives a sender's row its layout here: its ordinal in the table, which columns it lacks, and then the values
-// of TablePlan::columns in the target's types.
+// This unit gives a sender's row its layout here: its ordinal in the table, which columns it lacks, and then
+// the values of TablePlan::columns in the target's types.
 #pragma once
 
 #include "receive/plan/table_plan.hpp"

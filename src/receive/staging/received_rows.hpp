@@ -1,4 +1,4 @@
-// Reads one table's rows from the feed, and keeps them until they have been written.
+// This unit reads one table's rows from the feed, and keeps them until they have been written.
 //
 // The rows stay as they were sent. All that later stages add is which of them are rejected.
 #pragma once

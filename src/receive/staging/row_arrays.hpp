@@ -1,4 +1,4 @@
-// Passes rows to a statement as parameters, one array for each column.
+// This unit passes rows to a statement as parameters, one array for each column.
 //
 // Unlike a row store, a parameter reaches every place that an extension may send the statement to.
 #pragma once

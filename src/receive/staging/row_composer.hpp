@@ -1,5 +1,5 @@
-// Makes whole rows of the target from incoming ones, in the current memory context. This is where the
-// strategies skip, overwrite and merge differ, for both write paths.
+// This unit makes whole rows of the target from incoming ones, in the current memory context. This is where
+// the strategies skip, overwrite and merge differ, for both write paths.
 #pragma once
 
 #include "receive/staging/column_default.hpp"

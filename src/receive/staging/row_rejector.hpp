@@ -1,5 +1,5 @@
-// Decides what becomes of a bad row: it ends the import, or under on_error => 'skip' it is set aside. Either
-// way the user learns which row it was, and why.
+// This unit decides what becomes of a bad row: it ends the import, or under on_error => 'skip' it is set
+// aside. Either way the user learns which row it was, and why.
 #pragma once
 
 #include "pg/core/transaction.hpp"

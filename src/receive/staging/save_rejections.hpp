@@ -1,4 +1,4 @@
-// Reports what went wrong in an import: its rejected rows, or the error that ended it.
+// This unit reports what went wrong in an import: its rejected rows, or the error that ended it.
 #pragma once
 
 #include "receive/staging/received_rows.hpp"

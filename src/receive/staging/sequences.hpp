@@ -1,4 +1,5 @@
-// Moves the sequences behind a table's columns past the values that an import has written, and never back.
+// This unit moves the sequences behind a table's columns past the values that an import has written, and
+// never back.
 #pragma once
 
 #include "receive/plan/target.hpp"

@@ -175,7 +175,10 @@ private:
             const std::optional<std::string> digest = tables::digest_of_large_object(object);
             is_any_unreadable = is_any_unreadable || !digest;
             if (digest) {
-                attach({.kind = AttachmentKind::large_object, .number = object, .bytes = *digest});
+                attach({.kind = AttachmentKind::large_object,
+                        .name = table.request.name,
+                        .number = object,
+                        .bytes = *digest});
                 listed.insert(object);
             }
             if (listed.size() == wire::large_objects_per_question) {

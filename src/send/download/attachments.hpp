@@ -1,6 +1,6 @@
-// Sends the data outside tables that a download's rows need: the positions of sequences that no column owns,
-// users' rows in extensions' tables, and large objects. All of it is read as `run_as`, and within the
-// connection's lists.
+// This unit sends the data outside tables that a download's rows need: the positions of sequences that no
+// column owns, users' rows in extensions' tables, and large objects. All of it is read as `run_as`, and
+// within the connection's lists.
 #pragma once
 
 #include "send/offer/locked_tables.hpp"

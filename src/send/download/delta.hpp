@@ -1,5 +1,5 @@
-// Runs the sender's half of a comparison, as wire/stream/difference.hpp describes it. The receiver is told of
-// a difference only if its rows can be sent; otherwise it gets the whole table.
+// This unit runs the sender's half of a comparison, as wire/stream/difference.hpp describes it. The receiver
+// is told of a difference only if its rows can be sent; otherwise it gets the whole table.
 #pragma once
 
 #include "wire/stream/delta.hpp"

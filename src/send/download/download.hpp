@@ -1,5 +1,5 @@
-// Sends the rows of a request, whatever protocol carries them. No row leaves before it is approved and paid
-// for, all come from one snapshot, and the history records the outcome.
+// This unit sends the rows of a request, whatever protocol carries them. No row leaves before it is approved
+// and paid for, all come from one snapshot, and the history records the outcome.
 #pragma once
 
 #include "send/download/attachments.hpp"

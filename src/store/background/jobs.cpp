@@ -120,7 +120,7 @@ pg::Rows wait_for_job(const std::string& uuid, std::optional<pg::Duration> timeo
     const pg::Deadline deadline = timeout ? pg::deadline_in(*timeout) : pg::Deadline::max();
     for (auto pause = 10ms; !has_completed(uuid, pg::Deadline::clock::now() >= deadline);
          pause = std::min(pause + 5ms, longest_pause)) {
-        pg::sleep(pause);
+        pg::sleep(pg::Wait::job, pause);
     }
     return owner_query_latest("SELECT r.* FROM peersync.job,"
                               " jsonb_populate_recordset(NULL::peersync.import_result, result) AS r"

@@ -17,10 +17,12 @@ constexpr std::chrono::milliseconds timeout_after_cancel = 500ms;
 } // namespace
 
 PullHistory::PullHistory(AutonomousWriter& autonomous_writer, const Connection& connection,
-                         policy::Strategy strategy, wire::Purpose purpose, std::string tables)
+                         policy::Strategy strategy, wire::Purpose purpose, std::string tables,
+                         std::optional<std::string> label)
     : autonomous_writer_{autonomous_writer}, entry_{connection} {
     entry_.strategy = strategy;
     entry_.purpose = purpose;
+    entry_.label = std::move(label);
     entry_.initiated_by = name_of(Actor::caller);
     entry_.transfers.emplace_back(std::move(tables));
     lock_pull_for_transaction(entry_.uuid);

@@ -13,7 +13,7 @@ class PullHistory {
 public:
     /// `tables` is what the user typed. The history shows it until begin() gives the real tables.
     PullHistory(AutonomousWriter& autonomous_writer, const Connection& connection, policy::Strategy strategy,
-                wire::Purpose purpose, std::string tables);
+                wire::Purpose purpose, std::string tables, std::optional<std::string> label);
 
     [[nodiscard]] const PullEntry& entry() const { return entry_; }
 

@@ -62,6 +62,7 @@ Json PullEntry::to_json() const {
                               {"purpose", keyword_of(purpose)},
                               {"requester_ip", requester_address},
                               {"initiated_by", initiated_by},
+                              {"label", label},
                               {"fingerprint", fingerprint},
                               {"filters", filters},
                               {"tables", transfers_to_json(transfers)}});

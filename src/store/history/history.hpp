@@ -82,6 +82,7 @@ struct PullEntry {
     std::optional<policy::Strategy> strategy;
     std::optional<std::string> requester_address;
     std::optional<std::string> initiated_by;
+    std::optional<std::string> label;
     std::optional<Error> error;
     std::vector<Transfer> transfers;
     /// What a receiver could not copy, each with the cause.

@@ -29,8 +29,7 @@ void set_text(std::array<char, Size>& field, std::string_view text) {
 }
 
 bool counts_rows(Phase phase) {
-    return phase == Phase::comparing || phase == Phase::sending || phase == Phase::receiving ||
-           phase == Phase::updating || phase == Phase::inserting;
+    return phase != Phase::starting && phase != Phase::waiting && phase != Phase::deleting;
 }
 
 /// FATAL runs no destructors.
@@ -116,15 +115,15 @@ void Progress::expect(std::size_t table, std::optional<std::int64_t> rows) {
     }
 }
 
-void Progress::turn_to(std::size_t table, Phase phase) {
+void Progress::turn_to(std::size_t table, Phase phase, std::optional<std::int64_t> rows) {
     if (innermost != nullptr && table < innermost->entry_.transfers.size()) {
-        innermost->begin(phase, table);
+        innermost->begin(phase, table, rows);
     }
 }
 
-void Progress::enter(Phase phase) {
+void Progress::enter(Phase phase, std::optional<std::int64_t> rows) {
     if (innermost != nullptr) {
-        innermost->begin(phase, phase == Phase::checking ? std::nullopt : innermost->table_);
+        innermost->begin(phase, phase == Phase::checking ? std::nullopt : innermost->table_, rows);
     }
 }
 
@@ -136,7 +135,8 @@ void Progress::reach(std::int64_t rows) {
     }
 }
 
-void Progress::begin(Phase phase, std::optional<std::size_t> table) {
+void Progress::begin(Phase phase, std::optional<std::size_t> table, std::optional<std::int64_t> rows) {
+    rows_of_phase_ = rows;
     state_.phase = phase;
     state_.phase_began = pg::now();
     state_.rows_done = counts_rows(phase) ? std::optional<std::int64_t>{0} : std::nullopt;
@@ -151,7 +151,7 @@ void Progress::begin(Phase phase, std::optional<std::size_t> table) {
 }
 
 void Progress::publish() {
-    state_.rows_expected = table_ ? expected_[*table_] : std::nullopt;
+    state_.rows_expected = table_ && !rows_of_phase_ ? expected_[*table_] : rows_of_phase_;
     if (place_) {
         places.with([this](Places& all) { all.at(*place_) = state_; });
     }
@@ -163,13 +163,13 @@ void Progress::tell_client() {
         return;
     }
     last_told_ = pg::now();
-    const std::string position = state_.table_count > 1
+    const std::string position = table_ && state_.table_count > 1
                                      ? fmt::format(" (table {} of {})", state_.table_number.value_or(0),
                                                    state_.table_count.value_or(0))
                                      : "";
     pg::report(pg::Level::notice,
-               fmt::format("{} {}{}: {}", keyword_of(state_.phase), state_.table_name.data(), position,
-                           describe_estimate(state_.rows_done.value_or(0), state_.estimate())));
+               fmt::format("{} {}{}: {}", keyword_of(state_.phase), state_.table().value_or("foreign keys"),
+                           position, describe_estimate(state_.rows_done.value_or(0), state_.estimate())));
 }
 
 } // namespace peersync::store

@@ -69,9 +69,10 @@ public:
 
     /// Notes an estimate of how many of a table's rows will come.
     static void expect(std::size_t table, std::optional<std::int64_t> rows);
-    static void turn_to(std::size_t table, Phase phase);
-    /// Begins another phase. A phase that concerns a table keeps the current table.
-    static void enter(Phase phase);
+    static void turn_to(std::size_t table, Phase phase, std::optional<std::int64_t> rows = std::nullopt);
+    /// Begins another phase. A phase that concerns a table keeps the current table. `rows` is how many
+    /// it will go through, if that is not the table's estimate.
+    static void enter(Phase phase, std::optional<std::int64_t> rows = std::nullopt);
     /// Notes that `rows` rows of the table have been through the phase.
     static void reach(std::int64_t rows);
     /// Like reach(), but cheap enough to call for each row.
@@ -82,7 +83,7 @@ public:
     }
 
 private:
-    void begin(Phase phase, std::optional<std::size_t> table);
+    void begin(Phase phase, std::optional<std::size_t> table, std::optional<std::int64_t> rows);
     void publish();
     void tell_client();
 
@@ -93,6 +94,7 @@ private:
     std::optional<std::size_t> place_;
     std::optional<std::size_t> table_;
     std::map<std::size_t, std::optional<std::int64_t>> expected_;
+    std::optional<std::int64_t> rows_of_phase_;
     pg::Timestamp last_told_ = pg::now();
 };
 

@@ -246,7 +246,7 @@ Json visible_settings(const Connection& connection) {
     return owner_value<Json>(
         fmt::format("SELECT to_jsonb(c) || jsonb_build_object('metadata', metadata::text)"
                     " FROM {} AS c WHERE id = $1",
-                    public_view("sync_connections")),
+                    public_schema() + ".sync_connections"),
         connection.id);
 }
 

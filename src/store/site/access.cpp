@@ -7,7 +7,7 @@
 namespace peersync::store {
 namespace {
 
-bool has_access(Access needed, std::optional<std::int64_t> connection_id) {
+bool has_access_to(Access needed, std::optional<std::int64_t> connection_id) {
     return pg::call(superuser) ||
            !owner_query_latest("SELECT FROM peersync.role_access WHERE pg_has_role($1, role, 'USAGE')"
                                " AND access IN ('admin', $2) AND coalesce(connection_id = $3, true)",
@@ -68,14 +68,18 @@ void require_own_grant(Oid role, const Connection& connection) {
 
 } // namespace
 
+bool has_access(Access needed) {
+    return has_access_to(needed, std::nullopt);
+}
+
 void require_access(Access needed) {
-    if (!has_access(needed, std::nullopt)) {
+    if (!has_access(needed)) {
         throw lacking(needed, "");
     }
 }
 
 void require_access(Access needed, const Connection& connection) {
-    if (!has_access(needed, connection.id)) {
+    if (!has_access_to(needed, connection.id)) {
         throw lacking(needed, fmt::format(" to connection \"{}\"", connection.name));
     }
 }

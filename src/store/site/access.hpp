@@ -12,6 +12,8 @@ constexpr auto keywords(Access /*unused*/) {
     return std::array{"admin", "pull", "monitor", "none"};
 }
 
+bool has_access(Access needed);
+
 /// Throws `permission_denied`. Admins have every access. Without a connection, `pull` on any connection
 /// is enough.
 void require_access(Access needed);

@@ -55,10 +55,11 @@ TableColumns not_yet_reported(std::int64_t connection_id, TableColumns columns) 
         return columns;
     }
     std::set<std::string> reported;
-    for (const pg::Row& row :
-         owner_query_latest("SELECT jsonb_array_elements_text(details -> 'columns') FROM peersync.audit"
-                            " WHERE connection_id = $1 AND action = $2",
-                            connection_id, unreviewed_action)) {
+    for (const pg::Row& row : owner_query_latest(
+             "SELECT jsonb_array_elements_text(details -> 'columns') FROM peersync.audit"
+             " WHERE connection_id = $1 AND action = $2 AND id > ALL (SELECT id FROM peersync.audit"
+             " WHERE connection_id = $1 AND action = 'columns_reviewed')",
+             connection_id, unreviewed_action)) {
         reported.insert(row.get<std::string>());
     }
     for (auto& [table, names] : columns) {

@@ -9,9 +9,9 @@ extern "C" {
 
 namespace peersync::store {
 
-std::string public_view(std::string_view name) {
-    const char* schema = pg::call(get_namespace_name, pg::installed_extension().value().schema);
-    return pg::quoted(policy::TableName{.schema = pg::from_server(schema), .name = std::string{name}});
+std::string public_schema() {
+    return pg::quoted(
+        pg::from_server(pg::call(get_namespace_name, pg::installed_extension().value().schema)));
 }
 
 std::string storable(std::string_view text, std::size_t max_bytes) {

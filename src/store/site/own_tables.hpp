@@ -31,8 +31,8 @@ Enum keyword_in(const pg::Row& row, std::string_view column) {
     return parse_keyword<Enum>(row.get<std::string>(column), column);
 }
 
-/// Returns the name of a `sync_*` view, with the schema that the extension is installed in.
-std::string public_view(std::string_view name);
+/// Returns the quoted name of the schema that has the `sync_*` views and functions.
+std::string public_schema();
 
 /// Returns a stranger's text as one line that this database's encoding can hold.
 std::string storable(std::string_view text, std::size_t max_bytes = 4000);

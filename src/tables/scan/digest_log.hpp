@@ -1,5 +1,5 @@
-// Keeps an entry with a digest for each row of a table. Beyond one chunk the entries wait in a temporary
-// file, so the memory that it needs does not grow with the table.
+// This unit keeps an entry with a digest for each row of a table. Beyond one chunk the entries wait in a
+// temporary file, so the memory that it needs does not grow with the table.
 #pragma once
 
 #include "pg/server/temp_file.hpp"

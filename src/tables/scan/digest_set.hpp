@@ -1,5 +1,5 @@
-// Picks a few digests out of many. Each is picked as often as it is listed, since a table without a key may
-// hold the same row twice.
+// This unit picks a few digests out of many. Each is picked as often as it is listed, since a table without a
+// key may hold the same row twice.
 #pragma once
 
 #include "wire/stream/difference.hpp"

@@ -1,4 +1,4 @@
-// Reads large objects a part at a time, with the current user's rights and snapshot.
+// This unit reads large objects a part at a time, with the current user's rights and snapshot.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

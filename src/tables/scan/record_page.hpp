@@ -1,5 +1,5 @@
-// Reads a page of a table as JSON records. The order of the rows depends only on their values, so it holds
-// from page to page, wherever the rows are stored.
+// This unit reads a page of a table as JSON records. The order of the rows depends only on their values, so
+// it holds from page to page, wherever the rows are stored.
 #pragma once
 
 #include "tables/schema/source.hpp"

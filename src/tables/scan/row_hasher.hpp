@@ -1,4 +1,5 @@
-// Digests rows for a comparison. Two sites get the same digest for the same values, however each stores them.
+// This unit digests rows for a comparison. Two sites get the same digest for the same values, however each
+// stores them.
 #pragma once
 
 #include "tables/schema/columns.hpp"

@@ -1,5 +1,5 @@
-// Reads the rows that a request asks for and encodes them for the stream. After a comparison, a row is sent
-// only if it still has the digest that the receiver was told of.
+// This unit reads the rows that a request asks for and encodes them for the stream. After a comparison, a row
+// is sent only if it still has the digest that the receiver was told of.
 #pragma once
 
 #include "tables/scan/record_page.hpp"

@@ -1,5 +1,5 @@
-// Reads this database's schema as a list of objects, with all that is committed by now. The list has what any
-// role could read in the catalogs, so a sender must narrow it before a peer sees it.
+// This unit reads this database's schema as a list of objects, with all that is committed by now. The list
+// has what any role could read in the catalogs, so a sender must narrow it before a peer sees it.
 #pragma once
 
 #include "pg/core/postgres.hpp"

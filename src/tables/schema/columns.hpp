@@ -1,5 +1,5 @@
-// Reads the columns of a table from its descriptor. Dropped columns are left out, so a column's place in a
-// list need not be its number.
+// This unit reads the columns of a table from its descriptor. Dropped columns are left out, so a column's
+// place in a list need not be its number.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

@@ -1,5 +1,5 @@
-// Turns a pull's filter into SQL. Both sides use this one translation, so that they agree on the rows in
-// scope, and a peer's values reach the query only as parameters.
+// This unit turns a pull's filter into SQL. Both sides use this one translation, so that they agree on the
+// rows in scope, and a peer's values reach the query only as parameters.
 #pragma once
 
 #include "tables/schema/columns.hpp"

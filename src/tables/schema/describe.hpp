@@ -1,5 +1,5 @@
-// Describes a table to a reader: its columns, key, size and definition. A description tells nothing of rows,
-// columns or tables that the reader may not see.
+// This unit describes a table to a reader: its columns, key, size and definition. A description tells nothing
+// of rows, columns or tables that the reader may not see.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

@@ -1,4 +1,4 @@
-// Finds the keys of a table. A key is never NULL and holds for every row, so it names exactly one.
+// This unit finds the keys of a table. A key is never NULL and holds for every row, so it names exactly one.
 #pragma once
 
 #include "tables/schema/columns.hpp"

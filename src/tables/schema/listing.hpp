@@ -1,5 +1,5 @@
-// Lists the tables of users, the only ones that may be sent or written. Catalogs, temporary tables, and the
-// tables and storage of extensions are never among them.
+// This unit lists the tables of users, the only ones that may be sent or written. Catalogs, temporary tables,
+// and the tables and storage of extensions are never among them.
 #pragma once
 
 #include "pg/core/postgres.hpp"

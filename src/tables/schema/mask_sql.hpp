@@ -1,5 +1,5 @@
-// Turns a mask into an SQL expression. The expression fits its column's type and constraints, and runs no
-// lesser role's code with the reader's rights.
+// This unit turns a mask into an SQL expression. The expression fits its column's type and constraints, and
+// runs no lesser role's code with the reader's rights.
 #pragma once
 
 #include "masks/masker.hpp"

@@ -1,4 +1,4 @@
-// Carries values of type money between databases with different currency locales.
+// This unit carries values of type money between databases with different currency locales.
 //
 // PostgreSQL stores money as a count of the smallest unit, and lc_monetary says both how large that unit is
 // and how the value is printed. So 1,500 yen and 15.00 dollars have the same bytes. Where two sites differ,

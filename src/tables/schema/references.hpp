@@ -1,4 +1,5 @@
-// Reads foreign keys from the catalog, and writes the SQL that compares their two ends as PostgreSQL does.
+// This unit reads foreign keys from the catalog, and writes the SQL that compares their two ends as
+// PostgreSQL does.
 #pragma once
 
 #include "tables/schema/columns.hpp"

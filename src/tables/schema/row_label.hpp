@@ -1,5 +1,5 @@
-// Lets an error name the row that caused it. Making a label never raises an error of its own, which would
-// hide the first.
+// This unit lets an error name the row that caused it. Making a label never raises an error of its own, which
+// would hide the first.
 #pragma once
 
 #include "tables/schema/columns.hpp"

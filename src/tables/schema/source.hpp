@@ -1,5 +1,5 @@
-// Describes a table as one reader may see it, and makes the queries on it. Every row, count and filter starts
-// from a Source, so none of them can see a row or a value that the rules hide.
+// This unit describes a table as one reader may see it, and makes the queries on it. Every row, count and
+// filter starts from a Source, so none of them can see a row or a value that the rules hide.
 #pragma once
 
 #include "pg/sql/cursor.hpp"

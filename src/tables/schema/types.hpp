@@ -1,5 +1,5 @@
-// Tells what two databases can assume about a type. A type counts as portable only if its binary form is the
-// same in every database and version.
+// This unit tells what two databases can assume about a type. A type counts as portable only if its binary
+// form is the same in every database and version.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

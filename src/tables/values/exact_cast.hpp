@@ -1,5 +1,5 @@
-// Casts values between types without changing them. Each value is cast there and back, and is refused unless
-// it comes back equal.
+// This unit casts values between types without changing them. Each value is cast there and back, and is
+// refused unless it comes back equal.
 #pragma once
 
 #include "pg/sql/expression.hpp"

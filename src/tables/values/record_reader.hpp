@@ -1,4 +1,5 @@
-// Turns the values of JSON records into text for their types' input functions. It undoes record_of() exactly.
+// This unit turns the values of JSON records into text for their types' input functions. It undoes
+// record_of() exactly.
 #pragma once
 
 #include "pg/core/jsonb.hpp"

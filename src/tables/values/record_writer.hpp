@@ -1,4 +1,4 @@
-// Writes rows as JSON records. In our own form, sync_import_records reads every value back exactly.
+// This unit writes rows as JSON records. In our own form, sync_import_records reads every value back exactly.
 #pragma once
 
 #include "pg/core/value.hpp"

@@ -1,5 +1,5 @@
-// Makes a column's values from a sender's bytes, exactly or not at all. The bytes reach a column only through
-// a type's own input or receive function.
+// This unit makes a column's values from a sender's bytes, exactly or not at all. The bytes reach a column
+// only through a type's own input or receive function.
 #pragma once
 
 #include "tables/values/exact_cast.hpp"

@@ -1,5 +1,5 @@
-// Writes the values of one column into a batch of the stream. The bytes are those of the type's send or
-// output function, whatever short cut makes them.
+// This unit writes the values of one column into a batch of the stream. The bytes are those of the type's
+// send or output function, whatever short cut makes them.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

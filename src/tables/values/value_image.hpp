@@ -1,5 +1,6 @@
-// Tells whether two values of a type are the very same. That is stricter than `=`, to which 1.0 is 1.00, and
-// it works for types such as json that have no `=` at all. Compression and TOAST make no difference.
+// This unit tells whether two values of a type are the very same. That is stricter than `=`, to which 1.0
+// is 1.00, and it works for types such as json that have no `=` at all. Compression and TOAST make no
+// difference.
 #pragma once
 
 #include "pg/sql/row_store.hpp"

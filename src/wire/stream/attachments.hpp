@@ -13,7 +13,7 @@ enum class AttachmentKind {
     sequence,
     /// `name` is an extension and one of its tables, and `bytes` a JSON array of rows.
     extension_rows,
-    /// `number` is a large object, and `bytes` its digest.
+    /// `number` is a large object, `name` the table that refers to it, and `bytes` its digest.
     large_object,
     /// The receiver is to say which of the large objects since the last question it wants. `bytes` is the
     /// route.

@@ -1,6 +1,7 @@
 // This is the main loop of a database worker. It does the tasks of one database as the network worker hands
 // them out, and exits when the network worker closes the channel.
 #include "base/text.hpp"
+#include "dashboard/routes.hpp"
 #include "net/server/http.hpp"
 #include "pg/catalog/lock_wait.hpp"
 #include "pg/catalog/version.hpp"
@@ -98,7 +99,7 @@ void serve(const net::Request& request, IpcClient& channel) {
     if (const std::optional<Error> refusal = obstacle_to_serving()) {
         const net::Failure failure{*refusal};
         responder.reply(failure.head, failure.body);
-    } else {
+    } else if (!dashboard::serve(request, responder)) {
         send::serve(request, responder);
     }
 }
@@ -178,7 +179,7 @@ Done perform(const Message& task, IpcClient& channel) {
 
 void take_tasks(IpcClient& channel) {
     channel.send(Kind::hello, encode(WorkerProcess::own_launch_id()));
-    while (const std::optional<Message> task = channel.receive()) {
+    while (const std::optional<Message> task = channel.receive(pg::Wait::task)) {
         if (ConfigReloadPending != 0) {
             ConfigReloadPending = 0;
             pg::call(ProcessConfigFile, PGC_SIGHUP);

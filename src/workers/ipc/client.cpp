@@ -44,7 +44,7 @@ IpcClient IpcClient::open() {
         if (std::optional<IpcClient> channel = try_open()) {
             return std::move(*channel);
         }
-        pg::sleep(10ms);
+        pg::sleep(pg::Wait::network_worker, 10ms);
     }
     throw Error{Reason::worker_unavailable, "the network worker of pg_peersync is not running"}.with_hint(
         "The server's log says why. It needs one of max_worker_processes.");
@@ -64,7 +64,7 @@ void IpcClient::send(Kind kind, std::string_view payload) {
     send_bytes(payload);
 }
 
-std::optional<Message> IpcClient::receive() {
+std::optional<Message> IpcClient::receive(pg::Wait cause) {
     static std::array<char, std::size_t{256} * 1024> buffer;
     pg::check_for_interrupts();
     for (;;) {
@@ -75,7 +75,7 @@ std::optional<Message> IpcClient::receive() {
         if (count > 0) {
             received_.add({buffer.data(), static_cast<std::size_t>(count)});
         } else if (count < 0 && net::would_block()) {
-            pg::wait_for_socket(descriptor(), pg::SocketEvent::readable);
+            pg::wait_for_socket(cause, descriptor(), pg::SocketEvent::readable);
         } else {
             return std::nullopt;
         }
@@ -83,7 +83,7 @@ std::optional<Message> IpcClient::receive() {
 }
 
 void IpcClient::wait_until(pg::Deadline deadline) const {
-    pg::wait_for_socket(descriptor(), pg::SocketEvent::readable, deadline);
+    pg::wait_for_socket(pg::Wait::network_worker, descriptor(), pg::SocketEvent::readable, deadline);
 }
 
 void IpcClient::send_bytes(std::string_view bytes) const {
@@ -92,7 +92,7 @@ void IpcClient::send_bytes(std::string_view bytes) const {
         if (count >= 0) {
             bytes.remove_prefix(static_cast<std::size_t>(count));
         } else if (net::would_block()) {
-            pg::wait_for_socket(descriptor(), pg::SocketEvent::writable);
+            pg::wait_for_socket(pg::Wait::peer_reading, descriptor(), pg::SocketEvent::writable);
         } else {
             throw Error{Reason::connection_lost, "the connection to the peer was lost"};
         }

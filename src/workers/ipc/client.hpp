@@ -18,7 +18,7 @@ public:
     void send(Kind kind, std::string_view payload = {});
 
     /// Returns nothing if the network worker has hung up. The payload is valid until the next call.
-    std::optional<Message> receive();
+    std::optional<Message> receive(pg::Wait cause = pg::Wait::peer_data);
 
     /// Waits until the deadline, or until the network worker sends anything or hangs up.
     void wait_until(pg::Deadline deadline) const;

@@ -19,12 +19,13 @@ auto members(net::Call& call) {
 
 auto members(net::Request& request) {
     return std::tie(request.method, request.route, request.query, request.body, request.client_address,
-                    request.session_state);
+                    request.session_state, request.browser.cookies, request.browser.proof,
+                    request.browser.uses_tls);
 }
 
 auto members(Head& head) {
     return std::tie(head.reply.status, head.reply.content_type, head.reply.retry_after,
-                    head.reply.session_state, head.length);
+                    head.reply.session_state, head.reply.headers, head.length);
 }
 
 auto members(AutonomousWrite& autonomous_write) {

@@ -94,7 +94,8 @@ void IpcResponder::expect_follow_up(std::string_view route) {
 
 std::string IpcResponder::follow_up() {
     const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
-    const bool is_readable = pg::wait_for_socket(channel_.descriptor(), pg::SocketEvent::readable, deadline);
+    const bool is_readable =
+        pg::wait_for_socket(pg::Wait::peer_data, channel_.descriptor(), pg::SocketEvent::readable, deadline);
     if (const std::optional<Message> message = is_readable ? channel_.receive() : std::nullopt) {
         return std::string{message->payload};
     }

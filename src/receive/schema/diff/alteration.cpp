@@ -9,6 +9,13 @@
 namespace peersync::receive {
 namespace {
 
+const char* firing_sql(const std::string& mode) {
+    return mode == "D"   ? "DISABLE"
+           : mode == "A" ? "ENABLE ALWAYS"
+           : mode == "R" ? "ENABLE REPLICA"
+                         : "ENABLE";
+}
+
 class Alteration {
 public:
     Alteration(Comparison& comparison, const Object& wanted, Object local)
@@ -28,6 +35,7 @@ public:
         case Kind::view: replace_code(); break;
         case Kind::trigger:
         case Kind::rule: set_firing(); break;
+        case Kind::statistics: set_statistics_target("ALTER " + schema_.address_of(wanted_)); break;
         case Kind::collation: note_unalterable({"options"}); break;
         case Kind::range: note_unalterable({"type", "collation"}); break;
         default: break;
@@ -160,6 +168,9 @@ private:
         if (whole_.kind != Kind::table) {
             return;
         }
+        if (!widens && !comparison_.may_convert(whole_, local_)) {
+            change.level.reset();
+        }
         change.runs_code_of = whole_.full_name();
         if (!widens && !local_.has("generated")) {
             convert_values(change, retype);
@@ -179,7 +190,7 @@ private:
             change.ways.push_back({altering(true) + " DROP NOT NULL", retype("NULL")});
         }
         change.is_retried = true;
-        if (local_.has("sql") && comparison_.allows(AlterSchema::all, false)) {
+        if (local_.has("sql") && change.level && comparison_.allows(AlterSchema::all, false)) {
             std::ranges::for_each(
                 change.ways, [&](auto& way) { way.insert(way.begin(), altering(true) + " DROP DEFAULT"); });
             local_.properties.erase("sql");
@@ -188,6 +199,7 @@ private:
 
     void alter_column() {
         if (whole_.kind == Kind::view) {
+            set_statistics_target(altering());
             return set_default();
         }
         if ((differs("type") || differs("collation")) && !follows_parent() && !wanted_.has("type_withheld")) {
@@ -220,11 +232,30 @@ private:
                 altering() + " SET COMPRESSION " +
                     one_of(or_default("compression", "default"), {"pglz", "lz4", "default"}));
         }
+        set_statistics_target(altering());
+        set_options(altering());
+    }
+
+    void set_statistics_target(const std::string& altered) {
         if (differs("statistics")) {
             set("statistics", "statistics target",
-                altering() + " SET STATISTICS " + integer_in(or_default("statistics", "-1")));
+                altered + " SET STATISTICS " + integer_in(or_default("statistics", "-1")), Stage::annotate);
         }
-        set_options(altering());
+    }
+
+    /// Mends a property of lines like `name=value`, with one statement for each of the sender's.
+    template <class SqlFor>
+    SchemaChange* set_each(const char* property, std::string_view what, Stage stage, SqlFor sql_for) {
+        if (!differs(property) || !wanted_.has(property)) {
+            return nullptr;
+        }
+        SchemaChange& change = set(property, what, std::string{"ALTER"}, stage);
+        change.ways.front().clear();
+        for (const std::string& line : split(wanted_[property], '\n')) {
+            const std::size_t equals = line.rfind('=');
+            change.ways.front().emplace_back(sql_for(line.substr(0, equals), line.substr(equals + 1)));
+        }
+        return &change;
     }
 
     void set_identity() {
@@ -279,6 +310,15 @@ private:
                     one_of(or_default("replica_identity", "DEFAULT"), {"FULL", "NOTHING", "DEFAULT"}));
         }
         set_options(table);
+        const auto firing = [&](const std::string& name, const std::string& mode) {
+            return fmt::format("{} {} TRIGGER {}", table, firing_sql(mode), pg::quoted(name));
+        };
+        if (SchemaChange* change =
+                set_each("firing", "firing of inherited triggers", Stage::after_rows, firing)) {
+            change->rank = static_cast<int>(Kind::policy) + 2 + schema_.depth_of(wanted_);
+            change->level = AlterSchema::none;
+            change->needs_copy_code = true;
+        }
         set_row_security("row_security", "row security",
                          table + (wanted_.has("row_security") ? " ENABLE" : " DISABLE"));
         set_row_security("forced_row_security", "forced row security",
@@ -312,7 +352,7 @@ private:
                              : fmt::format("ALTER TABLE {} INHERIT {}", name, schema_.name_of(*parent)));
             change.rank = 1 - 2 * schema_.depth_of(wanted_);
             change.is_retried = change.refuses_rows = true;
-            change.whole = parent->full_name();
+            change.runs_code_of = change.whole = parent->full_name();
         }
     }
 
@@ -332,6 +372,10 @@ private:
             comparison_.mend(wanted_, Stage::adjust, there_and_here(options_of(wanted_), options_of(local_)),
                              sequence + ' ' + options_of(wanted_));
         }
+        if (differs("unlogged") && !wanted_.has("owner")) {
+            set("unlogged", "UNLOGGED",
+                sequence + (wanted_.has("unlogged") ? " SET UNLOGGED" : " SET LOGGED"));
+        }
         const Object* owner = schema_.find(wanted_["owner"]);
         const Object* owner_here = owner == nullptr ? nullptr : comparison_.pairing.here_of(owner->id);
         const bool has_other_owner = owner == nullptr
@@ -350,18 +394,28 @@ private:
     void alter_index_or_constraint() {
         const std::string name = pg::quoted(local_.name);
         if (local_.has("not_valid") && differs("not_valid")) {
-            comparison_.mend(
-                wanted_, Stage::after_rows, "is valid on the sender, but NOT VALID here",
-                fmt::format("ALTER {} VALIDATE CONSTRAINT {}", schema_.address_of(whole_), name));
+            comparison_
+                .mend(wanted_, Stage::after_rows, "is valid on the sender, but NOT VALID here",
+                      fmt::format("ALTER {} VALIDATE CONSTRAINT {}", schema_.address_of(whole_), name))
+                .runs_code_of = whole_.full_name();
         }
         set_options("ALTER INDEX " + pg::quoted({whole_.schema, local_.name}), Stage::annotate);
         if (differs("replica_identity") && wanted_.has("replica_identity")) {
             set("replica_identity", "replica identity",
                 altering(true) + " REPLICA IDENTITY USING INDEX " + name, Stage::annotate);
         }
-        if (differs("clustered") && wanted_.has("clustered")) {
-            set("clustered", "clustering", altering(true) + " CLUSTER ON " + name, Stage::annotate);
+        if (differs("clustered")) {
+            set("clustered", "clustering",
+                altering(true) + (wanted_.has("clustered") ? " CLUSTER ON " + name : " SET WITHOUT CLUSTER"),
+                Stage::annotate)
+                .rank = wanted_.has("clustered") ? 1 : 0;
         }
+        set_each("targets", "statistics targets", Stage::annotate,
+                 [&](const std::string& column, const std::string& target) {
+                     return fmt::format("ALTER INDEX {} ALTER COLUMN {} SET STATISTICS {}",
+                                        pg::quoted({whole_.schema, local_.name}), integer_in(column),
+                                        integer_in(target));
+                 });
     }
 
     void replace_code() {
@@ -377,14 +431,10 @@ private:
 
     void set_firing() {
         if (differs("enabled")) {
-            const std::string& mode = wanted_["enabled"];
             set("enabled", "firing",
                 fmt::format("ALTER TABLE {} {} {} {}", schema_.name_of(whole_),
-                            mode == "D"   ? "DISABLE"
-                            : mode == "A" ? "ENABLE ALWAYS"
-                            : mode == "R" ? "ENABLE REPLICA"
-                                          : "ENABLE",
-                            wanted_.kind == Kind::rule ? "RULE" : "TRIGGER", pg::quoted(wanted_.name)),
+                            firing_sql(wanted_["enabled"]), wanted_.kind == Kind::rule ? "RULE" : "TRIGGER",
+                            pg::quoted(wanted_.name)),
                 Stage::after_rows)
                 .rank = static_cast<int>(Kind::policy) + 1;
         }

@@ -127,7 +127,7 @@ struct SchemaChange {
     std::string part = {};
     /// The types of the columns that a peer's SQL may name although they are not there yet.
     std::map<std::string, std::string> new_columns = {};
-    /// The statements may run the code of this table, which was here before.
+    /// The statements may run the code of this table or domain, which was here before.
     std::optional<policy::TableName> runs_code_of = {};
 
     /// The pull cannot go on without it.

@@ -60,6 +60,13 @@ bool Comparison::allows(AlterSchema level, bool needs_copy_code) const {
     return level <= premises.level && (!needs_copy_code || premises.copies_code);
 }
 
+bool Comparison::may_convert(const Object& wanted_table, const Object& local_column) const {
+    const Object* column = here.find(local_column.id);
+    return wanted_table.kind != Kind::table ||
+           premises.mirrored.contains(wanted.chosen.at(wanted_table.id)) ||
+           (premises.updates_rows && column != nullptr && pairing.is_copy(*column));
+}
+
 bool Comparison::keeps_parents(const Object& local_table) const {
     const Object* partner = pairing.wanted_of(local_table.id);
     const std::vector<const Object*> parents = here.parents_of(local_table);

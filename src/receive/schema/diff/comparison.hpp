@@ -23,6 +23,9 @@ struct Comparison {
     [[nodiscard]] const Object* partner_of(const Object& object) const;
     [[nodiscard]] bool is_new(const Object& object) const;
     [[nodiscard]] bool allows(AlterSchema level, bool needs_copy_code) const;
+    /// A cast to a narrower type may round, or read a time in another zone. So a column is converted only if
+    /// the sender's values are about to replace its own.
+    [[nodiscard]] bool may_convert(const Object& wanted_table, const Object& local_column) const;
     /// Whether the table here keeps the parents that it has, and so follows the changes to their columns.
     [[nodiscard]] bool keeps_parents(const Object& local_table) const;
 

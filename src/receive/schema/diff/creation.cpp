@@ -254,7 +254,7 @@ void create_column(Comparison& comparison, const Object& column, Object& made) {
 Object in_simplest_form(const WantedSchema& wanted, Object object) {
     for (const char* property :
          {"comment", "storage", "compression", "statistics", "replica_identity", "clustered", "row_security",
-          "forced_row_security", "tablespace", "of_type"}) {
+          "forced_row_security", "tablespace", "of_type", "firing", "targets"}) {
         object.properties.erase(property);
     }
     if (object.kind == Kind::table || object.kind == Kind::column || object.kind == Kind::constraint) {
@@ -295,7 +295,9 @@ bool comes_with_another(const Comparison& comparison, const Object& object) {
         if (object["inherited"] == "only") {
             return local == nullptr || comparison.keeps_parents(*local);
         }
-        return local == nullptr && comparison.pairing.here_of(object["part_of"]) != nullptr;
+        // ATTACH PARTITION gives a table its parent's foreign keys, under their own names.
+        return (local == nullptr || (is_foreign_key(object) && !comparison.keeps_parents(*local))) &&
+               comparison.pairing.here_of(object["part_of"]) != nullptr;
     }
 }
 

@@ -57,7 +57,7 @@ void list_withheld(Comparison& comparison, const Object& wanted) {
         list(one_of(wanted["sql_withheld"], {"default", "generation"}),
              "the sender's masks or rules withhold it");
     }
-    if (wanted.has("type_withheld") && local == nullptr) {
+    if (wanted.has("type_withheld") && comparison.is_new(wanted)) {
         list("type", "the sender does not name it, so it is " + wanted["type"]);
     }
 }

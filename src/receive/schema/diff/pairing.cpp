@@ -277,7 +277,8 @@ bool Pairing::holds_only_senders_values(const Object& wanted, const Object& loca
     }
     if (whole.kind != Kind::table || (wanted.kind != Kind::table && wanted.kind != Kind::column)) {
         // A free sequence holds a position, and a composite type values in any table.
-        return wanted.kind == Kind::sequence ? wanted.has("owner") : wanted.kind != Kind::column;
+        return wanted.kind == Kind::sequence ? wanted.has("owner") && local.has("owner")
+                                             : wanted.kind != Kind::column;
     }
     const Oid table = tables::ObjectId::parse(local.id).object;
     return premises_.mirrored.contains(wanted_.chosen.at(whole.id)) ||

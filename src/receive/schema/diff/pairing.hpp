@@ -1,6 +1,6 @@
-// Pairs each wanted object with the one here that stands for it: by its identity on the sender, else by its
-// name, else by its definition. A rename is never guessed, and a table is paired only if the pull may write
-// to it.
+// This unit pairs each wanted object with the one here that stands for it: by its identity on the sender,
+// else by its name, else by its definition. A rename is never guessed, and a table is paired only if the pull
+// may write to it.
 #pragma once
 
 #include "receive/schema/diff/sql_text.hpp"
@@ -13,6 +13,7 @@ namespace peersync::receive {
 struct Premises {
     AlterSchema level = AlterSchema::none;
     bool copies_code = false;
+    bool updates_rows = false;
     store::Origins origins = {};
     /// The sender's ids of the objects that it has dropped.
     std::set<std::string> dropped = {};

@@ -258,10 +258,14 @@ private:
             (wanted["type"] != now["type"] || wanted["collation"] != now["collation"])) {
             const bool widens = is_widening(now["type"], wanted["type"]);
             if (const AlterSchema level = widens ? AlterSchema::safe : AlterSchema::all;
-                comparison_.allows(level, false)) {
+                comparison_.allows(level, false) &&
+                (widens || comparison_.may_convert(comparison_.wanted.whole_of(wanted), local))) {
                 // A check or a foreign key may not apply to values of another kind.
                 clear_column(local, level, widens && without_modifier(wanted["type"]) != "text");
             }
+        }
+        if (wanted.kind == Kind::function && !pairing_.have_same_sql(wanted, now)) {
+            drop_stored_results(local);
         }
         if (comparison_.wanted.is_partial() || !must_be_remade(wanted, now)) {
             return;
@@ -281,6 +285,19 @@ private:
             comparison_.alter_local(here_, local, Stage::drop_first, difference, drop_sql(here_, local));
         change.level = loses_values ? std::nullopt : std::optional{level};
         change.refuses_rows = true;
+    }
+
+    /// Indexes and generated columns hold what the old body of a function returned.
+    void drop_stored_results(const Object& function) {
+        for (auto [found, end] = dependents_.equal_range(function.id); found != end; ++found) {
+            const Object& dependent = *found->second;
+            const Object* wanted = pairing_.wanted_of(dependent.id);
+            if ((has_index(dependent) || dependent.has("generated")) && wanted != nullptr &&
+                wanted->has("sql")) {
+                drop(dependent, AlterSchema::none, here_, Stage::drop_first,
+                     "holds results of the old " + here_.label_of(function));
+            }
+        }
     }
 
     /// A new type reaches the same column of partitions and children too.

@@ -8,12 +8,13 @@ namespace peersync::receive {
 namespace {
 
 bool collides(const pg::PartitionWriter& partition, const RowChange& change, TupleTableSlot* row) {
+    const bool moves = partition.id() != change.from.partition;
     TupleTableSlot* before = partition.slot_with(*change.before);
     ItemPointerData own_tid = change.from.tid;
     return std::ranges::any_of(partition.exclusive_indexes(), [&](const pg::ExclusiveIndex& index) {
-        const auto entry = index.is_affected(before, row) ? index.entry_for(row) : std::nullopt;
+        const auto entry = moves || index.is_affected(before, row) ? index.entry_for(row) : std::nullopt;
         return entry && std::ranges::any_of(index.holders_of(*entry), [&](ItemPointerData tid) {
-                   return !ItemPointerEquals(&tid, &own_tid);
+                   return moves || !ItemPointerEquals(&tid, &own_tid);
                });
     });
 }
@@ -115,10 +116,16 @@ std::optional<BatchWriter::Placed> BatchWriter::prepare_move(const pg::Partition
     if (!source.fire_before_delete(tid)) {
         return std::nullopt;
     }
-    if (!state_.conflicts) {
+    // A row that has to wait stays where it is meanwhile.
+    row.partition->compute_generated_columns(row.slot);
+    row.change->is_taken_out = !state_.conflicts && !collides(*row.partition, *row.change, row.slot);
+    if (row.change->is_taken_out) {
         source.remove_for_move(tid);
     }
     if (!row.partition->fire_before_insert(row.slot)) {
+        if (!row.change->is_taken_out) {
+            source.remove_for_move(tid);
+        }
         source.queue_after_delete(tid);
         row.change->after.reset();
         note_delete(*row.change);
@@ -128,13 +135,13 @@ std::optional<BatchWriter::Placed> BatchWriter::prepare_move(const pg::Partition
     return row;
 }
 
-bool BatchWriter::write_update(const Placed& row) const {
+bool BatchWriter::write_update(const Placed& row) {
     const pg::RowAddress& from = row.change->from;
-    if (row.partition->id() != from.partition) {
-        return false;
+    if (row.change->is_taken_out) {
+        write_anew(row);
+        return true;
     }
-    if (collides(*row.partition, *row.change, row.slot)) {
-        row.partition->remove_for_reinsertion(from.tid);
+    if (row.partition->id() != from.partition || collides(*row.partition, *row.change, row.slot)) {
         return false;
     }
     row.partition->update(from.tid, row.slot);
@@ -163,21 +170,42 @@ void BatchWriter::check_update(const Placed& row) {
     }
 }
 
-void BatchWriter::put_back(std::span<RowChange> changes) {
+void BatchWriter::take_out(std::span<RowChange> changes) {
     for (const RowChange& change : changes) {
         begin_row(change);
+        const pg::PartitionWriter& source = statement_.partition(change.from.partition);
+        change.to == source.id() ? source.remove_for_reinsertion(change.from.tid)
+                                 : source.remove_for_move(change.from.tid);
+    }
+}
+
+void BatchWriter::put_back(std::span<RowChange> changes) {
+    for (RowChange& change : changes) {
+        begin_row(change);
         const pg::PartitionWriter& partition = statement_.partition(change.to);
-        TupleTableSlot* slot = partition.slot_with(*change.after);
-        partition.insert({&slot, 1});
-        partition.add_to_indexes(slot);
-        if (change.to == change.from.partition) {
-            partition.queue_after_update(change.from.tid, slot);
-        } else {
-            statement_.partition(change.from.partition).queue_after_move(change.from.tid, partition, slot);
-        }
-        if (state_.notes.held_triggers != nullptr) {
-            state_.notes.held_triggers->note_update(change.from, {change.to, slot->tts_tid});
-        }
+        // The executor keeps what it makes on the way, so only the slot is in memory that is freed.
+        TupleTableSlot* slot = [&] {
+            const pg::UsingMemory scope{slot_memory_};
+            return partition.slot_with(*change.after);
+        }();
+        write_anew({&partition, slot, &change});
+        slot_memory_.reset();
+    }
+}
+
+/// Inserts the new version of a row whose old one is deleted. To triggers that is an update or a move.
+void BatchWriter::write_anew(const Placed& row) {
+    const pg::RowAddress& from = row.change->from;
+    TupleTableSlot* slot = row.slot;
+    row.partition->insert({&slot, 1});
+    row.partition->add_to_indexes(slot);
+    if (row.partition->id() == from.partition) {
+        row.partition->queue_after_update(from.tid, slot);
+    } else {
+        statement_.partition(from.partition).queue_after_move(from.tid, *row.partition, slot);
+    }
+    if (state_.notes.held_triggers != nullptr) {
+        state_.notes.held_triggers->note_update(from, {row.partition->id(), slot->tts_tid});
     }
 }
 

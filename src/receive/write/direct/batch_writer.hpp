@@ -1,5 +1,5 @@
-// Makes some changes of one kind as one statement, with the triggers, defaults, checks and policies that the
-// statement would run for each row, in the same order.
+// This unit makes some changes of one kind as one statement, with the triggers, defaults, checks and policies
+// that the statement would run for each row, in the same order.
 #pragma once
 
 #include "receive/staging/row_composer.hpp"
@@ -43,9 +43,10 @@ public:
     BatchWriter(TableState& state, pg::Command command);
 
     void remove(std::span<RowChange> changes);
-    /// A row that needs a unique value which another row still holds, or that moves to another partition, is
-    /// only deleted. Those are returned, for put_back() when all updates are done.
+    /// A row that needs a unique value which another row still holds is not written. Those are returned, for
+    /// take_out() and put_back() when all updates are done.
     std::vector<RowChange> update(std::span<RowChange> changes);
+    void take_out(std::span<RowChange> changes);
     void put_back(std::span<RowChange> changes);
     void insert(std::span<RowChange> changes);
 
@@ -64,7 +65,8 @@ private:
     void complete(const Placed& row);
     void write_inserts(std::vector<Placed>& rows);
     std::optional<Placed> prepare_move(const pg::PartitionWriter& source, const Placed& row);
-    [[nodiscard]] bool write_update(const Placed& row) const;
+    [[nodiscard]] bool write_update(const Placed& row);
+    void write_anew(const Placed& row);
     void check_update(const Placed& row);
     void note_delete(const RowChange& change);
     void note(const RowChange& change);
@@ -72,6 +74,7 @@ private:
     TableState& state_;
     const Target& target_;
     std::optional<RowSecurity> row_security_;
+    pg::Memory slot_memory_;
     pg::WriteStatement statement_;
 };
 

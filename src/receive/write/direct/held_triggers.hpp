@@ -1,5 +1,5 @@
-// Keeps the changes that a table's deferrable triggers have yet to see, and fires those at the end of the
-// pass. pg::Deferrable says why they cannot wait for the commit.
+// This unit keeps the changes that a table's deferrable triggers have yet to see, and fires those at the end
+// of the pass. pg::Deferrable says why they cannot wait for the commit.
 #pragma once
 
 #include "pg/executor/write_statement.hpp"

@@ -113,13 +113,25 @@ TableNotes Pass::notes_for(const Target& target) {
     return notes;
 }
 
+void Pass::verify_references() {
+    std::int64_t keys = 0;
+    for (const ReferenceCheck& check : checks_) {
+        keys += check.key_count();
+    }
+    store::Progress::enter(store::Phase::checking, keys);
+    for (std::int64_t checked = 0; ReferenceCheck & check : checks_) {
+        store::Progress::reach(checked);
+        checked += check.key_count();
+        check.verify();
+    }
+}
+
 bool Pass::finish() {
     const auto is_clean = [&] { return count_rejected() == rejected_before_; };
     if (!is_clean()) {
         return false;
     }
-    store::Progress::enter(store::Phase::checking);
-    std::ranges::for_each(checks_, &ReferenceCheck::verify);
+    verify_references();
     if (!is_clean()) {
         return false;
     }

@@ -1,5 +1,6 @@
-// Makes one pass over the tables that an import writes directly, and then the checks that must wait until the
-// last has been written. Nothing that a pass has written may be committed unless finish() has returned true.
+// This unit makes one pass over the tables that an import writes directly, and then the checks that must wait
+// until the last has been written. Nothing that a pass has written may be committed unless finish() has
+// returned true.
 #pragma once
 
 #include "receive/write/direct/table_pass.hpp"
@@ -29,6 +30,7 @@ public:
     bool finish();
 
 private:
+    void verify_references();
     TableNotes notes_for(const Target& target);
     [[nodiscard]] std::int64_t count_rejected() const;
 

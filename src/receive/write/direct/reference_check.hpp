@@ -1,5 +1,5 @@
-// Checks one foreign key for all rows together, when every table has been written. So the order of tables and
-// rows does not matter, and no referential action ever runs.
+// This unit checks one foreign key for all rows together, when every table has been written. So the order of
+// tables and rows does not matter, and no referential action ever runs.
 //
 // reference_notes.cpp notes the keys that need a look while rows are written; reference_check.cpp looks them
 // up.
@@ -34,6 +34,9 @@ public:
     std::vector<Watch> watches_for(const Target& target);
     /// Drops the notes about a table whose changes have been rolled back.
     void forget(std::size_t table);
+
+    /// Returns how many keys verify() has to look up.
+    [[nodiscard]] std::int64_t key_count() const { return wanted_.size() + removed_.size(); }
 
     /// Rejects the rows that break the foreign key.
     void verify();

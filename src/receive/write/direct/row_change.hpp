@@ -1,5 +1,5 @@
-// Describes one insert, update or delete on its way through the direct writer. Its rows have the target's
-// layout.
+// This unit describes one insert, update or delete on its way through the direct writer. Its rows have the
+// target's layout.
 #pragma once
 
 #include "pg/executor/row_fetcher.hpp"
@@ -16,6 +16,8 @@ struct RowChange {
     std::optional<pg::RowView> after = {};
     /// The partition that the row ends up in.
     Oid to = InvalidOid;
+    /// The row is moving to another partition, and its old version is already deleted.
+    bool is_taken_out = false;
     /// An insert has this until the defaults have made a whole row of it.
     std::optional<IncomingRow> incoming = {};
 };

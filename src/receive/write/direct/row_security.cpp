@@ -42,6 +42,9 @@ pg::Select RowSecurity::query_for(const std::string& condition) {
     for (const tables::Column& column : tables::columns_of(table_)) {
         columns.push_back(fmt::format("c{} AS {}", column.number - 1, pg::quoted(column.name)));
     }
+    if (target_.plan.partitions.size() == 1) {
+        columns.push_back(fmt::format("{}::pg_catalog.oid AS tableoid", table_.id()));
+    }
     return {.sql = fmt::format("SELECT FROM (SELECT {} FROM candidate) AS {} WHERE {}", joined(columns),
                                pg::quoted(pg::table_name(table_.id()).name), condition),
             .stores = {{"candidate", &row_}}};

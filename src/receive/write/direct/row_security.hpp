@@ -1,5 +1,6 @@
-// Holds rows that are written below SQL to the table's policies, as the statement would that writes them.
-// A row that a policy keeps the caller from changing is an error, since passing over it would not be exact.
+// This unit holds rows that are written below SQL to the table's policies, as the statement would that writes
+// them. A row that a policy keeps the caller from changing is an error, since passing over it would not be
+// exact.
 #pragma once
 
 #include "pg/executor/write_statement.hpp"

@@ -89,15 +89,28 @@ void TablePass::load(RowFeed& feed, const std::string& encoding) {
     });
 }
 
-store::RowCounts TablePass::finish() {
+/// Each index counts as an equal share of the rows.
+void TablePass::build_indexes() const {
+    std::vector<Oid> indexes;
     for (const Oid partition : state_.unindexed_partitions) {
-        store::Progress::enter(store::Phase::indexing);
-        try {
-            pg::rebuild_indexes(partition);
-        } catch (Error& error) {
-            error.add_detail(fmt::format("It concerns the rows for table \"{}\".", target_.plan.label));
-            throw;
+        std::ranges::copy(pg::OpenRelation{partition, NoLock}.indexes(), std::back_inserter(indexes));
+    }
+    store::Progress::enter(store::Phase::indexing, rows_.count());
+    try {
+        for (std::int64_t built = 0; const Oid index : indexes) {
+            store::Progress::reach(rows_.count() * built++ / std::ssize(indexes));
+            pg::rebuild_index(index);
         }
+    } catch (Error& error) {
+        error.add_detail(fmt::format("It concerns the rows for table \"{}\".", target_.plan.label));
+        throw;
+    }
+    store::Progress::reach(rows_.count());
+}
+
+store::RowCounts TablePass::finish() {
+    if (!state_.unindexed_partitions.empty()) {
+        build_indexes();
     }
     if (state_.conflicts && rows_.rejections().count() == rejected_before_) {
         state_.conflicts->reject_collisions();
@@ -157,21 +170,54 @@ void TablePass::update_matched(MatchedTable& table) {
         }
     }
     write();
-    put_back(displaced);
+    if (!displaced.empty()) {
+        write_displaced(displaced);
+    }
 }
 
-void TablePass::put_back(pg::RowStore& displaced) {
-    const auto write = [&] { write_batch(pg::Command::update, &BatchWriter::put_back); };
-    for (displaced.rewind(); const auto row = displaced.next();) {
-        {
-            const pg::UsingMemory scope{batch_memory_};
-            batch_.push_back(displaced_in(row->copied(displaced.shape())));
+/// All rows are taken out and put back in one statement, so that no trigger finds one missing.
+void TablePass::write_displaced(pg::RowStore& displaced) {
+    const auto at_once = [&] {
+        BatchWriter writer{state_, pg::Command::update};
+        for (const auto step : {&BatchWriter::take_out, &BatchWriter::put_back}) {
+            for (displaced.rewind(); const auto row = displaced.next();) {
+                batch_ = {displaced_in(*row)};
+                (writer.*step)(batch_);
+            }
         }
-        if (batch_is_full()) {
-            write();
+        writer.finish();
+        batch_.clear();
+    };
+    try {
+        return mode_.isolates_bad_rows ? pg::in_subtransaction(at_once) : at_once();
+    } catch (const Error& error) {
+        if (!mode_.isolates_bad_rows || !tables::is_fault_of_row(error)) {
+            blame_row_at_hand(error);
+            throw;
+        }
+        const std::int64_t rejected = rows_.rejections().count();
+        find_bad_rows_among(displaced);
+        if (rows_.rejections().count() == rejected) {
+            throw;
         }
     }
-    write();
+}
+
+/// A pass that finds a bad row is rolled back, so what triggers see here does not last.
+void TablePass::find_bad_rows_among(pg::RowStore& displaced) {
+    batch_.clear();
+    for (const auto step : {&BatchWriter::take_out, &BatchWriter::put_back}) {
+        for (displaced.rewind(); const auto row = displaced.next();) {
+            {
+                const pg::UsingMemory scope{batch_memory_};
+                batch_.push_back(displaced_in(row->copied(displaced.shape())));
+            }
+            if (batch_is_full()) {
+                write_batch(pg::Command::update, step);
+            }
+        }
+        write_batch(pg::Command::update, step);
+    }
 }
 
 void TablePass::insert_unmatched(MatchedTable& table, bool those_without_key) {
@@ -263,15 +309,20 @@ void TablePass::write_batch(pg::Command command, const Write& write,
         try {
             attempt(0, batch_.size());
         } catch (const Error& error) {
-            if (!rows_.rejections().skips_bad_rows() && state_.change_at_hand != nullptr &&
-                tables::is_fault_of_row(error)) {
-                reject(*state_.change_at_hand, error);
-            }
+            blame_row_at_hand(error);
             throw;
         }
     }
     batch_.clear();
     batch_memory_.reset();
+}
+
+/// Throws the error with the row's name, if the import stops at a bad row.
+void TablePass::blame_row_at_hand(const Error& error) {
+    if (!rows_.rejections().skips_bad_rows() && state_.change_at_hand != nullptr &&
+        tables::is_fault_of_row(error)) {
+        reject(*state_.change_at_hand, error);
+    }
 }
 
 void TablePass::reject(const RowChange& change, const Error& error) {

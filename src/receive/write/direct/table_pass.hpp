@@ -1,5 +1,6 @@
-// Writes one table directly: deletes, then updates, then inserts, so that each frees the unique values that
-// the next may need. At no step do two rows hold the same one, so a logical subscriber can follow.
+// This unit writes one table directly: deletes, then updates, then inserts, so that each frees the unique
+// values that the next may need. At no step do two rows hold the same one, so a logical subscriber can
+// follow.
 #pragma once
 
 #include "receive/match/matched_table.hpp"
@@ -30,15 +31,18 @@ private:
 
     void delete_surplus(pg::RowStore& surplus);
     void update_matched(MatchedTable& table);
-    void put_back(pg::RowStore& displaced);
+    void write_displaced(pg::RowStore& displaced);
+    void find_bad_rows_among(pg::RowStore& displaced);
     void insert_unmatched(MatchedTable& table, bool those_without_key);
     void write_inserts();
     [[nodiscard]] bool can_put_off_indexes() const;
     void put_off_indexes();
+    void build_indexes() const;
     std::optional<pg::FetchedRow> fetch(const pg::RowView& locator);
     std::optional<pg::FetchedRow> fetch_match(const MatchedRows& rows);
     [[nodiscard]] bool batch_is_full() const;
     void write_batch(pg::Command command, const Write& write, const std::function<void()>& once_written = {});
+    void blame_row_at_hand(const Error& error);
     void reject(const RowChange& change, const Error& error);
 
     ReceivedRows& rows_;

@@ -1,5 +1,5 @@
-// Finds, without writing, the rows that a unique index or an exclusion constraint would refuse. It misses
-// only two incoming rows that exclude each other.
+// This unit finds, without writing, the rows that a unique index or an exclusion constraint would refuse. It
+// misses only two incoming rows that exclude each other.
 #pragma once
 
 #include "pg/executor/partition_writer.hpp"

@@ -1,7 +1,9 @@
 #include "receive/write/sql/action_guard.hpp"
 
 #include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/names.hpp"
 #include "receive/match/reference_errors.hpp"
+#include "tables/schema/condition_sql.hpp"
 
 #include <algorithm>
 #include <map>
@@ -25,11 +27,9 @@ public:
         }
     }
 
-    /// The value of a generated column is not known beforehand, so it may change with any other.
-    [[nodiscard]] bool may_change_in(const Change& change) const {
-        return std::ranges::any_of(columns_, [&](const tables::Column& column) {
-            return column.is_generated || change.sets(column.number);
-        });
+    [[nodiscard]] bool are_set_in(const Change& change) const {
+        return std::ranges::any_of(columns_,
+                                   [&](const tables::Column& column) { return change.sets(column.number); });
     }
 
     [[nodiscard]] bool are_known_beforehand() const {
@@ -79,7 +79,8 @@ void add_removed_keys(const Statement& statement, const tables::Reference& refer
                                           statement.command == pg::Command::update;
     for (const Change& change : statement.changes) {
         if ((reference.on_delete == ReferentialAction::changes_child && is_deleted(change)) ||
-            (guards_updates && columns.may_change_in(change))) {
+            (guards_updates && (columns.are_set_in(change) ||
+                                (statement.is_half_of_update && !columns.are_known_beforehand())))) {
             keys.push_back(columns.key_of(change.before, static_cast<std::int64_t>(keys.size())));
         }
     }
@@ -95,13 +96,13 @@ void add_moving_references(const Statement& statement, const tables::Reference& 
     const KeyColumns columns{reference.child, *statement.table};
     const bool is_update = statement.command == pg::Command::update;
     for (const Change& change : statement.changes) {
-        if (is_update && !(columns.are_known_beforehand() && columns.may_change_in(change))) {
+        if (is_update && !(columns.are_known_beforehand() && columns.are_set_in(change))) {
             continue;
         }
-        // If only one partition has the foreign key, the row may never have been subject to it. A trigger may
-        // keep the row, or its reference, as it is.
+        // If only one partition has the foreign key, the row may never have been subject to it. A trigger or
+        // a rule may keep the row, or its reference, as it is.
         if (statement.command != pg::Command::insert && reference.child.covers(target) &&
-            !statement.table->target.triggers.any_fires_before_row) {
+            !statement.table->target.triggers.any_fires_before_row && !statement.table->has_rules) {
             moving.add(columns.key_of(change.before, -1));
         }
         if (statement.command != pg::Command::remove) {
@@ -143,8 +144,56 @@ std::optional<std::int64_t> first_needed_key(const std::vector<pg::RowView>& key
     return needed == referring.end() ? std::nullopt : std::optional{needed->first};
 }
 
-void refuse_action(std::span<const Statement> statements, const tables::Reference& reference) {
-    std::vector<pg::RowView> keys;
+/// Whether an update could take a key away without setting its columns: by a trigger, a rule or a generation.
+bool may_change_key_unseen(const Statement& statement, const tables::Reference& reference) {
+    const SqlTable& table = *statement.table;
+    const Oid target = table.target.plan.target;
+    const bool acts =
+        reference.on_update == ReferentialAction::changes_child ||
+        (reference.on_delete == ReferentialAction::changes_child && !reference.parent.covers(target));
+    return statement.command == pg::Command::update && acts && reference.parent.overlaps(target) &&
+           (table.target.triggers.any_fires_before_row || table.has_rules ||
+            !KeyColumns{reference.parent, table}.are_known_beforehand());
+}
+
+/// Adds the keys that the rows had before the statement, and have no more.
+void add_lost_keys(const Statement& statement, const tables::Reference& reference,
+                   std::vector<pg::RowView>& keys) {
+    const KeyColumns columns{reference.parent, *statement.table};
+    const std::vector<tables::Column>& identity = statement.table->key;
+    std::vector<pg::ColumnType> types = tagged_types(reference.parent);
+    const std::size_t first_of_identity = types.size();
+    std::string is_same_row = reference.same_key_sql(
+        reference.parent.columns_sql("p"), tables::store_columns_sql("k", 1, first_of_identity - 1));
+    for (const tables::Column& column : identity) {
+        is_same_row += " AND " + tables::equality_sql("p." + pg::quoted(column.name),
+                                                      fmt::format("k.c{}", types.size()), column.type);
+        types.push_back(column.type);
+    }
+    RowArrays arrays{types};
+    const pg::RowView row = pg::RowView::allocate(types.size());
+    for (std::int64_t index = 0; const Change& change : statement.changes) {
+        const pg::RowView key = columns.key_of(change.before, index++);
+        for (std::size_t i = 0; i < types.size(); ++i) {
+            i < first_of_identity ? row.copy(i, key, i)
+                                  : row.copy(i, change.after, identity[i - first_of_identity].number - 1);
+        }
+        arrays.add(row);
+    }
+    std::vector<pg::Value> parameters;
+    const std::string sql =
+        fmt::format("SELECT k.c0 FROM {} k WHERE NOT EXISTS (SELECT FROM {} p WHERE {})",
+                    arrays.bind(parameters), pg::own_rows_sql(reference.parent.table), is_same_row);
+    const pg::ActingAs owner{pg::owner_of(reference.parent.table), pg::Confinement::restricted_owner};
+    for (pg::Cursor lost{{.sql = sql, .parameters = parameters}}; const auto index = lost.next();) {
+        keys.push_back(
+            columns.key_of(statement.changes[DatumGetInt64(index->values[0])].before, std::ssize(keys)));
+    }
+}
+
+/// `keys` are those that the statements are known to take away, beyond what their changes say.
+void refuse_action(std::span<const Statement> statements, const tables::Reference& reference,
+                   std::vector<pg::RowView> keys = {}) {
     for (const Statement& statement : statements) {
         add_removed_keys(statement, reference, keys);
     }
@@ -168,14 +217,41 @@ void refuse_action(std::span<const Statement> statements, const tables::Referenc
 
 } // namespace
 
-void refuse_referential_actions(std::span<const Statement> statements,
-                                const std::vector<tables::Reference>& references) {
+void run_without_referential_actions(std::span<const Statement> statements,
+                                     const std::vector<tables::Reference>& references,
+                                     const std::function<void()>& run) {
+    std::vector<std::pair<const tables::Reference*, const Statement*>> doubtful;
     for (const tables::Reference& reference : references) {
         if (reference.on_delete == ReferentialAction::changes_child ||
             reference.on_update != ReferentialAction::no_action) {
             refuse_action(statements, reference);
         }
+        for (const Statement& statement : statements) {
+            if (may_change_key_unseen(statement, reference)) {
+                doubtful.emplace_back(&reference, &statement);
+            }
+        }
     }
+    if (doubtful.empty()) {
+        return run();
+    }
+    // Only running the statements shows which of those keys they change. If any, the children have to be
+    // counted as they were before.
+    std::map<const tables::Reference*, std::vector<pg::RowView>> lost;
+    {
+        pg::Subtransaction trial;
+        run();
+        for (const auto& [reference, statement] : doubtful) {
+            add_lost_keys(*statement, *reference, lost[reference]);
+        }
+        if (std::ranges::all_of(lost, [](const auto& entry) { return entry.second.empty(); })) {
+            return trial.commit();
+        }
+    }
+    for (const auto& [reference, keys] : lost) {
+        refuse_action(statements, *reference, keys);
+    }
+    run();
 }
 
 } // namespace peersync::receive

@@ -1,4 +1,4 @@
-// Turns a table's matched rows into lists of changes for statements to make.
+// This unit turns a table's matched rows into lists of changes for statements to make.
 //
 // All changes are known before the first is made, so that they can be tried in more than one order.
 #pragma once

@@ -1,4 +1,5 @@
-// Finds an order in which statements can make all changes, with PostgreSQL as the judge of each try.
+// This unit finds an order in which statements can make all changes, with PostgreSQL as the judge of each
+// try.
 //
 // The usual order nearly always does. If it fails, all deletes are tried first. Failing that, what was
 // refused is tried again after the rest, then as one command, then row by row. Only a row that fails in all

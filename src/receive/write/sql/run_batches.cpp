@@ -78,15 +78,16 @@ Error cannot_tell_copies_apart(const SqlTable& table) {
         .with_hint("Give the table a key, or leave its triggers out with fire_triggers => false.");
 }
 
+std::int64_t rows_met_by(const Statement& deletion) {
+    StatementSql source;
+    const std::string sql = source.count_of(deletion);
+    return execute(sql, source, {&deletion, 1}).rows.at(0).get<std::int64_t>();
+}
+
 /// A trigger or a rule must not see the delete of a copy that is to stay.
 void refuse_to_delete_copies(const Statement& statement) {
-    if (!statement.deletes_by_values() || statement.table->can_reinsert_rows()) {
-        return;
-    }
-    StatementSql source;
-    const std::string sql = source.count_of(statement);
-    if (execute(sql, source, {&statement, 1}).rows.at(0).get<std::int64_t>() >
-        std::ssize(statement.changes)) {
+    if (statement.deletes_by_values() && !statement.table->can_reinsert_rows() &&
+        rows_met_by(statement) > std::ssize(statement.changes)) {
         throw cannot_tell_copies_apart(*statement.table);
     }
 }
@@ -110,47 +111,93 @@ std::int64_t checked_count(const Statement& statement, std::int64_t processed) {
         return processed;
     }
     throw pg::changed_concurrently(target.plan.target)
-        .with_detail("A statement met {} of its {} rows.", processed, expected);
+        .with_detail("A statement met {} of its {} rows.", processed, expected)
+        .with_hint("Try again.{}",
+                   target.triggers.any_fires
+                       ? " If a trigger of this pull removes them, pass fire_triggers => false."
+                       : "");
 }
 
-std::int64_t run_alone(const Statement& statement);
-
-/// Inserts again those of the deleted rows that were only copies of rows to be deleted.
-void put_back_copies(const Statement& statement, const pg::Rows& deleted) {
-    const std::vector<pg::ColumnType> types = locator_types(statement.table->target);
-    const std::vector<std::size_t> columns = columns_from(0, types.size());
-    RowDigests digests{types};
-    std::map<RowDigests::Digest, std::int64_t> surplus;
-    for (const Change& change : statement.changes) {
-        ++surplus[digests.of(change.before, columns)];
-    }
-    std::vector<Change> copies;
-    for (const pg::Row& row : deleted) {
-        const pg::RowView copy = pg::RowView::allocate(types.size());
-        const std::vector<pg::Value> values = row.values();
-        for (const std::size_t i : columns) {
-            copy.set(i, values[i].datum, values[i].is_null);
-        }
-        if (surplus[digests.of(copy, columns)]-- <= 0) {
-            copies.push_back({.ordinal = no_ordinal, .marks = {}, .after = copy});
-        }
-    }
-    run_alone({statement.table, pg::Command::insert, copies, true});
+pg::Outcome execute_alone(const Statement& statement, const std::string& ending = {}) {
+    StatementSql source;
+    const std::string sql = source.of(statement) + ending;
+    return execute(sql, source, {&statement, 1});
 }
+
+/// Deletes some of the copies of identical rows. A statement can only delete them all, so the others are
+/// inserted again.
+class CopyDeleter {
+public:
+    explicit CopyDeleter(const Statement& statement)
+        : table_{statement.table}, types_{locator_types(table_->target)}, digests_{types_} {
+        for (const Change& change : statement.changes) {
+            if (surplus_[digests_.of(change.before, columns_)]++ == 0) {
+                distinct_.push_back(change);
+            }
+        }
+    }
+
+    /// Returns how many rows are gone in the end.
+    std::int64_t run() { return remove(distinct_); }
+
+private:
+    static constexpr std::int64_t most_rows_in_memory = 20'000;
+
+    std::int64_t remove(std::span<const Change> rows) {
+        const pg::Memory memory;
+        const pg::UsingMemory scope{memory};
+        const Statement statement{table_, pg::Command::remove, rows};
+        if (rows.size() == 1) {
+            const std::int64_t deleted = execute_alone(statement).processed;
+            const std::int64_t gone = std::min(deleted, surplus_[digests_.of(rows.front().before, columns_)]);
+            for (std::int64_t left = deleted - gone; left > 0; left -= most_rows_in_memory) {
+                put_back(std::vector(std::min(left, most_rows_in_memory), copy_of(rows.front().before)));
+            }
+            return gone;
+        }
+        if (rows_met_by(statement) > most_rows_in_memory) {
+            return remove(rows.first(rows.size() / 2)) + remove(rows.subspan(rows.size() / 2));
+        }
+        const pg::Outcome deleted =
+            execute_alone(statement, " RETURNING " + locator_sql(table_->target, "t."));
+        std::vector<Change> copies;
+        for (const pg::Row& row : deleted.rows) {
+            const pg::RowView copy = pg::RowView::allocate(types_.size());
+            for (std::size_t i = 0; const pg::Value& value : row.values()) {
+                copy.set(i++, value.datum, value.is_null);
+            }
+            if (surplus_[digests_.of(copy, columns_)]-- <= 0) {
+                copies.push_back(copy_of(copy));
+            }
+        }
+        put_back(copies);
+        return deleted.processed - std::ssize(copies);
+    }
+
+    static Change copy_of(const pg::RowView& row) {
+        return {.ordinal = no_ordinal, .marks = {}, .after = row};
+    }
+
+    void put_back(const std::vector<Change>& copies) const {
+        if (const Statement statement{table_, pg::Command::insert, copies, true}; !copies.empty()) {
+            const pg::Memory memory;
+            const pg::UsingMemory scope{memory};
+            checked_count(statement, execute_alone(statement).processed);
+        }
+    }
+
+    const SqlTable* table_;
+    std::vector<pg::ColumnType> types_;
+    std::vector<std::size_t> columns_ = columns_from(0, types_.size());
+    RowDigests digests_;
+    std::map<RowDigests::Digest, std::int64_t> surplus_;
+    std::vector<Change> distinct_;
+};
 
 std::int64_t run_alone(const Statement& statement) {
     const bool can_keep_copies = statement.deletes_by_values() && statement.table->can_reinsert_rows();
-    StatementSql source;
-    const std::string sql =
-        source.of(statement) +
-        (can_keep_copies ? " RETURNING " + locator_sql(statement.table->target, "t.") : "");
-    const pg::Outcome outcome = execute(sql, source, {&statement, 1});
-    if (const auto expected = static_cast<std::int64_t>(statement.changes.size());
-        can_keep_copies && outcome.processed > expected) {
-        put_back_copies(statement, outcome.rows);
-        return expected;
-    }
-    return checked_count(statement, outcome.processed);
+    return checked_count(statement,
+                         can_keep_copies ? CopyDeleter{statement}.run() : execute_alone(statement).processed);
 }
 
 /// The counts are asked for in order, which makes the statements run in that order.
@@ -188,14 +235,15 @@ std::vector<std::int64_t> run_batches(std::span<const Batch> batches,
         std::ranges::none_of(batches, [](const Batch& batch) {
             return batch.table->is_referenced || batch.table->target.triggers.any_fires;
         });
-    refuse_referential_actions(statements, references);
-    std::ranges::for_each(statements, refuse_to_delete_copies);
     std::vector<std::int64_t> made(statements.size());
-    if (statements.size() == 1 || are_independent) {
-        std::ranges::transform(statements, made.begin(), run_alone);
-    } else {
-        made = run_as_one_command(statements);
-    }
+    run_without_referential_actions(statements, references, [&] {
+        std::ranges::for_each(statements, refuse_to_delete_copies);
+        if (statements.size() == 1 || are_independent) {
+            std::ranges::transform(statements, made.begin(), run_alone);
+        } else {
+            made = run_as_one_command(statements);
+        }
+    });
 
     std::vector<std::int64_t> by_batch(batches.size());
     for (std::size_t i = 0; i < planned.size(); ++i) {

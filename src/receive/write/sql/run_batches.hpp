@@ -1,5 +1,5 @@
-// Runs the statements for some batches of changes, and makes sure that they met the rows that they were meant
-// for.
+// This unit runs the statements for some batches of changes, and makes sure that they met the rows that they
+// were meant for.
 #pragma once
 
 #include "receive/write/sql/change_list.hpp"

@@ -1,5 +1,5 @@
-// Gathers what statements need to know about one target: how to find a row again, and what stands between a
-// statement and the rows.
+// This unit gathers what statements need to know about one target: how to find a row again, and what stands
+// between a statement and the rows.
 #pragma once
 
 #include "receive/staging/received_rows.hpp"

@@ -1,4 +1,5 @@
-// Writes tables through ordinary statements, so that every hook, access method, rule and constraint runs.
+// This unit writes tables through ordinary statements, so that every hook, access method, rule and constraint
+// runs.
 #pragma once
 
 #include "receive/match/matched_table.hpp"

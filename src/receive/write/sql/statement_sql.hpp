@@ -1,4 +1,4 @@
-// Writes the INSERT, UPDATE or DELETE that makes some changes.
+// This unit writes the INSERT, UPDATE or DELETE that makes some changes.
 //
 // Values are parameters, and every name has its schema. So the statement means the same under any search
 // path, and the table's triggers keep seeing the caller's.

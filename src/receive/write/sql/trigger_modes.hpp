@@ -1,5 +1,5 @@
-// Makes statements treat triggers and deferrable constraints as an import must, with the commands that a DBA
-// would use. Other sessions see none of it, since all is put back before the transaction ends.
+// This unit makes statements treat triggers and deferrable constraints as an import must, with the commands
+// that a DBA would use. Other sessions see none of it, since all is put back before the transaction ends.
 //
 // session_replication_role would switch off foreign keys too, and lend the table's code a superuser's
 // setting.

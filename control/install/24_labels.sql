@@ -1,0 +1,13 @@
+-- What an admin has said of a recurring sync. The empty label stands for the pulls that have none.
+CREATE TABLE peersync.label (
+    connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
+    label text,
+    due_every interval,
+    -- The pulls before this moment count only if the label is expected.
+    retired_at timestamptz,
+    set_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    -- The latest success that has left the history.
+    forgotten_success timestamptz,
+    PRIMARY KEY (connection_id, label)
+);
+SELECT pg_extension_config_dump('peersync.label', '');
