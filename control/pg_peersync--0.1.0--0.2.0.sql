@@ -437,7 +437,9 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     alter_schema text DEFAULT 'none',
     copy_code boolean DEFAULT false,
     exclude text DEFAULT NULL,
-    label text DEFAULT NULL
+    label text DEFAULT NULL,
+    set_columns jsonb DEFAULT NULL,
+    version_column text DEFAULT NULL
 $$);
 SELECT peersync.add_connection_setting('share_code', 'boolean', 'false');
 
@@ -893,7 +895,8 @@ SELECT peersync.add_arguments('{sync_diff}', $$
     follow text DEFAULT 'none',
     method text DEFAULT 'auto',
     password text DEFAULT NULL,
-    wait interval DEFAULT '0'
+    wait interval DEFAULT '0',
+    set_columns jsonb DEFAULT NULL
 $$);
 
 -- Grants by the signatures of 0.1.0.
@@ -947,11 +950,27 @@ BEGIN ATOMIC
     WHERE totals.connection_id = u.connection_id;
 END;
 
+SELECT peersync.add_connection_setting('auto_sync_options', 'jsonb', '{}');
+
+CREATE FUNCTION peersync.auto_sync_arguments(connection_id bigint) RETURNS jsonb
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(jsonb_object_agg(argument, jsonb_build_object('type', type::regtype::text, 'value', CASE
+               WHEN type = 'jsonb'::regtype THEN value::text
+               WHEN type = 'text[]'::regtype AND jsonb_typeof(value) = 'string' THEN ARRAY[value #>> '{}']::text
+               WHEN jsonb_typeof(value) = 'array' THEN ARRAY(SELECT jsonb_array_elements_text(value))::text
+               ELSE value #>> '{}' END)), '{}')
+    FROM peersync.connection AS c, jsonb_each(auto_sync_options), lower(trim(key)) AS argument
+    LEFT JOIN LATERAL (SELECT proargtypes[array_position(proargnames, argument) - 1] AS type FROM pg_proc
+                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync' LIMIT 1) AS declared ON true
+    WHERE c.id = connection_id AND value <> 'null'
+$$;
+
 CREATE OR REPLACE VIEW peersync.auto_sync AS
 SELECT c.id AS connection_id, c.name AS connection_name, c.run_as AS role,
        jsonb_build_object('tables', jsonb_build_object('type', 'text[]', 'value', c.auto_sync_tables::text),
                           'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f'),
-                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync')) AS arguments,
+                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync'))
+       || peersync.auto_sync_arguments(c.id) AS arguments,
        CASE WHEN last.id IS NULL OR last.status IN ('failed', 'cancelled') AND c.updated_at > last.finished_at
             THEN c.updated_at
             ELSE coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes))
@@ -1002,6 +1021,9 @@ WITH RECURSIVE used (connection_id, label) AS (
 SELECT connection_id, label FROM used WHERE label <> 'auto_sync'
 UNION
 SELECT connection_id, label FROM peersync.label WHERE due_every IS NOT NULL
+UNION
+SELECT connection_id, coalesce(arguments #>> '{label, value}', '') FROM peersync.job
+WHERE status = 'failed' AND pull_uuid IS NULL AND kind = 'pull' AND NOT (arguments #>> '{dry_run, value}')::boolean
 UNION
 SELECT id, 'auto_sync' FROM peersync.connection WHERE auto_sync_enabled;
 

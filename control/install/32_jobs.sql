@@ -82,6 +82,21 @@ BEGIN ATOMIC
     RETURNING uuid;
 END;
 
+-- Turns a connection's auto_sync_options into the arguments of a job. One that a pull does not have gets no type.
+-- The body is a string, since that column is added later.
+CREATE FUNCTION peersync.auto_sync_arguments(connection_id bigint) RETURNS jsonb
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(jsonb_object_agg(argument, jsonb_build_object('type', type::regtype::text, 'value', CASE
+               WHEN type = 'jsonb'::regtype THEN value::text
+               WHEN type = 'text[]'::regtype AND jsonb_typeof(value) = 'string' THEN ARRAY[value #>> '{}']::text
+               WHEN jsonb_typeof(value) = 'array' THEN ARRAY(SELECT jsonb_array_elements_text(value))::text
+               ELSE value #>> '{}' END)), '{}')
+    FROM peersync.connection AS c, jsonb_each(auto_sync_options), lower(trim(key)) AS argument
+    LEFT JOIN LATERAL (SELECT proargtypes[array_position(proargnames, argument) - 1] AS type FROM pg_proc
+                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync' LIMIT 1) AS declared ON true
+    WHERE c.id = connection_id AND value <> 'null'
+$$;
+
 -- The connections that pull by themselves. A run is due an interval after the last one was, in fact, queued,
 -- so however many were missed, there is one. After one that did not complete, a change to the connection may have
 -- been the cure, and is tried at once.
@@ -89,7 +104,8 @@ CREATE VIEW peersync.auto_sync AS
 SELECT c.id AS connection_id, c.name AS connection_name, c.run_as AS role,
        jsonb_build_object('tables', jsonb_build_object('type', 'text[]', 'value', c.auto_sync_tables::text),
                           'dry_run', jsonb_build_object('type', 'boolean', 'value', 'f'),
-                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync')) AS arguments,
+                          'label', jsonb_build_object('type', 'text', 'value', 'auto_sync'))
+       || peersync.auto_sync_arguments(c.id) AS arguments,
        CASE WHEN last.id IS NULL OR last.status IN ('failed', 'cancelled') AND c.updated_at > last.finished_at
             THEN c.updated_at
             ELSE coalesce(last.next_attempt_at, last.created_at + make_interval(mins => c.auto_sync_interval_minutes))

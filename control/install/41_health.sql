@@ -24,6 +24,9 @@ SELECT connection_id, label FROM used WHERE label <> 'auto_sync'
 UNION
 SELECT connection_id, label FROM peersync.label WHERE due_every IS NOT NULL
 UNION
+SELECT connection_id, coalesce(arguments #>> '{label, value}', '') FROM peersync.job
+WHERE status = 'failed' AND pull_uuid IS NULL AND kind = 'pull' AND NOT (arguments #>> '{dry_run, value}')::boolean
+UNION
 SELECT id, 'auto_sync' FROM peersync.connection WHERE auto_sync_enabled;
 
 CREATE VIEW peersync.health AS

@@ -124,3 +124,4 @@ COMMENT ON FUNCTION sync_disconnect IS 'remove a receiver connection';
 SELECT peersync.add_connection_setting('new_columns', 'text', 'serve');
 SELECT peersync.add_connection_setting('extra_references', 'jsonb', '[]');
 SELECT peersync.add_connection_setting('share_code', 'boolean', 'false');
+SELECT peersync.add_connection_setting('auto_sync_options', 'jsonb', '{}');

@@ -42,7 +42,9 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     alter_schema text DEFAULT 'none',
     copy_code boolean DEFAULT false,
     exclude text DEFAULT NULL,
-    label text DEFAULT NULL
+    label text DEFAULT NULL,
+    set_columns jsonb DEFAULT NULL,
+    version_column text DEFAULT NULL
 $$);
 
 -- A named row type, since table_name is both an argument and a column of the result.

@@ -18,5 +18,6 @@ SELECT peersync.add_arguments('{sync_diff}', $$
     follow text DEFAULT 'none',
     method text DEFAULT 'auto',
     password text DEFAULT NULL,
-    wait interval DEFAULT '0'
+    wait interval DEFAULT '0',
+    set_columns jsonb DEFAULT NULL
 $$);

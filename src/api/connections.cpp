@@ -1,4 +1,5 @@
 // Making and changing connections.
+#include "api/review/auto_sync_review.hpp"
 #include "api/review/rule_review.hpp"
 #include "api/view_rows.hpp"
 #include "pg/core/report.hpp"
@@ -171,6 +172,7 @@ pg::Duration validity_of_code(const pg::Call& call) {
 Connection create(const store::NewConnection& wanted, const store::SettingChanges& settings) {
     auto [connection, differences] = change_settings(store::insert_connection(wanted), settings);
     review_table_rules(connection, settings);
+    review_auto_sync_options(connection);
     store::audit_creation(connection, differences);
     return connection;
 }
@@ -229,6 +231,7 @@ PEERSYNC_FUNCTION(sync_update_connection) {
     const Connection former = connection_to_change(call);
     const auto [connection, differences] = change_settings(former, changes);
     review_table_rules(connection, changes, former.new_columns);
+    review_auto_sync_options(connection);
     store::audit_update(connection, differences);
     return_connection(call, connection);
 }

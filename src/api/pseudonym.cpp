@@ -10,9 +10,11 @@
 
 extern "C" {
 #include <catalog/pg_type.h>
+#include <nodes/primnodes.h>
 #include <utils/array.h>
 #include <utils/builtins.h>
 #include <utils/lsyscache.h>
+#include <utils/timestamp.h>
 }
 
 namespace peersync::api {
@@ -21,8 +23,17 @@ namespace {
 enum Position { kind_at, argument_at, key_at, value_at, max_length_at, ceiling_at };
 
 std::string_view text_in(Datum datum) {
-    const text* value = pg::call([&] { return DatumGetTextPP(datum); });
+    const auto* value = reinterpret_cast<const text*>(DatumGetPointer(datum));
+    if (VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value)) {
+        value = pg::call([&] { return DatumGetTextPP(datum); });
+    }
     return {VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)};
+}
+
+/// No shift takes such a timestamp out of its type's range.
+bool is_ordinary(Timestamp moment) {
+    constexpr pg::Duration span = std::chrono::years{1000};
+    return moment > -span.count() && moment < span.count();
 }
 
 /// The mask of one call in a query.
@@ -48,12 +59,19 @@ public:
             fmgr_info_cxt(function, &input_, fcinfo->flinfo->fn_mcxt);
         });
         kind_ = tables::value_kind_of(element_);
+        shifts_timestamps_ =
+            texts_[kind_at] == "shift" && (element_ == TIMESTAMPOID || element_ == TIMESTAMPTZOID);
+        // PL/pgSQL keeps a call's state while its variables change, so only constants are known to stay.
+        const auto* call = reinterpret_cast<const FuncExpr*>(fcinfo->flinfo->fn_expr);
+        is_fixed_ = IsA(call, FuncExpr) &&
+                    std::ranges::all_of(std::array{kind_at, argument_at, key_at},
+                                        [&](Position at) { return IsA(list_nth(call->args, at), Const); });
     }
 
     [[nodiscard]] bool serves(FunctionCallInfo fcinfo) const {
-        return std::ranges::all_of(std::array{kind_at, argument_at, key_at}, [&](Position at) {
-            return text_in(PG_GETARG_DATUM(at)) == texts_.at(at);
-        });
+        return is_fixed_ || std::ranges::all_of(std::array{kind_at, argument_at, key_at}, [&](Position at) {
+                   return text_in(PG_GETARG_DATUM(at)) == texts_.at(at);
+               });
     }
 
     Datum apply(FunctionCallInfo fcinfo) {
@@ -68,6 +86,12 @@ private:
     Datum of_value(Datum value, const masks::ValueType& type) {
         if (element_ == TEXTOID) {
             return pg::to_value(masker_(pg::from_server(text_in(value)), type)).datum;
+        }
+        if (const Timestamp moment = DatumGetTimestamp(value); shifts_timestamps_ && is_ordinary(moment)) {
+            constexpr std::int64_t seconds_before_2000 = 946'684'800;
+            const auto since_2000 = std::chrono::floor<std::chrono::seconds>(pg::Duration{moment}).count();
+            const std::int64_t seconds = since_2000 + seconds_before_2000;
+            return TimestampGetDatum(moment + (masker_.shifted_moment(seconds) - seconds) * USECS_PER_SEC);
         }
         const pg::CanonicalText canonical;
         const std::string masked =
@@ -94,6 +118,8 @@ private:
     masks::Masker masker_;
     masks::ValueKind kind_ = masks::ValueKind::other;
     bool is_array_ = false;
+    bool shifts_timestamps_ = false;
+    bool is_fixed_ = false;
     Oid element_ = InvalidOid;
     int16 length_ = 0;
     bool is_by_value_ = false;

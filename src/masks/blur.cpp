@@ -28,16 +28,6 @@ int take_field(std::string_view& text, std::string_view before, std::size_t digi
     return number;
 }
 
-/// Time is cut into blocks of `limit + 1` units, from a start that the key decides, and each is shuffled.
-std::int64_t shuffled_nearby(std::string_view key, std::int64_t moment, std::int64_t limit) {
-    const std::int64_t size = limit + 1;
-    const auto phase = static_cast<std::int64_t>(number_of(digest_of(key, "phase", "")) % size);
-    const std::int64_t place = ((moment - phase) % size + size) % size;
-    const std::int64_t start = moment - place;
-    const Shuffle shuffle{digest_of(key, "shift", std::to_string(start)), static_cast<Wide>(size)};
-    return start + static_cast<std::int64_t>(shuffle.next(place));
-}
-
 /// Returns a factor from -1 to 1, which is negative where a larger value might pass the ceiling.
 double direction_of(const Digest& key, std::string_view value, double largest_result, double ceiling) {
     const double direction = std::ldexp(static_cast<double>(keyed_number(key, value) >> 11U), -52) - 1;
@@ -46,7 +36,24 @@ double direction_of(const Digest& key, std::string_view value, double largest_re
 
 } // namespace
 
-std::optional<std::string> shifted(std::string_view key, std::string_view value, seconds limit) {
+// Time is cut into blocks of `limit + 1` units, from a start that the key decides, and each is shuffled.
+std::int64_t shuffled_nearby(const Digest& key, std::int64_t moment, std::int64_t limit) {
+    const std::int64_t size = limit + 1;
+    const auto phase =
+        static_cast<std::int64_t>(keyed_number(key, "phase") % static_cast<std::uint64_t>(size));
+    const std::int64_t place = ((moment - phase) % size + size) % size;
+    const std::int64_t start = moment - place;
+    Digest block_key = key;
+    for (std::uint64_t tweak = keyed_number(key, std::to_string(start));
+         unsigned char& byte : std::span{block_key}.first(8)) {
+        byte = static_cast<unsigned char>(std::exchange(tweak, tweak >> 8U));
+    }
+    // The result is near the value anyway, so a few rounds hide all that can be hidden.
+    constexpr unsigned rounds = 4;
+    return start + static_cast<std::int64_t>(Shuffle{block_key, static_cast<Wide>(size), rounds}.next(place));
+}
+
+std::optional<std::string> shifted(const Digest& key, std::string_view value, seconds limit) {
     constexpr int last_year = 30'000;
     const bool is_bc = value.ends_with(" BC");
     std::string_view rest = value.substr(0, value.size() - (is_bc ? 3 : 0));

@@ -10,9 +10,13 @@
 
 namespace peersync::masks {
 
+/// Moves a count of days or seconds since 1970 by at least one, and at most `limit`. Different counts stay
+/// different.
+std::int64_t shuffled_nearby(const Digest& key, std::int64_t moment, std::int64_t limit);
+
 /// Moves an ISO date by whole days, or an ISO timestamp by whole seconds: at least one, and at most `limit`.
 /// Different values stay different. Returns nothing for other text, and for a date if `limit` is under a day.
-std::optional<std::string> shifted(std::string_view key, std::string_view value, std::chrono::seconds limit);
+std::optional<std::string> shifted(const Digest& key, std::string_view value, std::chrono::seconds limit);
 
 /// Moves a number by at most `fraction` of itself, and keeps its decimal places. Its magnitude stays below
 /// `ceiling`. Returns nothing for other text.

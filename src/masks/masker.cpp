@@ -156,6 +156,10 @@ std::string Masker::operator()(std::string_view value, const ValueType& type) co
     return fits ? std::move(*result) : hashed(value, type);
 }
 
+std::int64_t Masker::shifted_moment(std::int64_t seconds) const {
+    return shuffled_nearby(choice_key_, seconds, static_cast<std::int64_t>(amounts_[0]));
+}
+
 std::string Masker::hashed(std::string_view value, const ValueType& type) const {
     switch (type.kind) {
     case ValueKind::integer: return pseudonym(Pseudonym::integer, key_, value, type.max_length);
@@ -176,7 +180,7 @@ std::optional<std::string> Masker::by_own_rule(std::string_view value, const Val
     case MaskKind::card: return card_number(key_, value);
     case MaskKind::ip: return ip_address(key_, value, type.kind == ValueKind::cidr);
     case MaskKind::shift:
-        return shifted(key_, value, std::chrono::seconds{static_cast<std::int64_t>(amounts_[0])});
+        return shifted(choice_key_, value, std::chrono::seconds{static_cast<std::int64_t>(amounts_[0])});
     case MaskKind::noise:
         return (type.kind == ValueKind::floating ? noisy_float : noisy_decimal)(choice_key_, value,
                                                                                 amounts_[0], type.ceiling);

@@ -59,6 +59,8 @@ public:
     Masker(const policy::Mask& mask, std::string_view key);
 
     [[nodiscard]] std::string operator()(std::string_view value, const ValueType& type = {}) const;
+    /// Gives what a `shift` mask does to a timestamp's seconds since 1970, without printing and parsing it.
+    [[nodiscard]] std::int64_t shifted_moment(std::int64_t seconds) const;
 
 private:
     /// The next step of one of `paths_`.

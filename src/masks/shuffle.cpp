@@ -30,7 +30,7 @@ std::uint64_t keyed_number(const Digest& key, std::string_view value) {
     return number;
 }
 
-Shuffle::Shuffle(const Digest& key, Wide size) : key_{key}, size_{size} {
+Shuffle::Shuffle(const Digest& key, Wide size, unsigned rounds) : key_{key}, size_{size}, rounds_{rounds} {
     while (Wide{1} << (2 * half_bits_) < size) {
         ++half_bits_;
     }
@@ -44,11 +44,10 @@ Wide Shuffle::walk(Wide number, bool backwards) const {
 }
 
 Wide Shuffle::permute(Wide number, bool backwards) const {
-    constexpr unsigned rounds = 10;
     const Wide mask = (Wide{1} << half_bits_) - 1;
     std::array halves{number & mask, number >> half_bits_};
-    for (unsigned step = 0; step < rounds; ++step) {
-        const unsigned round = backwards ? rounds - 1 - step : step;
+    for (unsigned step = 0; step < rounds_; ++step) {
+        const unsigned round = backwards ? rounds_ - 1 - step : step;
         halves.at(round % 2) ^= noise(round, halves.at(1 - round % 2)) & mask;
     }
     return halves[1] << half_bits_ | halves[0];

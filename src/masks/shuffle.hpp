@@ -32,7 +32,7 @@ class Shuffle {
 public:
     static constexpr Wide max_size = Wide{1} << 120U;
 
-    Shuffle(const Digest& key, Wide size);
+    Shuffle(const Digest& key, Wide size, unsigned rounds = 10);
 
     /// The number that follows in shuffled order, which is never the number itself.
     [[nodiscard]] Wide next(Wide number) const { return walk((walk(number, false) + 1) % size_, true); }
@@ -44,6 +44,7 @@ private:
 
     Digest key_;
     Wide size_;
+    unsigned rounds_;
     unsigned half_bits_ = 1;
 };
 

@@ -132,6 +132,8 @@ private:
                            {.sender = sender_,
                             .omitted_columns = table.omitted_columns,
                             .match_on = table.match_on,
+                            .constants = table.constants,
+                            .version_column = arguments_.version_column,
                             .form_of = [&](const auto& column) { return peer_.form_of(column); }}));
             if (!table.filter.empty()) {
                 plans.back().filter = parse_filter(table.filter, table.source);

@@ -152,3 +152,11 @@ def test_a_path_that_leads_nowhere_is_not_passed_over_in_silence(sender):
     paths = {"$.contacts[*].mial": "email", "contacts.mail": "email"}
     sender.call("sync_create_connection", "c", masks={"t.j": {"json": paths}})
     assert [notice.split()[2] for notice in sender.notices if "no value" in notice] == ["$.contacts[*].mial"]
+
+
+def test_a_timestamp_is_shifted_as_its_text_is(sender, receiver):
+    sender.run("""CREATE TABLE t AS SELECT v, v::text AS printed
+                  FROM unnest('{1969-12-31 23:59:59.5, 2024-02-29 12:00:00.25, 0900-01-01}'::timestamp[])
+                      AS v""")
+    Pair(sender, receiver).connect(masks={"t.*": {"shift": "30 days"}}).pull(create_missing=True)
+    assert receiver.column("SELECT v::text = printed FROM t") == [True] * 3

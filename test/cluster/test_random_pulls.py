@@ -97,8 +97,31 @@ def as_bags(contents):
     return {name: Counter(tuple(sorted(row.items())) for row in rows) for name, rows in contents.items()}
 
 
+def check_diff(pair, case):
+    """The sender's rows are joined with ours as JSON, so that the two sides' types play no part."""
+    for table in case.pulled:
+        record = ("(SELECT jsonb_object_agg(key, value) FROM jsonb_each_text(%s)"
+                  f" WHERE key = ANY (ARRAY{list(table.columns)}))")
+        rows = f"SELECT {record % 'to_jsonb(t)'}::text FROM {table.name} AS t"
+        key = ", ".join(f"r -> '{column}'" for column in table.key) or "r"
+        side = (f"(SELECT r, jsonb_build_array({key}, row_number() OVER (PARTITION BY {key})) AS k"
+                " FROM unnest(%s::jsonb[]) AS r)")
+        expected = pair.receiver.rows(f"""
+            SELECT CASE WHEN a.r IS NULL THEN 'only_there' WHEN b.r IS NULL THEN 'only_here' ELSE 'changed'
+                END,
+                   a.r::text, b.r::text
+            FROM {side} AS a FULL JOIN {side} AS b USING (k) WHERE a.r IS DISTINCT FROM b.r""",
+                                      pair.receiver.column(rows), pair.sender.column(rows))
+        found = pair.receiver.rows(f"""
+            SELECT difference, {record % 'here'}::text, {record % 'there'}::text
+            FROM sync_diff('src', 'trial.{table.name}', method => '{case.method}')""")
+        assert Counter(map(tuple, found)) == Counter(map(tuple, expected)), table.name
+
+
 def check(pair, case):
     case.set_up(pair)
+    if case.strategy == "mirror":
+        check_diff(pair, case)
     names = [table.name for table in case.tables]
     untouched = row_versions(pair.receiver, *names)
     try:

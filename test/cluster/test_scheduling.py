@@ -208,3 +208,23 @@ def test_sync_pull_under_pg_cron(new_server, sender, background_workers):
     pair.assert_same("note")
     transfers = "SELECT status, error_reason FROM sync_transfers ORDER BY 1"
     wait_until(lambda: receiver.rows(transfers) == [("completed", None), ("failed", "table_not_found")])
+
+
+def test_auto_sync_takes_the_arguments_of_a_pull(notes):
+    notes.sender.run(
+        "CREATE TABLE later (id int, secret text, other text); CREATE TABLE log (); CREATE TABLE tmp ()")
+    turn_on(notes.receiver, auto_sync_tables=["*"], auto_sync_options={
+        "Strategy": "mirror", "create_missing": True, "exclude": ["log", "tmp"],
+        "filter": {"note": "body = 'a'"},
+        "omit_columns": "later.secret, later.other", "max_delete_percent": 10, "match_on": None})
+    wait_until(lambda: runs(notes.receiver) == ["completed"])
+    assert notes.receiver.rows("SELECT table_name, strategy, created FROM sync_transfers ORDER BY 1") == [
+        ("public.later", "mirror", 0), ("public.note", "mirror", 1)]
+
+
+@pytest.mark.parametrize("options, words", [
+    ({"stratgy": "mirror"}, "stratgy"), ({"strategy": "miror"}, "mirror"), ({"dry_run": "maybe"}, "dry_run"),
+    ({"password": "x"}, "download_password"), ({"created": 1}, "created"), ({"version_column": "v"}, "skip")])
+def test_wrong_options_are_refused_when_they_are_set(pair, options, words):
+    with refused("invalid_argument", words):
+        pair.receiver.call("sync_update_connection", "src", auto_sync_options=options)

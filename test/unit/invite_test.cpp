@@ -39,7 +39,16 @@ TEST(Invite, EveryCutIsNamedAsSuch) {
     }
 }
 
+TEST(Invite, IsFoundInPsqlsOutput) {
+    const std::string invite = sample().text();
+    for (const std::string& pasted : {" invite \n--------\n " + invite + "\n(1 row)\n",
+                                      "-[ RECORD 1 ]\ninvite | " + invite + "\nstatus | active"}) {
+        EXPECT_EQ(Invite::parse(pasted).text(), invite);
+    }
+}
+
 TEST(Invite, AUrlIsNone) {
+    EXPECT_FALSE(Invite::resembles("https://example.com/peersync1_db"));
     EXPECT_FALSE(Invite::resembles("https://peersync1.example.com"));
     EXPECT_THROW(Invite::parse("https://peersync1.example.com"), Error);
 }

@@ -23,7 +23,9 @@ TEST(Masker, NeverChanges) {
                                            with_mask(R"({"shift": "90 days"})", "2024-02-29"),
                                            with_mask(R"({"noise": 0.1})", "100.00"),
                                            with_mask(R"({"partial": [0, 4]})", "555-0100")};
-    EXPECT_EQ(joined(results, "|"), "PINNED");
+    EXPECT_EQ(joined(results, "|"),
+              "Sofie|Claesen|Sofie Claesen|618 Timber Road|Kelbury|Slate Finance Corp|Warm farewell. Gentle.|"
+              "4162 2940 2396 0706|150.124.147.50|2024-03-16|94.46|****0100");
 }
 
 TEST(Masker, HashesTextOfAnotherForm) {

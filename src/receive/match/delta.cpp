@@ -36,7 +36,7 @@ bool has_columns_of(const wire::Condition& filter, const std::vector<tables::Col
 }
 
 bool digests_tell_the_truth(const TablePlan& plan) {
-    return std::ranges::all_of(plan.columns, [](const ColumnPlan& column) {
+    return std::ranges::all_of(plan.sent_columns(), [](const ColumnPlan& column) {
         return column.form == tables::Form::printed ||
                tables::are_interchangeable(tables::portable_type_named(column.source.portable_type.value()),
                                            tables::base_of(column.target.type).type);
@@ -85,8 +85,8 @@ wire::Digest digest_of(const pg::RowView& row, tables::RowHasher& hasher, const 
 }
 
 tables::RowHasher hasher_for(const TablePlan& plan, const wire::TableRequest& request, int encoding) {
-    std::vector<tables::Column> columns(plan.columns.size());
-    std::ranges::transform(plan.columns, columns.begin(), &ColumnPlan::target);
+    std::vector<tables::Column> columns(plan.sent_columns().size());
+    std::ranges::transform(plan.sent_columns(), columns.begin(), &ColumnPlan::target);
     return {columns, request, encoding};
 }
 

@@ -133,7 +133,15 @@ void for_each_row(const pg::Select& select, const RowVisitor& visit) {
 }
 
 pg::Select select_in_scope(const Target& target, const Filter& filter, std::string_view select_list) {
-    pg::Select select = tables::select_from({target.plan.target}, select_list, filter);
+    Filter scope = filter;
+    for (const ColumnPlan& column : target.plan.columns) {
+        if (column.constant) {
+            const wire::Condition has_value{
+                .op = wire::Operator::eq, .column = column.target.name, .values = {{column.constant}}};
+            scope = scope ? wire::Condition{.operands = {*scope, has_value}} : has_value;
+        }
+    }
+    pg::Select select = tables::select_from({target.plan.target}, select_list, scope);
     select.sees = target.sees;
     return select;
 }

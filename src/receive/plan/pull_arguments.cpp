@@ -1,5 +1,7 @@
 #include "receive/plan/pull_arguments.hpp"
 
+#include "pg/core/jsonb.hpp"
+#include "pg/sql/query.hpp"
 #include "policy/table_name.hpp"
 #include "store/history/labels.hpp"
 
@@ -45,6 +47,29 @@ void read_scope(const pg::Arguments& call, PullArguments& arguments) {
     }
 }
 
+/// PostgreSQL takes the object apart, since a number may be wider than a wire::Json's.
+std::map<std::string, std::string> constants_in(const pg::Value& set_columns) {
+    std::map<std::string, std::string> constants;
+    if (set_columns.is_null) {
+        return constants;
+    }
+    const auto wrong = [](std::string_view problem) {
+        return Error{Reason::invalid_argument, "set_columns {}", problem}.with_hint(
+            R"(An example: set_columns => '{{"branch": 7}}'.)");
+    };
+    if (!pg::JsonbNode{set_columns}.is_object()) {
+        throw wrong("must be a JSON object with columns as its keys");
+    }
+    for (const pg::Row& row : pg::query("SELECT * FROM pg_catalog.jsonb_each_text($1)", set_columns)) {
+        const auto key = row.get<std::string>("key");
+        const auto value = row.get<OptionalText>("value");
+        constants[key] = value ? *value
+                               : throw wrong(fmt::format("has null for \"{}\", which is to be part of a key",
+                                                         printable(key)));
+    }
+    return constants;
+}
+
 /// Reads the arguments that say which rows a call is about, and how they are fetched.
 void read_row_scope(const pg::Arguments& call, PullArguments& arguments) {
     read_argument(call, "filter", arguments.filter);
@@ -52,6 +77,7 @@ void read_row_scope(const pg::Arguments& call, PullArguments& arguments) {
     read_argument(call, "follow", arguments.follow);
     read_argument(call, "wait", arguments.wait);
     read_argument(call, "method", arguments.method);
+    arguments.set_columns = constants_in(call.value("set_columns"));
 }
 
 void check_arguments(const PullArguments& arguments) {
@@ -59,6 +85,12 @@ void check_arguments(const PullArguments& arguments) {
         std::isnan(percent) || percent < 0 || percent > 100) {
         throw Error{Reason::invalid_argument, "max_delete_percent must be between 0 and 100, not {}", percent}
             .with_hint("100 lets mirror delete every row.");
+    }
+    if (const Strategy strategy = arguments.options.strategy;
+        arguments.version_column && strategy != Strategy::overwrite && strategy != Strategy::merge) {
+        throw Error{Reason::invalid_argument, "version_column does not go with the strategy {}",
+                    keyword_of(strategy)}
+            .with_hint("Use overwrite or merge.");
     }
     if (policy::parse_table_patterns(arguments.tables).empty()) {
         throw Error{Reason::invalid_argument, "no table is named"}.with_hint(
@@ -97,6 +129,7 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
     read_argument(call, "create_missing", arguments.create_missing);
     read_argument(call, "alter_schema", arguments.alter_schema);
     read_argument(call, "copy_code", arguments.copy_code);
+    read_argument(call, "version_column", arguments.version_column);
     arguments.label = store::label_in(call);
     read_scope(call, arguments);
     read_row_scope(call, arguments);

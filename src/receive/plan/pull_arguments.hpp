@@ -26,6 +26,9 @@ struct PullArguments {
     bool copy_code = false;
     std::vector<std::string> exclude = {};
     std::optional<std::string> label = {};
+    /// The values as text, by entries such as `branch` or `sale.branch`.
+    std::map<std::string, std::string> set_columns = {};
+    std::optional<std::string> version_column = {};
 };
 
 /// Reads the argument `tables`, which is an array or a list in text.

@@ -2,15 +2,22 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/catalog/partitions.hpp"
+#include "pg/core/encoding.hpp"
 #include "pg/core/report.hpp"
+#include "pg/core/text_forms.hpp"
 #include "tables/schema/keys.hpp"
 #include "tables/schema/listing.hpp"
 #include "tables/schema/money.hpp"
+#include "tables/schema/row_label.hpp"
 #include "tables/schema/types.hpp"
 #include "wire/phoenix/messages.hpp"
 
 #include <algorithm>
 #include <numeric>
+
+extern "C" {
+#include <utils/typcache.h>
+}
 
 namespace peersync::receive {
 namespace {
@@ -72,16 +79,79 @@ void choose_matching(TablePlan& plan, const std::optional<tables::Key>& key,
             plan.columns[plan.key[i]].target.type.collation = key->columns[i].type.collation;
         }
     }
-    plan.match_columns = positions_of(plan, chosen);
-    if (key && (chosen.empty() || std::ranges::is_permutation(plan.key, plan.match_columns))) {
+    // A row never matches one that has other constants.
+    const auto with_constants = [&](Positions positions) {
+        for (std::size_t position = plan.sent_columns().size(); position < plan.columns.size(); ++position) {
+            if (!contains(positions, position)) {
+                positions.push_back(position);
+            }
+        }
+        return positions;
+    };
+    plan.match_columns = with_constants(positions_of(plan, chosen));
+    if (key &&
+        (chosen.empty() || std::ranges::is_permutation(with_constants(plan.key), plan.match_columns))) {
         plan.matching = Matching::by_key;
-        plan.match_columns = plan.key;
+        plan.match_columns = with_constants(plan.key);
     } else if (!chosen.empty()) {
         plan.matching = Matching::by_chosen_columns;
     } else {
         plan.match_columns.resize(plan.columns.size());
         std::iota(plan.match_columns.begin(), plan.match_columns.end(), 0);
     }
+}
+
+/// The value is read as a record's would be, so it is never rounded or cut to fit.
+ColumnPlan constant_column(const TablePlan& plan, const tables::Column* column, std::string value) {
+    if (column == nullptr || column->is_generated) {
+        throw Error{Reason::invalid_argument,
+                    R"(set_columns names a column of table "{}" that cannot be set)", plan.label}
+            .with_hint("A generated column takes no value.");
+    }
+    const int encoding = pg::prepare_encoding("UTF8");
+    try {
+        const pg::BinaryEncoding reading{encoding};
+        const Datum datum =
+            tables::ValueDecoder{
+                {.name = column->name, .type = "text"}, tables::Form::written, column->type, encoding}
+                .decode(value);
+        const pg::CanonicalText canonical;
+        return {
+            .target = *column,
+            .source = {.name = column->name, .type = pg::type_name(column->type.type, column->type.modifier)},
+            .form = tables::Form::printed,
+            .constant = pg::Value{column->type.type, datum, false}.as<std::string>()};
+    } catch (const Error& error) {
+        if (!tables::is_fault_of_row(error)) {
+            throw;
+        }
+        throw Error{Reason::invalid_argument,
+                    R"(set_columns has a value that does not fit column "{}" of table "{}": {})",
+                    column->name, plan.label, error.message}
+            .with_hint("Give a value of type {}.", pg::type_name(column->type.type, column->type.modifier));
+    }
+}
+
+std::size_t version_position(const TablePlan& plan, const std::string& typed) {
+    std::vector<std::string> names;
+    std::ranges::transform(plan.sent_columns(), std::back_inserter(names),
+                           [](const ColumnPlan& column) { return column.target.name; });
+    const std::optional<std::string> name = column_meant(typed, names);
+    if (!name) {
+        throw Error{Reason::invalid_argument, R"(version_column "{}" does not arrive for table "{}")",
+                    printable(typed), plan.label}
+            .with_hint(
+                "Pull the tables without it in a call of their own, and leave them out here with exclude.");
+    }
+    const std::size_t position = plan.position_of(*name).value();
+    if (const Oid type = plan.columns[position].target.type.type;
+        pg::call(lookup_type_cache, type, TYPECACHE_CMP_PROC)->cmp_proc == InvalidOid) {
+        throw Error{Reason::type_mismatch,
+                    R"(version_column "{}" of table "{}" has type {}, which has no order)", *name, plan.label,
+                    pg::type_name(type)}
+            .with_hint("Use a timestamp or a number.");
+    }
+    return position;
 }
 
 bool compares_alike(const ColumnPlan& column) {
@@ -95,7 +165,8 @@ bool matches_are_distinct(const TablePlan& plan, const wire::TableDescription& s
     return !source.primary_key.empty() &&
            std::ranges::all_of(source.primary_key, [&](const std::string& name) {
                const std::optional<std::size_t> position = plan.position_of(name);
-               if (!position || !contains(plan.match_columns, *position)) {
+               if (!position || !contains(plan.match_columns, *position) ||
+                   plan.columns[*position].constant) {
                    return false;
                }
                // Another type, or a collation, may take two of the sender's keys for one.
@@ -110,6 +181,12 @@ std::optional<std::size_t> TablePlan::position_of(std::string_view column) const
     const auto found =
         std::ranges::find_if(columns, [&](const ColumnPlan& plan) { return plan.target.name == column; });
     return found == columns.end() ? std::nullopt : std::optional<std::size_t>{found - columns.begin()};
+}
+
+std::span<const ColumnPlan> TablePlan::sent_columns() const {
+    return {columns.begin(), std::ranges::find_if(columns, [](const ColumnPlan& column) {
+                return column.constant.has_value();
+            })};
 }
 
 bool TablePlan::has_partition(Oid partition) const {
@@ -135,15 +212,18 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
 
     std::vector<std::string> sent;
     for (const wire::ColumnDescription& column : source.columns) {
-        if (!contains(wishes.omitted_columns, column.name)) {
+        if (!contains(wishes.omitted_columns, column.name) && !wishes.constants.contains(column.name)) {
             sent.push_back(column.name);
         }
+    }
+    for (const auto& [name, value] : wishes.constants) {
+        sent.push_back(name);
     }
     const std::optional<tables::Key> key = tables::first_key_among(table, sent);
     const std::vector<std::string> chosen = chosen_columns(plan, wishes, sent);
     const std::vector<tables::Column> columns = tables::columns_of(table);
     for (const wire::ColumnDescription& column : source.columns) {
-        if (contains(wishes.omitted_columns, column.name)) {
+        if (contains(wishes.omitted_columns, column.name) || wishes.constants.contains(column.name)) {
             continue;
         }
         const tables::Column* here = tables::find_column(columns, column.name);
@@ -167,14 +247,20 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
             plan.columns.push_back({.target = *here, .source = column, .form = wishes.form_of(column)});
         }
     }
+    for (const auto& [name, value] : wishes.constants) {
+        plan.columns.push_back(constant_column(plan, tables::find_column(columns, name), value));
+    }
     choose_matching(plan, key, chosen);
+    if (wishes.version_column) {
+        plan.version = version_position(plan, *wishes.version_column);
+    }
     plan.matches_are_distinct = matches_are_distinct(plan, source);
     return plan;
 }
 
 wire::TableRequest request_for(const TablePlan& plan) {
     wire::TableRequest request{.name = plan.source_name, .columns = {}, .filter = plan.filter};
-    for (const ColumnPlan& column : plan.columns) {
+    for (const ColumnPlan& column : plan.sent_columns()) {
         // A value in JSON can be read only by a type, so the target's stands in for one that is not named.
         const std::string type = wire::phoenix::is_unnamed(column.source.type)
                                      ? pg::type_name(tables::base_of(column.target.type).type)

@@ -16,6 +16,8 @@ struct ColumnPlan {
     tables::Column target;
     wire::ColumnDescription source;
     tables::Form form;
+    /// Every row has this value, in its canonical text, and the sender is not asked for the column.
+    std::optional<std::string> constant = {};
 };
 
 enum class Matching { by_key, by_chosen_columns, by_whole_row };
@@ -30,7 +32,7 @@ struct TablePlan {
     std::string label = {};
     /// The target, and all partitions below it.
     std::vector<Oid> partitions = {};
-    /// These are in the order of the values in an incoming row.
+    /// These are in the order of the values in an incoming row. Constants come last.
     std::vector<ColumnPlan> columns = {};
 
     /// The target's own key; empty if it has none among the columns.
@@ -40,6 +42,8 @@ struct TablePlan {
     /// The sender's primary key promises that no two rows match alike.
     bool matches_are_distinct = false;
 
+    /// A row here is updated only if the incoming one has a greater value in this column.
+    std::optional<std::size_t> version = {};
     /// Records, unlike a sender's rows, may lack columns. Each then starts with a value that says which.
     bool is_of_records = false;
     std::optional<wire::Condition> filter = {};
@@ -54,6 +58,7 @@ struct TablePlan {
     bool is_reached = false;
 
     [[nodiscard]] std::optional<std::size_t> position_of(std::string_view column) const;
+    [[nodiscard]] std::span<const ColumnPlan> sent_columns() const;
     [[nodiscard]] bool has_partition(Oid partition) const;
     [[nodiscard]] std::vector<tables::Column> columns_at(const Positions& positions) const;
     /// Returns the columns that name a row in a message.
@@ -68,6 +73,8 @@ struct PlanOptions {
     std::vector<std::string> omitted_columns = {};
     /// The columns to match by, as the user typed them.
     std::vector<std::string> match_on = {};
+    std::map<std::string, std::string> constants = {};
+    std::optional<std::string> version_column = {};
     std::function<tables::Form(const wire::ColumnDescription&)> form_of = {};
 };
 

@@ -4,6 +4,7 @@
 #include "pg/core/report.hpp"
 #include "store/site/origins.hpp"
 #include "tables/schema/catalog_objects.hpp"
+#include "tables/schema/columns.hpp"
 #include "tables/schema/listing.hpp"
 #include "tables/schema/references.hpp"
 
@@ -88,6 +89,17 @@ public:
                        });
     }
 
+    /// An entry with a table wins over one without.
+    void set_constants(const std::map<std::string, std::string>& entries) {
+        for (const bool names_table : {false, true}) {
+            for (const auto& [entry, value] : entries) {
+                if (const auto parts = policy::parse_dotted_name(entry); (parts.size() > 1) == names_table) {
+                    set_constant(entry, parts, value);
+                }
+            }
+        }
+    }
+
     void omit(const std::string& entry) {
         const std::vector<policy::NamePattern> parts = policy::parse_dotted_name(entry);
         if (parts.size() > 3) {
@@ -95,13 +107,8 @@ public:
                                fmt::format("has \"{}\", which is not a column's name", printable(entry)),
                                "{users.password_hash}");
         }
-        TablePattern where = TablePattern::parse("*");
-        if (parts.size() > 1) {
-            where = {entry, parts.size() == 3 ? std::optional{parts.front()} : std::nullopt,
-                     parts[parts.size() - 2]};
-        }
         bool matched = false;
-        for (const std::size_t i : policy::find_tables(where, names_)) {
+        for (const std::size_t i : policy::find_tables(tables_in(entry, parts), names_)) {
             std::vector<std::string> columns(tables_[i].source.columns.size());
             std::ranges::transform(tables_[i].source.columns, columns.begin(),
                                    &wire::ColumnDescription::name);
@@ -117,6 +124,35 @@ public:
 
 private:
     using Apply = std::function<void(ChosenTable&, const wire::Json&)>;
+
+    /// Returns the tables that an entry for a column means, which are all unless it names any.
+    static TablePattern tables_in(const std::string& entry, const std::vector<policy::NamePattern>& parts) {
+        return parts.size() == 1
+                   ? TablePattern::parse("*")
+                   : TablePattern{entry, parts.size() == 3 ? std::optional{parts.front()} : std::nullopt,
+                                  parts[parts.size() - 2]};
+    }
+
+    void set_constant(const std::string& entry, const std::vector<policy::NamePattern>& parts,
+                      const std::string& value) {
+        bool matched = false;
+        for (const std::size_t i : policy::find_tables(tables_in(entry, parts), names_)) {
+            const Oid target = pg::table_with_name(tables_[i].target);
+            const std::vector<std::string> columns =
+                target == InvalidOid
+                    ? std::vector<std::string>{}
+                    : tables::names_of(tables::columns_of(pg::OpenRelation{target, AccessShareLock}));
+            for (const std::size_t column : policy::find_names(parts.back(), columns)) {
+                tables_[i].constants[columns[column]] = value;
+                matched = parts.size() <= 3;
+            }
+        }
+        if (!matched) {
+            throw Error{Reason::invalid_argument,
+                        R"(set_columns has "{}", which is no column of the targets here)", printable(entry)}
+                .with_hint("Create the tables first, with that column in their keys.");
+        }
+    }
 
     void refuse_filters_on_reached(const wire::Json& by_table) const {
         for (const auto& [key, value] : by_table.members()) {
@@ -257,6 +293,7 @@ std::vector<ChosenTable> choose_tables(std::int64_t connection_id, const PullArg
     choice.set_filters(trimmed(arguments.filter.value_or("")));
     choice.set_targets(arguments.target);
     choice.set_match_columns(arguments.match_on);
+    choice.set_constants(arguments.set_columns);
     for (const std::string& list : arguments.omit_columns) {
         for (const std::string& entry : policy::split_name_list(list)) {
             choice.omit(entry);

@@ -13,6 +13,8 @@ struct ChosenTable {
     std::string filter = {};
     std::vector<std::string> omitted_columns = {};
     std::vector<std::string> match_on = {};
+    /// The values of set_columns, by the names of the target's columns.
+    std::map<std::string, std::string> constants = {};
 };
 
 /// Throws if the peer offers a table that was not asked for, or an argument names one that is not there.

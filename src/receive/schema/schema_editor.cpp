@@ -72,16 +72,8 @@ std::optional<Error> fault_of(const std::function<void()>& step) {
 std::optional<Error> SchemaEditor::make(const SchemaChange& change) {
     std::optional<Error> first_fault;
     for (const std::vector<DdlStatement>& way : change.ways) {
-        const pg::Memory memory;
-        const pg::UsingMemory scope{memory};
         std::map<std::string, std::string> left_out;
-        const std::optional<Error> fault = fault_of([&] {
-            const Oid role = role_for(change);
-            const pg::ActingAs owner{role, role == GetUserId() ? pg::Confinement::none
-                                                               : pg::Confinement::restricted};
-            std::ranges::for_each(way,
-                                  [&](const DdlStatement& statement) { run(statement, change, left_out); });
-        });
+        const std::optional<Error> fault = fault_of([&] { take_way(way, change, left_out); });
         if (!fault) {
             pieces_left_out_.merge(left_out);
             return std::nullopt;
@@ -89,6 +81,30 @@ std::optional<Error> SchemaEditor::make(const SchemaChange& change) {
         first_fault = first_fault ? first_fault : fault;
     }
     return first_fault;
+}
+
+bool SchemaEditor::make_at_once(std::span<const SchemaChange* const> changes) {
+    std::map<std::string, std::string> left_out;
+    const std::optional<Error> fault = fault_of([&] {
+        for (const SchemaChange* change : changes) {
+            if (!change->ways.empty()) {
+                take_way(change->ways.front(), *change, left_out);
+            }
+        }
+    });
+    if (!fault) {
+        pieces_left_out_.merge(left_out);
+    }
+    return !fault;
+}
+
+void SchemaEditor::take_way(const std::vector<DdlStatement>& way, const SchemaChange& change,
+                            std::map<std::string, std::string>& left_out) const {
+    const pg::Memory memory;
+    const pg::UsingMemory scope{memory};
+    const Oid role = role_for(change);
+    const pg::ActingAs owner{role, role == GetUserId() ? pg::Confinement::none : pg::Confinement::restricted};
+    std::ranges::for_each(way, [&](const DdlStatement& statement) { run(statement, change, left_out); });
 }
 
 void SchemaEditor::run(const DdlStatement& statement, const SchemaChange& change,

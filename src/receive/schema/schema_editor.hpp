@@ -27,6 +27,8 @@ public:
     /// Returns the error if the change is at fault. A cancel, a lock timeout or a full disk is thrown. Call
     /// this in an EditingSession.
     std::optional<Error> make(const SchemaChange& change);
+    /// Makes all the changes in their first ways, or else none and returns false.
+    bool make_at_once(std::span<const SchemaChange* const> changes);
 
     /// The pieces that statements have done without, each with the cause.
     [[nodiscard]] const std::map<std::string, std::string>& pieces_left_out() const {
@@ -34,6 +36,8 @@ public:
     }
 
 private:
+    void take_way(const std::vector<DdlStatement>& way, const SchemaChange& change,
+                  std::map<std::string, std::string>& left_out) const;
     void run(const DdlStatement& statement, const SchemaChange& change,
              std::map<std::string, std::string>& left_out) const;
     [[nodiscard]] PeerSqlScope scope_of(const SchemaChange& change) const;

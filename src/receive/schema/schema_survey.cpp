@@ -26,13 +26,15 @@ SchemaSurvey::SchemaSurvey(std::int64_t connection_id, Peer& peer, const std::ve
     : wanted{wanted_schema(peer.take_schema(), tables)},
       premises{.level = arguments.alter_schema,
                .copies_code = arguments.copy_code,
-               .updates_rows = arguments.options.updates_rows(),
+               .updates_rows = arguments.options.updates_rows() && arguments.set_columns.empty() &&
+                               !arguments.version_column,
                .origins = store::origins_of(connection_id, store::OriginsOf::schema_objects)},
       stored_origins{premises.origins}, patterns_{policy::parse_table_patterns(arguments.tables)},
       exclusions_{policy::parse_table_patterns(arguments.exclude)} {
     for (const ChosenTable& table : tables) {
-        if (arguments.options.strategy == Strategy::mirror && arguments.options.on_error == OnError::stop &&
-            !table.source.is_reached && (table.filter.empty() || lowered(table.filter) == "true")) {
+        if (arguments.options.strategy == Strategy::mirror && table.constants.empty() &&
+            arguments.options.on_error == OnError::stop && !table.source.is_reached &&
+            (table.filter.empty() || lowered(table.filter) == "true")) {
             premises.mirrored.insert(&table);
         }
     }

@@ -145,25 +145,40 @@ void SchemaSync::add_labels(store::AutonomousWriter& autonomous_writer) {
     }
 }
 
+std::vector<const SchemaChange*> SchemaSync::due_changes(bool are_rows_written) {
+    std::vector<const SchemaChange*> due;
+    std::set<std::string> statements;
+    for (const SchemaChange& change : changes_) {
+        if (!is_allowed(change) && change.creates) {
+            const std::string needed = what_it_takes(change, arguments_.copy_code);
+            missing_.try_emplace(
+                change.id,
+                Error{Reason::type_mismatch, "it needs {}, which is not here", change.object}.with_hint(
+                    "Create that first{}, or leave the table out with exclude.",
+                    needed.empty() ? "" : ", pull with " + needed));
+        }
+        if (is_allowed(change) && (are_rows_written || change.stage != Stage::after_rows) &&
+            !outcomes_.contains(change.sql()) && statements.insert(change.sql()).second) {
+            due.push_back(&change);
+        }
+    }
+    return due;
+}
+
+/// The end of a subtransaction costs more with each table that the transaction has made. With `copy_code`,
+/// changes seldom fail, so many share one.
 bool SchemaSync::make_changes(bool are_rows_written) {
-    std::optional<EditingSession> session;
+    constexpr std::size_t changes_at_once = 100;
+    const std::vector<const SchemaChange*> due = due_changes(are_rows_written);
     bool has_changed = false;
     try {
-        for (const SchemaChange& change : changes_) {
-            if (!is_allowed(change) && change.creates) {
-                const std::string needed = what_it_takes(change, arguments_.copy_code);
-                missing_.try_emplace(
-                    change.id,
-                    Error{Reason::type_mismatch, "it needs {}, which is not here", change.object}.with_hint(
-                        "Create that first{}, or leave the table out with exclude.",
-                        needed.empty() ? "" : ", pull with " + needed));
-            }
-            if (is_allowed(change) && (are_rows_written || change.stage != Stage::after_rows) &&
-                !outcomes_.contains(change.sql())) {
-                if (!session) {
-                    session.emplace();
-                }
-                has_changed = make(change) || has_changed;
+        for (std::size_t first = 0; first < due.size(); first += changes_at_once) {
+            const auto batch = std::span{due}.subspan(first, std::min(changes_at_once, due.size() - first));
+            const EditingSession session;
+            const bool is_made = arguments_.copy_code && editor_.make_at_once(batch);
+            for (const SchemaChange* change : batch) {
+                has_changed =
+                    note_outcome(*change, is_made ? std::nullopt : editor_.make(*change)) || has_changed;
             }
         }
     } catch (const Error&) {
@@ -174,8 +189,8 @@ bool SchemaSync::make_changes(bool are_rows_written) {
     return has_changed;
 }
 
-bool SchemaSync::make(const SchemaChange& change) {
-    std::optional<Error>& fault = outcomes_[change.sql()] = editor_.make(change);
+bool SchemaSync::note_outcome(const SchemaChange& change, std::optional<Error> outcome) {
+    std::optional<Error>& fault = outcomes_[change.sql()] = std::move(outcome);
     if (!fault) {
         if (change.creates) {
             survey_.premises.created.insert(change.id);

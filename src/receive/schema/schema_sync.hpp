@@ -25,8 +25,10 @@ private:
     [[nodiscard]] bool is_allowed(const SchemaChange& change) const;
     void compare();
     void add_labels(store::AutonomousWriter& autonomous_writer);
+    std::vector<const SchemaChange*> due_changes(bool are_rows_written);
     bool make_changes(bool are_rows_written);
-    bool make(const SchemaChange& change);
+    /// Returns whether the change was made.
+    bool note_outcome(const SchemaChange& change, std::optional<Error> outcome);
     void note_creation(const Object& object);
     [[nodiscard]] const Error* failed_need_of(const SchemaChange& change) const;
     [[nodiscard]] bool is_own(Oid catalog, Oid object) const;

@@ -36,7 +36,7 @@ BatchDecoder::BatchDecoder(const TablePlan& plan, const std::string& encoding, R
     : plan_{plan}, rejections_{rejections}, encoding_{pg::prepare_encoding(encoding)} {
     const pg::UsingMemory scope{memory_};
     decoders_.reserve(plan.columns.size());
-    for (const ColumnPlan& column : plan.columns) {
+    for (const ColumnPlan& column : plan.sent_columns()) {
         try {
             decoders_.emplace_back(column.source, column.form, column.target.type, encoding_);
         } catch (Error& error) {
@@ -44,6 +44,10 @@ BatchDecoder::BatchDecoder(const TablePlan& plan, const std::string& encoding, R
                                         error.message);
             throw;
         }
+    }
+    for (const ColumnPlan& column : std::span{plan.columns}.subspan(decoders_.size())) {
+        const pg::CanonicalText canonical;
+        constants_.push_back(pg::to_value(column.constant).converted_to(column.target.type.type).datum);
     }
 }
 
@@ -71,7 +75,7 @@ const std::vector<IncomingRow>& BatchDecoder::decode(std::string& batch) {
 void BatchDecoder::split(std::string& batch) {
     fields_.clear();
     rows_.clear();
-    const std::size_t width = IncomingRow::first_value + decoders_.size();
+    const std::size_t width = IncomingRow::first_value + plan_.columns.size();
     for (wire::BatchReader reader{batch}; !reader.at_end();) {
         const pg::RowView row = pg::RowView::allocate(width);
         std::fill_n(row.nulls, width, true);
@@ -85,6 +89,9 @@ void BatchDecoder::split(std::string& batch) {
         }
         for (std::size_t i = 0; i < decoders_.size(); ++i) {
             fields_.push_back(reader.next_value());
+        }
+        for (std::size_t i = 0; i < constants_.size(); ++i) {
+            row.set(IncomingRow::first_value + decoders_.size() + i, constants_[i]);
         }
         rows_.emplace_back(row);
         if (fields_.size() + rows_.size() > max_values_in_batch) {
@@ -154,7 +161,9 @@ void BatchDecoder::salvage_key(std::size_t row) {
             const Reading reading{plan_, encoding_};
             decode_value(row, position);
         };
-        isolate_bad_rows(0, 1, decode, [](std::size_t /*row*/, const Error& /*it stays NULL*/) {});
+        if (position < decoders_.size()) {
+            isolate_bad_rows(0, 1, decode, [](std::size_t /*row*/, const Error& /*it stays NULL*/) {});
+        }
     }
 }
 

@@ -38,6 +38,7 @@ private:
     pg::Memory memory_;
     pg::Memory batch_memory_;
     std::vector<tables::ValueDecoder> decoders_;
+    std::vector<Datum> constants_;
     std::vector<Field> fields_;
     std::vector<IncomingRow> rows_;
     std::int64_t rows_read_ = 0;

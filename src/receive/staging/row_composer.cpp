@@ -6,7 +6,9 @@
 #include <algorithm>
 
 extern "C" {
+#include <catalog/pg_collation.h>
 #include <utils/builtins.h>
+#include <utils/typcache.h>
 }
 
 namespace peersync::receive {
@@ -97,7 +99,25 @@ bool RowComposer::replaces(const pg::RowView& here, const IncomingRow& incoming,
         target_.options.strategy == Strategy::merge ? incoming.is_null(position) : incoming.lacks(position);
     return !says_nothing && !column.is_generated &&
            !images_[position].same(here, column.number - 1, incoming.view(),
-                                   IncomingRow::first_value + position);
+                                   IncomingRow::first_value + position) &&
+           is_newer(here, incoming);
+}
+
+/// NULL is older than every version. Text is ordered as under COLLATE "C", so that all sites agree.
+bool RowComposer::is_newer(const pg::RowView& here, const IncomingRow& incoming) const {
+    if (!target_.plan.version) {
+        return true;
+    }
+    const std::size_t position = *target_.plan.version;
+    const tables::Column& column = target_.plan.columns[position].target;
+    if (incoming.is_null(position) || here.nulls[column.number - 1]) {
+        return !incoming.is_null(position);
+    }
+    return pg::call([&] {
+        FmgrInfo* compare = &lookup_type_cache(column.type.type, TYPECACHE_CMP_PROC_FINFO)->cmp_proc_finfo;
+        return DatumGetInt32(FunctionCall2Coll(compare, C_COLLATION_OID, incoming.value(position),
+                                               here.values[column.number - 1])) > 0;
+    });
 }
 
 void RowComposer::check_nulls(const std::optional<pg::RowView>& before, const pg::RowView& after) {

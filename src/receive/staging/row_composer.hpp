@@ -38,6 +38,7 @@ private:
         void* cache = nullptr;
     };
 
+    [[nodiscard]] bool is_newer(const pg::RowView& here, const IncomingRow& incoming) const;
     void fill_default(const pg::RowView& row, const tables::Column& column);
 
     const Target& target_;

@@ -87,7 +87,8 @@ struct Connection {
     X(metadata,                       std::ignore,              both,    object)                         \
     X(new_columns,                    c.new_columns,            senders, keyword<policy::NewColumns>)    \
     X(extra_references,               c.extra_references,       senders, references)                     \
-    X(share_code,                     c.shares_code,            senders, as_given)
+    X(share_code,                     c.shares_code,            senders, as_given)                       \
+    X(auto_sync_options,              std::ignore,              both,    object)
 // clang-format on
 
 /// Finds a connection by its name in any letter case, by its uuid or by its id.

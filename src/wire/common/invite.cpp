@@ -41,26 +41,34 @@ Error bad_invite(std::string_view why) {
         "Copy the whole invite again. If it is lost, sync_regenerate_token() on the sender makes a new one.");
 }
 
+/// Other text may follow the invite, so this looks for the place where the checksum fits.
 std::string checked_content(std::string_view encoded) {
-    const std::string bytes = from_base64(encoded).value_or("");
-    std::string content = bytes.substr(0, std::max(bytes.size(), checksum_bytes) - checksum_bytes);
-    if (content.empty() || !bytes.ends_with(checksum_of(content))) {
-        throw bad_invite("is cut short or mistyped");
+    constexpr std::size_t longest_invite = 4096;
+    for (std::size_t length = std::min(encoded.size(), longest_invite); length > 0; --length) {
+        const std::string bytes = from_base64(encoded.substr(0, length)).value_or("");
+        std::string content = bytes.substr(0, std::max(bytes.size(), checksum_bytes) - checksum_bytes);
+        if (!content.empty() && bytes.ends_with(checksum_of(content))) {
+            return content;
+        }
     }
-    return content;
+    throw bad_invite("is cut short or mistyped");
 }
 
 } // namespace
 
 bool Invite::resembles(std::string_view pasted) {
-    return lowered(unwrapped(pasted)).starts_with(label);
+    // A URL may name a database whose name starts like an invite.
+    const std::string text = lowered(unwrapped(pasted));
+    const std::size_t start = text.find(label);
+    return start != std::string::npos && (start == 0 || text[start - 1] != '/');
 }
 
 Invite Invite::parse(std::string_view pasted) {
     if (!resembles(pasted)) {
-        throw bad_invite(fmt::format("does not start with \"{}\"", label));
+        throw bad_invite(fmt::format("does not have \"{}\"", label));
     }
-    const std::string content = checked_content(unwrapped(pasted).substr(label.size()));
+    const std::string text = unwrapped(pasted);
+    const std::string content = checked_content(text.substr(lowered(text).find(label) + label.size()));
     const std::size_t line_feed = content.find('\n');
     if (line_feed == std::string::npos ||
         (content.front() != token_letter && content.front() != code_letter)) {
