@@ -98,22 +98,23 @@ def as_bags(contents):
 
 
 def check_diff(pair, case):
-    """The sender's rows are joined with ours as JSON, so that the two sides' types play no part."""
+    """sync_diff agrees with a FULL JOIN of both sides' values as text, in which copies pair off."""
     for table in case.pulled:
-        record = ("(SELECT jsonb_object_agg(key, value) FROM jsonb_each_text(%s)"
-                  f" WHERE key = ANY (ARRAY{list(table.columns)}))")
-        rows = f"SELECT {record % 'to_jsonb(t)'}::text FROM {table.name} AS t"
+        texts = ", ".join(f"'{column}', {column}::text" for column in table.columns)
+        rows = f"SELECT jsonb_build_object({texts})::text FROM {table.name}"
         key = ", ".join(f"r -> '{column}'" for column in table.key) or "r"
         side = (f"(SELECT r, jsonb_build_array({key}, row_number() OVER (PARTITION BY {key})) AS k"
                 " FROM unnest(%s::jsonb[]) AS r)")
         expected = pair.receiver.rows(f"""
             SELECT CASE WHEN a.r IS NULL THEN 'only_there' WHEN b.r IS NULL THEN 'only_here' ELSE 'changed'
                 END,
-                   a.r::text, b.r::text
-            FROM {side} AS a FULL JOIN {side} AS b USING (k) WHERE a.r IS DISTINCT FROM b.r""",
-                                      pair.receiver.column(rows), pair.sender.column(rows))
+                   a.r ->> 'origin', b.r ->> 'origin',
+                   (SELECT array_agg(key ORDER BY key)::text FROM jsonb_each(a.r) WHERE value <> b.r -> key)
+            FROM {side} AS a FULL JOIN {side} AS b USING (k) WHERE a.r IS DISTINCT FROM b.r
+            """, pair.receiver.column(rows), pair.sender.column(rows))
         found = pair.receiver.rows(f"""
-            SELECT difference, {record % 'here'}::text, {record % 'there'}::text
+            SELECT difference, here ->> 'origin', there ->> 'origin',
+                   (SELECT array_agg(name ORDER BY name)::text FROM unnest(columns) AS name)
             FROM sync_diff('src', 'trial.{table.name}', method => '{case.method}')""")
         assert Counter(map(tuple, found)) == Counter(map(tuple, expected)), table.name
 
