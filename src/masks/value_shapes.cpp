@@ -89,7 +89,7 @@ bool is_iban(std::string_view text) {
         !std::ranges::all_of(account, [](char c) { return is_digit(c) || is_capital(c); })) {
         return false;
     }
-    std::ranges::rotate(account, account.begin() + 4);
+    std::rotate(account.begin(), account.begin() + 4, account.end());
     int remainder = 0;
     for (const char c : account) {
         remainder = (is_digit(c) ? remainder * 10 + (c - '0') : remainder * 100 + (c - 'A' + 10)) % 97;

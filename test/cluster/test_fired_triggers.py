@@ -93,3 +93,15 @@ def test_no_trigger_finds_a_row_missing(pair, theirs, on_error):
     pair.pull("t", "overwrite", fire_triggers=True, match_on={"t": ["id"]}, on_error=on_error)
     pair.assert_same("t")
     assert pair.receiver.column("SELECT DISTINCT count FROM seen") == [3]
+
+
+def test_held_triggers_fire_beside_a_transition_table_on_a_partition_of_another_layout(owned):
+    owned.set_up("CREATE TABLE t (id int PRIMARY KEY, body text) PARTITION BY RANGE (id)", sender="""
+        CREATE TABLE t_1 PARTITION OF t DEFAULT; INSERT INTO t SELECT generate_series(1, 50), 'b'""",
+                 receiver=LOG + """
+        CREATE TABLE t_1 (body text, id int NOT NULL); ALTER TABLE t ATTACH PARTITION t_1 DEFAULT;
+        CREATE CONSTRAINT TRIGGER late AFTER INSERT ON t INITIALLY DEFERRED FOR EACH ROW
+            EXECUTE FUNCTION log_row();
+        CREATE TRIGGER whole AFTER INSERT ON t REFERENCING NEW TABLE added EXECUTE FUNCTION log_row()""")
+    owned.receiver.session("postgres").call("sync_pull", "src", "t", fire_triggers=True)
+    assert entries(owned.receiver) == ["INSERT", *(f"INSERT (b,{n})" for n in range(1, 51))]

@@ -11,8 +11,10 @@ KINDS = ("deleted", "updated", "created")
 
 
 class Change:
-    """`before` is what the receiver holds when the pull begins. A drawn key is FIRST_NEW_KEY + origin
-           here."""
+    """`before` is what the receiver holds when the pull begins.
+
+    A drawn key is FIRST_NEW_KEY + origin here.
+    """
 
     def __init__(self, case, before):
         self.case, self.before = case, before

@@ -94,14 +94,24 @@ def tables_written_in_more_batches(verdict):
             if moves_rows(table) or _trades(verdict, table, table.exclusives)]
 
 
+def tables_retried_in_parts(verdict):
+    """On the sql path a new row has to wait for a value that a referenced row gives up,
+           while others go ahead."""
+    def waits(table):
+        return any(constraint.clash(old, new) for constraint in table.exclusives
+                   for old in verdict.change.rows(table, "deleted")
+                   for new in verdict.change.rows(table, "created"))
+
+    return [table.name for table in verdict.case.pulled if waits(table)]
+
+
 def tables_that_actions_visit(verdict):
     """Under SQL, CASCADE and its like run a statement on the referring table even if it finds no row."""
     return [key.table for key, _, action in _removed_keys(verdict) if action not in ("NO ACTION", "RESTRICT")]
 
 
 def rows_lost_on_the_move(verdict):
-    """A row that leaves its partition is gone if a trigger keeps it out of the next. SQL counts no row for
-           it."""
+    """A row that leaves its partition is gone if a trigger keeps it out of the next, and is not counted."""
     counts = Counter(verdict.counts)
     return +Counter({
         (table.name, "deleted"): len(verdict.change.before[table.name]) + counts[table.name, "created"]

@@ -7,7 +7,8 @@ import psycopg
 from . import statements
 from .change import KINDS
 from .judge import judge
-from .manual import LIMITS, rows_lost_on_the_move, tables_that_actions_visit, tables_written_in_more_batches
+from .manual import (LIMITS, rows_lost_on_the_move, tables_retried_in_parts, tables_that_actions_visit,
+                     tables_written_in_more_batches)
 from .outcome import Refused, Written
 
 WRITTEN, REFUSED, BEYOND_PLAIN_SQL = "written", "refused", "written where no order of plain SQL works"
@@ -25,12 +26,13 @@ def _check_refusal(verdict, path, refusal):
                          f" {refusal.message}")
 
 
-def _check_rows(session, verdict, result):
+def _check_rows(session, verdict, path, result):
     case = verdict.case
     assert not verdict.faults, f"the pull succeeds, but SQL fails with {verdict.faults}"
     written = Written(case, session.run(statements.read(case.tables)))
-    differences = written.differences(
-        verdict.intended, tables_written_in_more_batches(verdict) + tables_that_actions_visit(verdict))
+    split = tables_written_in_more_batches(verdict) + tables_that_actions_visit(verdict)
+    differences = written.differences(verdict.intended,
+                                      split + (tables_retried_in_parts(verdict) if path == "sql" else []))
     assert not differences, "the pull (+) and SQL (-) differ:\n" + "\n".join(differences)
 
     counts = Counter({(row["table_name"].removeprefix("trial."), kind): row[kind]
@@ -60,7 +62,7 @@ def _check_pull(session, verdict, path, commits):
             session.run("COMMIT; BEGIN" if commits else statements.SETTLE)
         except psycopg.Error as error:
             return _check_refusal(verdict, path, Refused.by(error))
-        _check_rows(session, verdict, result)
+        _check_rows(session, verdict, path, result)
         _check_path(session, case, path, result)
         assert timings == verdict.timings, "the pull has changed which constraints are deferred"
         return None

@@ -135,7 +135,7 @@ private:
             return source_of(table).masks.contains(column.name) ||
                    (rule != nullptr && !rule->pattern.column.has_wildcard());
         });
-        std::ranges::stable_partition(columns, [](const tables::Column& column) {
+        std::stable_partition(columns.begin(), columns.end(), [](const tables::Column& column) {
             return !column.is_generated && column.type.type != TSVECTOROID;
         });
         return columns;

@@ -144,6 +144,7 @@ struct Watch::State : std::enable_shared_from_this<State> {
 Watch::Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready, OnFailure on_failure)
     : state_{std::make_shared<State>(loop, descriptor, std::move(on_ready), std::move(on_failure))} {}
 
+// NOLINTNEXTLINE(bugprone-exception-escape): Asio throws only for a descriptor that is not open
 Watch::~Watch() {
     state_->runner.has_owner = false;
     state_->reading.wanted = false;

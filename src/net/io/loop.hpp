@@ -66,7 +66,7 @@ public:
     Watch(Loop& loop, int descriptor, std::function<void(Ready)> on_ready, OnFailure on_failure = nullptr);
     Watch(const Watch&) = delete;
     Watch& operator=(const Watch&) = delete;
-    ~Watch();
+    ~Watch(); // NOLINT(bugprone-exception-escape): see the definition
 
     void want(Ready what, bool wanted = true);
 

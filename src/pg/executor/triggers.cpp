@@ -53,6 +53,11 @@ TriggerDesc* TriggerRule::apply_to(TriggerDesc* copy) const {
             trigger.tginitdeferred = false;
         }
     }
+    if (any && deferrable == Deferrable::fired_alone) {
+        // A constraint trigger has no transition table, so none need be filled.
+        copy->trig_insert_new_table = copy->trig_update_old_table = false;
+        copy->trig_update_new_table = copy->trig_delete_old_table = false;
+    }
     return any ? copy : nullptr;
 }
 

@@ -42,6 +42,10 @@ std::string shape_of(const Object& object) {
     return (object.has("unique") ? "unique " : "") + evened_out(sql.substr(0, sql.find(" WITH (")));
 }
 
+std::string shape_of_sequence(const Object& sequence) {
+    return sequence.has("identity") ? " identity" : "";
+}
+
 } // namespace
 
 std::string slot_of(const Object& object, const std::string& parent) {
@@ -207,7 +211,7 @@ void Pairing::pair_by_definition() {
             names.apply_to(renamed);
             by_shape.emplace(local.parent + shape_of(renamed), &local);
         } else if (wanted_of(local.id) == nullptr && local.has("owner")) {
-            by_shape.emplace(local["owner"] + (local.has("identity") ? " identity" : ""), &local);
+            by_shape.emplace(local["owner"] + shape_of_sequence(local), &local);
         }
     }
     for (const Object& wanted : wanted_.objects()) {
@@ -216,7 +220,7 @@ void Pairing::pair_by_definition() {
             continue;
         }
         const std::string shape =
-            wanted.kind == Kind::sequence ? (wanted.has("identity") ? " identity" : "") : shape_of(wanted);
+            wanted.kind == Kind::sequence ? shape_of_sequence(wanted) : shape_of(wanted);
         if (const auto found = by_shape.find(whole->id + shape);
             found != by_shape.end() &&
             (wanted.kind == found->second->kind || (has_index(wanted) && has_index(*found->second)))) {

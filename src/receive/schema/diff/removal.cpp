@@ -256,13 +256,7 @@ private:
         }
         if (wanted.kind == Kind::column &&
             (wanted["type"] != now["type"] || wanted["collation"] != now["collation"])) {
-            const bool widens = is_widening(now["type"], wanted["type"]);
-            if (const AlterSchema level = widens ? AlterSchema::safe : AlterSchema::all;
-                comparison_.allows(level, false) &&
-                (widens || comparison_.may_convert(comparison_.wanted.whole_of(wanted), local))) {
-                // A check or a foreign key may not apply to values of another kind.
-                clear_column(local, level, widens && without_modifier(wanted["type"]) != "text");
-            }
+            clear_for_new_type(wanted, local, is_widening(now["type"], wanted["type"]));
         }
         if (wanted.kind == Kind::function && !pairing_.have_same_sql(wanted, now)) {
             drop_stored_results(local);
@@ -285,6 +279,15 @@ private:
             comparison_.alter_local(here_, local, Stage::drop_first, difference, drop_sql(here_, local));
         change.level = loses_values ? std::nullopt : std::optional{level};
         change.refuses_rows = true;
+    }
+
+    void clear_for_new_type(const Object& wanted, const Object& local, bool widens) {
+        if (const AlterSchema level = widens ? AlterSchema::safe : AlterSchema::all;
+            comparison_.allows(level, false) &&
+            (widens || comparison_.may_convert(comparison_.wanted.whole_of(wanted), local))) {
+            // A check or a foreign key may not apply to values of another kind.
+            clear_column(local, level, widens && without_modifier(wanted["type"]) != "text");
+        }
     }
 
     /// Indexes and generated columns hold what the old body of a function returned.
@@ -373,22 +376,7 @@ private:
                 continue;
             }
             const bool is_paired = pairing_.wanted_of(local.id) != nullptr;
-            const auto add = [&](int rank, const std::string& sql) {
-                SchemaChange& change = comparison_.alter_local(
-                    here_, local, Stage::rename,
-                    is_paired ? fmt::format("is named {} on the sender", local.parent.empty()
-                                                                             ? pg::quoted(now.full_name())
-                                                                             : pg::quoted(now.name))
-                              : "has a name that another object has taken on the sender",
-                    sql);
-                change.rank = rank + (local.parent.empty() ? (local.kind == Kind::function ? 3 : 6) : 0);
-                change.refuses_rows = local.kind < Kind::constraint;
-                (local.parent.empty() ? change.whole.name : change.part) = now.name;
-                change.level = comparison_.premises.created.contains(
-                                   is_paired ? pairing_.wanted_of(local.id)->parent : local.id)
-                                   ? AlterSchema::none
-                                   : change.level;
-            };
+            const auto add = [&](int rank, const std::string& sql) { add_rename(local, now, rank, sql); };
             Object step = local;
             if (is_paired && wanted_slots_.contains(slot_of(local, local.parent))) {
                 step.name = fmt::format("peersync_spare_{}", ++spares);
@@ -402,6 +390,23 @@ private:
                 // An owned sequence moves with its table, so it is renamed before that.
                 add(!is_paired || local.has("owner") ? 0 : 2, rename_sql(here_, step, now.name));
             }
+        }
+    }
+
+    void add_rename(const Object& local, const Object& now, int rank, const std::string& sql) {
+        const Object* wanted = pairing_.wanted_of(local.id);
+        const bool stands_alone = local.parent.empty();
+        const std::string name = stands_alone ? pg::quoted(now.full_name()) : pg::quoted(now.name);
+        SchemaChange& change = comparison_.alter_local(
+            here_, local, Stage::rename,
+            wanted != nullptr ? fmt::format("is named {} on the sender", name)
+                              : "has a name that another object has taken on the sender",
+            sql);
+        change.rank = rank + (!stands_alone ? 0 : local.kind == Kind::function ? 3 : 6);
+        change.refuses_rows = local.kind < Kind::constraint;
+        (stands_alone ? change.whole.name : change.part) = now.name;
+        if (comparison_.premises.created.contains(wanted != nullptr ? wanted->parent : local.id)) {
+            change.level = AlterSchema::none;
         }
     }
 

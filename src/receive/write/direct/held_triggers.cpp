@@ -38,15 +38,17 @@ void HeldTriggers::fire() {
     const pg::Memory scratch;
     for (events_.rewind(); const auto event = events_.next(); statement.next_row()) {
         scratch.reset();
-        const pg::UsingMemory scope{scratch};
         const auto before = pg::RowAddress::in(*event, 1);
         const auto after = pg::RowAddress::in(*event, 3);
         const pg::PartitionWriter& partition = statement.partition(after.partition);
+        // The executor keeps what it makes on the way, so only the slot is in memory that is freed.
+        const auto new_row = [&] {
+            const pg::UsingMemory scope{scratch};
+            return partition.slot_at(after.tid);
+        };
         switch (static_cast<pg::Command>(DatumGetInt32(event->values[0]))) {
-        case pg::Command::insert: partition.queue_after_insert(partition.slot_at(after.tid)); break;
-        case pg::Command::update:
-            partition.queue_after_update(before.tid, partition.slot_at(after.tid));
-            break;
+        case pg::Command::insert: partition.queue_after_insert(new_row()); break;
+        case pg::Command::update: partition.queue_after_update(before.tid, new_row()); break;
         case pg::Command::remove: partition.queue_after_delete(before.tid); break;
         }
     }

@@ -98,7 +98,7 @@ OrderedWriter::Counts OrderedWriter::write() {
     // Once a new row refers to one that is to be replaced, no later order can help.
     const auto is_delete = [](const Step* step) { return step->changes->verb() == Verb::remove; };
     if (depends_on_order(*first_error) && !std::ranges::is_partitioned(order, is_delete)) {
-        std::ranges::stable_partition(order, is_delete);
+        std::stable_partition(order.begin(), order.end(), is_delete);
         const bool is_of_reference = first_error->sqlstate == sqlstate_of(Reason::reference_violation);
         if (!write_in(order) || (is_of_reference && !write_the_rest_at_once())) {
             return counts_;
@@ -237,30 +237,33 @@ std::optional<Error> OrderedWriter::write_the_rest_at_once() {
     return error;
 }
 
+/// Tries each waiting row by itself. Returns whether fewer wait afterwards.
+bool OrderedWriter::reject_if(const std::function<bool(const Batch&, Error&)>& is_culprit) {
+    const std::int64_t before = count_waiting();
+    go_through_steps(
+        [&](Step& /*step*/, const Batch& batch, ChangeList& postponed) {
+            for (const Change& change : batch.changes) {
+                const Batch single{batch.table, batch.verb, {&change, 1}};
+                if (has_tried_enough(single)) {
+                    postponed.add(change);
+                } else if (std::optional<Error> error = attempt_one(single);
+                           error && is_culprit(single, *error)) {
+                    reject(single, *error);
+                } else if (error) {
+                    ++failures_;
+                    postponed.add(change);
+                }
+            }
+        },
+        false);
+    return count_waiting() < before;
+}
+
 /// Every waiting row fails by itself, and all fail together with `at_once`. The rows to blame are those that
 /// fail by themselves with that same error, or else all.
 void OrderedWriter::reject_culprits(const Error& at_once) {
     const SqlTable& first = steps_.front().changes->table();
     const std::int64_t before = count_waiting();
-    const auto reject_if = [&](const std::function<bool(const Batch&, Error&)>& is_culprit) {
-        go_through_steps(
-            [&](Step& /*step*/, const Batch& batch, ChangeList& postponed) {
-                for (const Change& change : batch.changes) {
-                    const Batch single{batch.table, batch.verb, {&change, 1}};
-                    if (has_tried_enough(single)) {
-                        postponed.add(change);
-                    } else if (std::optional<Error> error = attempt_one(single);
-                               error && is_culprit(single, *error)) {
-                        reject(single, *error);
-                    } else if (error) {
-                        ++failures_;
-                        postponed.add(change);
-                    }
-                }
-            },
-            false);
-        return count_waiting() < before;
-    };
     const bool have_rows_traded = std::ranges::any_of(steps_, &Step::met_taken_value);
     const bool stops = first.target.options.on_error == OnError::stop;
     if ((stops || before <= most_rows_worth_untangling) && reject_if([&](const Batch& single, Error& error) {

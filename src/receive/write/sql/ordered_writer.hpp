@@ -39,6 +39,7 @@ private:
     void write_or_postpone(Step& step, const Batch& batch, ChangeList& postponed, bool splits);
     [[nodiscard]] bool has_tried_enough(const Batch& batch) const;
     std::optional<Error> write_the_rest_at_once();
+    bool reject_if(const std::function<bool(const Batch&, Error&)>& is_culprit);
     void reject_culprits(const Error& at_once);
     std::optional<Error> attempt(std::span<const Batch> batches);
     std::optional<Error> attempt_one(const Batch& batch);
