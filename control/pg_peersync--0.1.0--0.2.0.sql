@@ -917,6 +917,7 @@ CREATE TABLE peersync.label (
     retired_at timestamptz,
     set_at timestamptz NOT NULL DEFAULT clock_timestamp(),
     forgotten_success timestamptz,
+    forgotten_failure timestamptz,
     PRIMARY KEY (connection_id, label)
 );
 SELECT pg_extension_config_dump('peersync.label', '');
@@ -930,12 +931,16 @@ BEGIN ATOMIC
         DELETE FROM peersync.pull
         WHERE id IN (SELECT id FROM peersync.closed_pull WHERE requested_at <= cutoff
                      ORDER BY requested_at LIMIT 1000 FOR UPDATE SKIP LOCKED)
-        RETURNING id, connection_id, status, purpose, label, finished_at
-    ), successes AS (
-        UPDATE peersync.label AS l SET forgotten_success = greatest(forgotten_success, last_at)
-        FROM (SELECT connection_id, coalesce(label, '') AS label, max(finished_at) AS last_at FROM retired
-              WHERE status = 'completed' AND purpose = 'pull' GROUP BY 1, 2) AS success
-        WHERE (l.connection_id, l.label) = (success.connection_id, success.label)
+        RETURNING id, connection_id, status, purpose, label, error_reason, requested_at, finished_at
+    ), remembered AS (
+        UPDATE peersync.label AS l
+        SET forgotten_success = greatest(forgotten_success, success), forgotten_failure = greatest(forgotten_failure, failure)
+        FROM (SELECT connection_id, coalesce(label, '') AS label,
+                     max(finished_at) FILTER (WHERE status = 'completed') AS success,
+                     max(CASE WHEN error_reason IS NULL THEN requested_at ELSE finished_at END)
+                         FILTER (WHERE status IN ('failed', 'cancelled')) AS failure
+              FROM retired WHERE purpose = 'pull' GROUP BY 1, 2) AS latest
+        WHERE (l.connection_id, l.label) = (latest.connection_id, latest.label)
     ), totals AS (
         SELECT connection_id, count(*) AS transfers, sum(records_transferred) AS records,
                sum(bytes_transferred) AS bytes, max(finished_at) AS last_at
@@ -1000,8 +1005,11 @@ WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')
 ORDER BY p.requested_at DESC;
 COMMENT ON VIEW sync_pulls IS 'one row for each pull, sent or received, the newest first';
 
-CREATE INDEX pull_label ON peersync.pull (connection_id, coalesce(label, ''), requested_at)
+CREATE INDEX pull_label ON peersync.pull (connection_id, coalesce(label, ''))
 WHERE direction = 'receive' AND purpose = 'pull';
+CREATE INDEX pull_label_failure
+ON peersync.pull (connection_id, coalesce(label, ''), (CASE WHEN error_reason IS NULL THEN requested_at ELSE finished_at END))
+WHERE direction = 'receive' AND purpose = 'pull' AND status IN ('failed', 'cancelled', 'in_progress');
 CREATE INDEX pull_label_success ON peersync.pull (connection_id, coalesce(label, ''), finished_at)
 WHERE direction = 'receive' AND purpose = 'pull' AND status = 'completed';
 CREATE INDEX job_refused ON peersync.job (connection_id, coalesce(arguments #>> '{label, value}', ''), finished_at)
@@ -1039,19 +1047,20 @@ CROSS JOIN LATERAL (
       AND direction = 'receive' AND purpose = 'pull' AND status = 'completed'
 ) AS success
 LEFT JOIN LATERAL (
-    (SELECT coalesce(finished_at, requested_at) AS at, current_status <> 'completed' AS has_failed,
-            current_error AS message
+    (SELECT CASE WHEN error_reason IS NULL THEN requested_at ELSE finished_at END AS at, current_error AS message
      FROM peersync.current_pull
      WHERE connection_id = c.id AND coalesce(label, '') = u.label AND direction = 'receive' AND purpose = 'pull'
-       AND current_status IN ('completed', 'failed', 'cancelled')
-     ORDER BY requested_at DESC LIMIT 1)
+       AND status IN ('failed', 'cancelled', 'in_progress') AND current_status <> 'in_progress'
+     ORDER BY 1 DESC LIMIT 1)
     UNION ALL
-    (SELECT finished_at, true, error ->> 'message' FROM peersync.job
+    SELECT l.forgotten_failure, 'its last failure has left the history' WHERE l.forgotten_failure IS NOT NULL
+    UNION ALL
+    (SELECT finished_at, error ->> 'message' FROM peersync.job
      WHERE connection_id = c.id AND coalesce(arguments #>> '{label, value}', '') = u.label
        AND status = 'failed' AND pull_uuid IS NULL AND NOT (arguments #>> '{dry_run, value}')::boolean
      ORDER BY finished_at DESC LIMIT 1)
     ORDER BY at DESC LIMIT 1
-) AS latest ON l.retired_at IS NULL OR latest.at > l.retired_at
+) AS failure ON failure.at > coalesce(greatest(success.at, l.retired_at), '-infinity')
 CROSS JOIN LATERAL (
     SELECT CASE u.label WHEN 'auto_sync' THEN make_interval(mins => c.auto_sync_interval_minutes)
                         ELSE l.due_every END AS every,
@@ -1063,14 +1072,14 @@ CROSS JOIN LATERAL (
         (1, 'stopped', NOT EXISTS (TABLE peersync.site_is_enabled), 'sync is disabled'),
         (2, 'stopped', c.status <> 'active', 'the connection is ' || c.status),
         (3, 'stopped', c.expires_at <= statement_timestamp(), 'the connection is expired'),
-        (4, 'failing', latest.has_failed AND (latest.at > success.at) IS NOT FALSE, coalesce(latest.message, 'failed')),
+        (4, 'failing', failure.at IS NOT NULL, coalesce(failure.message, 'failed')),
         (5, 'overdue', statement_timestamp() - due.since - due.every > greatest(due.every / 10, interval '10 min'),
             'it is due every ' || justify_hours(due.every)),
         (6, 'ok', true, NULL)
     ) AS rule (rank, state, holds, problem)
     WHERE holds ORDER BY rank LIMIT 1
 ) AS verdict
-WHERE l.retired_at IS NULL OR due.every IS NOT NULL OR latest.at IS NOT NULL;
+WHERE l.retired_at IS NULL OR due.every IS NOT NULL OR greatest(success.at, failure.at) > l.retired_at;
 
 CREATE VIEW sync_health WITH (security_barrier) AS
 SELECT connection, label, state, date_trunc('second', last_success) AS last_success,

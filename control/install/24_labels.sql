@@ -3,11 +3,12 @@ CREATE TABLE peersync.label (
     connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
     label text,
     due_every interval,
-    -- The pulls before this moment count only if the label is expected.
+    -- Failures before this moment do not count.
     retired_at timestamptz,
     set_at timestamptz NOT NULL DEFAULT clock_timestamp(),
-    -- The latest success that has left the history.
+    -- The latest success and failure that have left the history.
     forgotten_success timestamptz,
+    forgotten_failure timestamptz,
     PRIMARY KEY (connection_id, label)
 );
 SELECT pg_extension_config_dump('peersync.label', '');

@@ -44,12 +44,16 @@ BEGIN ATOMIC
         DELETE FROM peersync.pull
         WHERE id IN (SELECT id FROM peersync.closed_pull WHERE requested_at <= cutoff
                      ORDER BY requested_at LIMIT 1000 FOR UPDATE SKIP LOCKED)
-        RETURNING id, connection_id, status, purpose, label, finished_at
-    ), successes AS (
-        UPDATE peersync.label AS l SET forgotten_success = greatest(forgotten_success, last_at)
-        FROM (SELECT connection_id, coalesce(label, '') AS label, max(finished_at) AS last_at FROM retired
-              WHERE status = 'completed' AND purpose = 'pull' GROUP BY 1, 2) AS success
-        WHERE (l.connection_id, l.label) = (success.connection_id, success.label)
+        RETURNING id, connection_id, status, purpose, label, error_reason, requested_at, finished_at
+    ), remembered AS (
+        UPDATE peersync.label AS l
+        SET forgotten_success = greatest(forgotten_success, success), forgotten_failure = greatest(forgotten_failure, failure)
+        FROM (SELECT connection_id, coalesce(label, '') AS label,
+                     max(finished_at) FILTER (WHERE status = 'completed') AS success,
+                     max(CASE WHEN error_reason IS NULL THEN requested_at ELSE finished_at END)
+                         FILTER (WHERE status IN ('failed', 'cancelled')) AS failure
+              FROM retired WHERE purpose = 'pull' GROUP BY 1, 2) AS latest
+        WHERE (l.connection_id, l.label) = (latest.connection_id, latest.label)
     ), totals AS (
         SELECT connection_id, count(*) AS transfers, sum(records_transferred) AS records,
                sum(bytes_transferred) AS bytes, max(finished_at) AS last_at

@@ -4,6 +4,7 @@
 #include "pg/sql/function.hpp"
 #include "receive/plan/pull_arguments.hpp"
 #include "store/history/cancellation.hpp"
+#include "store/history/labels.hpp"
 #include "store/history/progress.hpp"
 #include "store/site/access.hpp"
 
@@ -13,7 +14,7 @@ PEERSYNC_FUNCTION(sync_pull_async) {
     const store::Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
     // What can be refused without the peer is refused now, while somebody is there to read it.
     store::require_active(connection);
-    receive::pull_arguments(call, connection.default_strategy);
+    store::refuse_reserved_label(receive::pull_arguments(call, connection.default_strategy).label);
     call.set_result(queue_job(store::JobKind::pull, &connection, call, call.argument_names()));
 }
 

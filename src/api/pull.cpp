@@ -6,6 +6,7 @@
 #include "receive/open_peer.hpp"
 #include "receive/records.hpp"
 #include "receive/row_diff.hpp"
+#include "store/history/labels.hpp"
 #include "store/site/access.hpp"
 #include "workers/ipc/local_client.hpp"
 #include "workers/ipc/writer.hpp"
@@ -26,6 +27,7 @@ PEERSYNC_FUNCTION(sync_pull) {
     workers::IpcWriter autonomous_writer;
     const store::Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
     const receive::PullArguments arguments = receive::pull_arguments(call, connection.default_strategy);
+    store::refuse_reserved_label(arguments.label);
     const auto password = call.get<std::optional<std::string>>("password");
     store::PullHistory history = receive::start_history(connection, arguments, autonomous_writer);
     for (const store::Transfer& transfer :

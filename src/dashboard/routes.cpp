@@ -97,6 +97,8 @@ private:
         pg::Transaction transaction;
         const std::optional<Oid> role = role_of_session(secret());
         if (!role) {
+            end_session(secret());
+            transaction.commit();
             throw session_has_ended();
         }
         const pg::SessionOf user{*role};

@@ -76,7 +76,8 @@ std::optional<Oid> role_of_session(std::string_view secret) {
         "SELECT peersync.role_of(role) AS role, l.oid AS login FROM peersync.dashboard_session"
         " LEFT JOIN pg_roles AS l ON l.oid = peersync.role_of(login)"
         " WHERE verifier = $1 AND is_opened AND database = $2 AND expires_at > clock_timestamp()"
-        " AND (login IS NULL OR l.rolcanlogin AND coalesce(l.rolvaliduntil > now(), true))",
+        " AND (login IS NULL OR l.rolcanlogin AND coalesce(l.rolvaliduntil > now(), true)"
+        " AND (l.rolsuper OR l.rolconnlimit <> 0) AND has_database_privilege(l.oid, database, 'CONNECT'))",
         policy::sha256_hex(secret), MyDatabaseId);
     const auto role = found.empty() ? std::nullopt : found.front().get<std::optional<Oid>>("role");
     return role && pg::can_become(found.front().get<std::optional<Oid>>("login").value_or(*role), *role)
@@ -86,7 +87,7 @@ std::optional<Oid> role_of_session(std::string_view secret) {
 
 void end_session(std::string_view secret) {
     store::owner_query("UPDATE peersync.dashboard_session SET expires_at = least(expires_at, now())"
-                       " WHERE verifier = $1",
+                       " WHERE verifier = $1 AND is_opened AND expires_at > now()",
                        policy::sha256_hex(secret));
 }
 

@@ -357,7 +357,11 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
         report(left_out, arguments, history);
         explain_failure(error);
         history.fail(error);
-        if (peer) {
+        if (arguments.options.only_compares &&
+            (error.reason == Reason::missing_table || error.reason == Reason::missing_column)) {
+            error.hint = "Leave it out with exclude or omit_columns, or name another table with target. "
+                         "sync_schema_diff() compares the definitions.";
+        } else if (peer) {
             explain_by_schema(error, *peer, connection, arguments, left_out);
         }
         throw;

@@ -38,10 +38,10 @@ public:
             }
         }
         if (row_limit_ && differing() > *row_limit_) {
-            pg::report(
-                pg::Level::notice,
-                fmt::format("{} rows of {} differ, and {} are shown", differing(), plan_.label, *row_limit_),
-                {}, "Raise row_limit, or narrow the comparison with filter.");
+            pg::report(pg::Level::notice,
+                       fmt::format("{} rows of {} differ, and row_limit is {}", differing(), plan_.label,
+                                   *row_limit_),
+                       {}, "Raise row_limit, or narrow the comparison with filter.");
         }
         return counts_;
     }

@@ -48,7 +48,7 @@ _COLUMN_NAMES = ["tenant", "region", "email", "pin", "city", "note", "ssn", "con
 _RELATIONS = """
     SELECT c.oid, nspname AS schema, relname AS name, format('%I.%I', nspname, relname) AS sql,
            relkind AS kind, c.xmin::text AS version, relispartition AS is_partition,
-           (SELECT inhparent::regclass::text FROM pg_inherits WHERE inhrelid = c.oid) AS parent,
+           (SELECT inhparent::regclass::text FROM pg_inherits WHERE inhrelid = c.oid LIMIT 1) AS parent,
            EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid) AS has_children,
            (SELECT relrowsecurity FROM pg_class WHERE oid = pg_partition_root(c.oid)) AS is_guarded,
            obj_description(c.oid) AS purpose,

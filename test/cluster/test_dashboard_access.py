@@ -50,12 +50,16 @@ def test_a_link_works_once_and_ends_with_its_time(sender):
 
 
 @pytest.mark.parametrize("loss", ["SELECT sync_grant('visitor', 'pull')", "ALTER ROLE visitor NOLOGIN",
+                                  "REVOKE CONNECT ON DATABASE {} FROM PUBLIC",
+                                  "SELECT sync_grant('visitor', 'none'), sync_grant('visitor', 'admin')",
                                   "SELECT sync_grant('visitor', 'none'); DROP ROLE visitor; "
                                   "CREATE ROLE visitor"])
 def test_a_session_ends_when_its_role_loses_access(sender, loss):
     visitor = Visitor(as_role(sender, "monitor"))
     assert visitor.get().json["state"]["role"] == "visitor"
-    sender.run(loss)
+    sender.run(loss.format(sender.name))
+    assert visitor.get().refusal == (401, "invalid_token")
+    sender.run("ALTER ROLE visitor LOGIN SUPERUSER")
     assert visitor.get().refusal == (401, "invalid_token")
 
 

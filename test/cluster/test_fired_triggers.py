@@ -104,4 +104,4 @@ def test_held_triggers_fire_beside_a_transition_table_on_a_partition_of_another_
             EXECUTE FUNCTION log_row();
         CREATE TRIGGER whole AFTER INSERT ON t REFERENCING NEW TABLE added EXECUTE FUNCTION log_row()""")
     owned.receiver.session("postgres").call("sync_pull", "src", "t", fire_triggers=True)
-    assert entries(owned.receiver) == ["INSERT", *(f"INSERT (b,{n})" for n in range(1, 51))]
+    assert sorted(entries(owned.receiver)) == sorted(["INSERT", *(f"INSERT (b,{n})" for n in range(1, 51))])

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 from harness import PROJECT, fetch, refused, reserve_port, wait_until
-from harness.jobs import NOTES, THREE_NOTES
+from harness.jobs import NOTES, THREE_NOTES, Gate
 
 PROMETHEUS = PROJECT / "build/prometheus/usr/bin"
 needs_prometheus = pytest.mark.skipif(not PROMETHEUS.exists(),
@@ -53,6 +53,8 @@ def test_a_pull_that_is_rolled_back_has_failed(notes):
     (row,) = notes.receiver.rows("TABLE sync_health")
     assert (row.state, row.last_success) == ("failing",
                                              None) and "rolled back" in " ".join(row.problem.split())
+    notes.receiver.run("SELECT sync_retire_label('src', 'nightly'); SELECT peersync.settle_history()")
+    assert states(notes.receiver) == {}
 
 
 def test_a_job_that_is_refused_before_it_pulls_has_failed(notes):
@@ -70,6 +72,7 @@ def test_an_expected_label_falls_overdue_and_a_retired_one_goes(notes):
     let_pass(receiver, "25 hours")
     assert states(receiver) == {"nightly": "ok", "never run": "ok"}
     let_pass(receiver, "2 hours")
+    receiver.call("sync_expect_label", "src", "never run", "1 day")
     assert states(receiver) == {"nightly": "overdue", "never run": "overdue"}
     for label in ("NIGHTLY", "never run"):
         receiver.call("sync_retire_label", "src", label)
@@ -87,8 +90,29 @@ def test_the_last_success_outlasts_the_history(notes):
     notes.receiver.call("sync_expect_label", "src", "monthly", "1 month")
     before = notes.receiver.rows("TABLE sync_health")
     notes.receiver.run("SELECT peersync.settle_history(); SELECT peersync.retire_history(now())")
-    assert notes.receiver.rows("TABLE sync_pulls") == [] and notes.receiver.rows(
-        "TABLE sync_health") == before
+    assert notes.receiver.rows("TABLE sync_pulls") == []
+    assert notes.receiver.rows("TABLE sync_health") == before
+    fail(notes, label="monthly")
+    notes.receiver.run("SELECT peersync.settle_history(); SELECT peersync.retire_history(now())")
+    assert states(notes.receiver) == {"monthly": "failing"}
+
+
+def test_of_two_pulls_that_overlap_the_one_that_ends_last_counts(notes):
+    notes.both("CREATE TABLE other ()")
+    gate, slow = Gate(notes.receiver), notes.receiver.session()
+    pull = slow.in_background(lambda: slow.call("sync_pull", "src", "note"))
+    gate.wait_for_one()
+    notes.pull("other")
+    assert states(notes.receiver) == {None: "ok"}
+    slow.cancel()
+    assert pull.exception()
+    wait_until(lambda: states(notes.receiver) == {None: "failing"})
+
+
+def test_no_other_pull_takes_the_label_of_auto_sync(notes):
+    for function in ("sync_pull", "sync_pull_async"):
+        with refused("invalid_argument", "auto_sync"):
+            notes.receiver.call(function, "src", "note", label="Auto_Sync")
 
 
 @pytest.mark.parametrize("change, problem", [("sync_disable()", "sync is disabled"),

@@ -95,12 +95,13 @@ def tables_written_in_more_batches(verdict):
 
 
 def tables_retried_in_parts(verdict):
-    """On the sql path a new row has to wait for a value that a referenced row gives up,
-           while others go ahead."""
+    """On the sql path a new row may have to wait for a value that another gives up, while others go ahead."""
     def waits(table):
-        return any(constraint.clash(old, new) for constraint in table.exclusives
-                   for old in verdict.change.rows(table, "deleted")
-                   for new in verdict.change.rows(table, "created"))
+        before = verdict.change.before[table.name]
+        added = [row for row in verdict.intended.contents[table.name]
+                 if not any(new is row for _, new in _versions(verdict, table))]
+        return any(constraint.clash(old, new) for constraint in table.exclusives for old in before
+                   for new in added)
 
     return [table.name for table in verdict.case.pulled if waits(table)]
 

@@ -77,6 +77,10 @@ Rows rows_of(Execute execute) {
 
 } // namespace
 
+bool Row::has(const char* column) const {
+    return SPI_fnumber(shape_, column) > 0;
+}
+
 Value Row::value(std::string_view column) const {
     for (int i = 0; i < shape_->natts; ++i) {
         if (column == static_cast<const char*>(NameStr(TupleDescAttr(shape_, i)->attname))) {

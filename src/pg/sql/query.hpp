@@ -26,6 +26,7 @@ public:
         return values().front().as<T>();
     }
 
+    [[nodiscard]] bool has(const char* column) const;
     [[nodiscard]] Value value(std::string_view column) const;
     [[nodiscard]] std::vector<Value> values() const;
 

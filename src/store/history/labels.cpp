@@ -8,14 +8,6 @@ namespace {
 
 constexpr std::size_t longest_label = 63;
 
-void require_own_label(const Connection& connection, const std::optional<std::string>& label) {
-    require_direction(connection, policy::Direction::receiver);
-    if (label == "auto_sync") {
-        throw Error{Reason::invalid_argument, "the label auto_sync follows the connection's settings"}
-            .with_hint("Set auto_sync_interval_minutes or auto_sync_enabled with sync_update_connection().");
-    }
-}
-
 } // namespace
 
 std::optional<std::string> label_in(const pg::Arguments& call) {
@@ -28,9 +20,17 @@ std::optional<std::string> label_in(const pg::Arguments& call) {
     return label.empty() ? std::nullopt : std::optional{label};
 }
 
+void refuse_reserved_label(const std::optional<std::string>& label) {
+    if (label == "auto_sync") {
+        throw Error{Reason::invalid_argument, "the label auto_sync belongs to auto-sync"}.with_hint(
+            "Choose another. Auto-sync follows auto_sync_enabled and auto_sync_interval_minutes.");
+    }
+}
+
 void expect_label(const Connection& connection, const std::optional<std::string>& label,
                   const pg::Value& due_every) {
-    require_own_label(connection, label);
+    require_direction(connection, policy::Direction::receiver);
+    refuse_reserved_label(label);
     if (!due_every.is_null && (due_every.as<pg::Duration>() <= pg::Duration{} ||
                                due_every.as<pg::Duration>() > std::chrono::years{100})) {
         throw Error{Reason::invalid_argument, "due_every must be above zero, and at most 100 years"}
@@ -38,7 +38,8 @@ void expect_label(const Connection& connection, const std::optional<std::string>
     }
     owner_query("INSERT INTO peersync.label (connection_id, label, due_every) VALUES ($1, $2, $3)"
                 " ON CONFLICT (connection_id, label) DO UPDATE"
-                " SET due_every = excluded.due_every, set_at = excluded.set_at",
+                " SET due_every = excluded.due_every,"
+                " set_at = CASE WHEN label.due_every IS NULL THEN excluded.set_at ELSE label.set_at END",
                 connection.id, label.value_or(""), due_every);
     audit({.action = "label_expected",
            .connection = &connection,
@@ -47,7 +48,8 @@ void expect_label(const Connection& connection, const std::optional<std::string>
 }
 
 void retire_label(const Connection& connection, const std::optional<std::string>& label) {
-    require_own_label(connection, label);
+    require_direction(connection, policy::Direction::receiver);
+    refuse_reserved_label(label);
     if (owner_query("SELECT FROM peersync.label_in_use WHERE connection_id = $1 AND label = $2",
                     connection.id, label.value_or(""))
             .empty()) {

@@ -10,6 +10,9 @@ namespace peersync::store {
 /// Reads the argument `label`, in lower case and without the spaces around it. An empty label is none.
 std::optional<std::string> label_in(const pg::Arguments& call);
 
+/// Throws for the label of auto-sync, whose alert no other pull may clear.
+void refuse_reserved_label(const std::optional<std::string>& label);
+
 /// Without `due_every`, the label is never overdue.
 void expect_label(const Connection& connection, const std::optional<std::string>& label,
                   const pg::Value& due_every);

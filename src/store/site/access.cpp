@@ -159,6 +159,11 @@ void grant_access(Oid role, Access access, const std::optional<std::string>& con
     }
     replace_access(role, access, scope ? std::optional{scope->id} : std::nullopt);
     update_privileges(role);
+    if (!scope && access != Access::admin && access != Access::monitor) {
+        owner_query("UPDATE peersync.dashboard_session SET expires_at = least(expires_at, now())"
+                    " WHERE peersync.role_of(role) = $1",
+                    role);
+    }
     audit({.action = "access_set",
            .connection = scope ? &*scope : nullptr,
            .details = wire::Json::object({{"role", pg::role_name(role)}, {"access", keyword_of(access)}})});

@@ -55,8 +55,9 @@ void read_setting(const pg::Value& stored, decltype(Connection::extra_references
     references = references_in(stored.as<wire::Json>());
 }
 
+/// Until ALTER EXTENSION UPDATE, the event trigger reads rows that lack the newest settings.
 void read_settings(const pg::Row& row, Connection& c) {
-#define PEERSYNC_READ(name, member, ...) read_setting(row.value(#name), member);
+#define PEERSYNC_READ(name, member, ...) row.has(#name) ? read_setting(row.value(#name), member) : void();
     PEERSYNC_CONNECTION_SETTINGS(PEERSYNC_READ)
 #undef PEERSYNC_READ
 }
