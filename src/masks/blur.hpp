@@ -1,4 +1,4 @@
-// Masks that leave a part of the value: its rough date, its rough size, or a few characters. They work on
+// These masks leave a part of the value: its rough date, its rough size, or a few characters. They work on
 // text as PostgreSQL prints it, so a value gets the same mask in a column of its type, in text and in JSON.
 #pragma once
 

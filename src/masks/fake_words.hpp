@@ -1,5 +1,5 @@
-// Made-up names, places and prose that read as real ones. Each depends only on the key and the value, in any
-// letter case, and never equals the value. Different values may get the same words.
+// These functions make up names, places and prose that read as real ones. Each result depends only on the key
+// and the value, in any letter case, and never equals the value. Different values may get the same words.
 #pragma once
 
 #include "masks/shuffle.hpp"

@@ -1,5 +1,5 @@
-// Paths into JSON documents, spelt as in SQL/JSON. They match broadly, as that standard's lax mode does, so a
-// value stays covered when an application wraps it in an array or takes it out of one.
+// A path leads into a JSON document, and is spelt as in SQL/JSON. It matches broadly, as that standard's lax
+// mode does, so a value stays covered when an application wraps it in an array or takes it out of one.
 #pragma once
 
 #include <string>

@@ -1,4 +1,4 @@
-// Keyed hashes and permutations, from which every mask is made. Receivers store masked values, so no result
+// Every mask is made from these keyed hashes and permutations. Receivers store masked values, so no result
 // may ever change.
 #pragma once
 

@@ -137,7 +137,10 @@ def test_paging_misses_no_row_whatever_the_keys_type(sender):
 def test_a_masked_key_is_paged_by_only_if_it_stays_a_key(shop):
     site = Site(shop, max_records_per_request=10, masks={"item.id": "hash"})
     assert len({key for page in site.pages() for key in ids(page)}) == 25
+    # The mask is accepted only while no two keys meet, so the rows come after it.
+    shop.run("CREATE TEMP TABLE later AS TABLE item; DELETE FROM sales.line; DELETE FROM item")
     shop.call("sync_update_connection", "dst", masks={"item.id": {"sql": "id / 3"}})
+    shop.run("INSERT INTO item TABLE later")
     assert site.post("pull-data").refusal == (400, "no_primary_key")
     assert len({record["name"] for offset in (0, 10, 20)
                 for record in site.post("table-records", offset=offset).json["records"]}) == 25

@@ -96,6 +96,7 @@ public:
     void look_at(Oid table) {
         const std::vector<tables::Column> columns = bare_columns(table);
         std::vector<ColumnSample> samples;
+        samples.reserve(columns.size());
         for (const tables::Column& column : columns) {
             samples.push_back(
                 {offer_.tables().at(table).name, column.name, tables::value_type_of(column).kind});

@@ -14,6 +14,7 @@ namespace {
 /// rows.
 constexpr std::int64_t rows_for_columns = 100;
 constexpr std::int64_t rows_for_constraints = 100'000;
+constexpr std::string_view constant_mask = R"({"constant": ...})";
 
 /// Whether a query over `masked`, which has the rows with these columns of the table, finds a row.
 bool finds_row(const pg::RowStore& rows, const pg::OpenRelation& table, const std::string& columns,
@@ -31,7 +32,7 @@ bool finds_row(const pg::RowStore& rows, const pg::OpenRelation& table, const st
 /// Throws `complaint` if the query finds a row among the first of the source.
 void try_first_rows(const tables::Source& source, const pg::OpenRelation& table,
                     const std::vector<std::string>& columns, std::int64_t limit, const std::string& query,
-                    const std::string& complaint) {
+                    const std::string& complaint, std::string_view example = constant_mask) {
     const std::string names = pg::quoted_list(columns);
     pg::Select select = select_from(source, names);
     select.sql += fmt::format(" LIMIT {}", limit);
@@ -40,7 +41,7 @@ void try_first_rows(const tables::Source& source, const pg::OpenRelation& table,
     rows.drain_into(sample);
     if (finds_row(sample, table, names, query)) {
         throw Error{Reason::constraint_violation, "{}", complaint}.with_hint(
-            R"(Use a mask whose values fit, such as "hash", {{"constant": ...}}, {{"sql": ...}} or "omit".)");
+            R"(Use a mask whose values fit, such as {}, {{"sql": ...}} or "omit".)", example);
     }
 }
 
@@ -67,9 +68,10 @@ void try_columns_and_constraints(const tables::Source& source, const pg::OpenRel
     }
     for (const pg::Row& trial : store::owner_query("SELECT * FROM peersync.trials_of_masks($1, $2, $3, $4)",
                                                    source.table, masked, names_of(columns), apart)) {
+        const auto object = trial.get<std::string>("object");
         try_first_rows(source, table, trial.get<std::vector<std::string>>("inputs"), rows_for_constraints,
-                       trial.get<std::string>("query"),
-                       "masked rows violate " + trial.get<std::string>("object"));
+                       trial.get<std::string>("query"), "masked rows violate " + object,
+                       object.starts_with("index") ? R"("hash")" : constant_mask);
     }
 }
 

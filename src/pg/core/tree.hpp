@@ -1,4 +1,4 @@
-// Expression trees, walked with C++ callbacks.
+// These functions walk expression trees with C++ callbacks.
 #pragma once
 
 #include "pg/core/guard.hpp"

@@ -1,4 +1,4 @@
-// Changes settings for a scope. They go back to what they were at its end, whoever changed them in it.
+// This unit changes settings for a scope. At its end they go back to what they were, whoever changed them.
 #pragma once
 
 #include "pg/core/guard.hpp"

@@ -1,4 +1,4 @@
-// SQL expressions that an admin wrote, made safe to paste into a query of ours.
+// These functions make an SQL expression that an admin wrote safe to paste into a query of ours.
 #pragma once
 
 #include "pg/catalog/relation.hpp"

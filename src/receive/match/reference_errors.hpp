@@ -1,4 +1,4 @@
-// Words the errors about foreign keys. Each names the constraint and both tables, and says what to do.
+// These are the errors about foreign keys. Each names the constraint and both tables, and says what to do.
 #pragma once
 
 #include "receive/plan/target.hpp"

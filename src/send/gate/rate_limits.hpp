@@ -1,4 +1,4 @@
-// Limits by address, kept in shared memory so that a refusal writes nothing.
+// The limits by address are kept in shared memory, so that a refusal writes nothing.
 #pragma once
 
 #include "policy/rate.hpp"
