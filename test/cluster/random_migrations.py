@@ -200,5 +200,12 @@ class Migrations:
     def detach(self, table):
         if not table.parent or table.is_guarded:
             return None
-        return (f"ALTER TABLE {table.parent} DETACH PARTITION {table.sql}" if table.is_partition
-                else f"ALTER TABLE {table.sql} NO INHERIT {table.parent}")
+        if not table.is_partition:
+            return f"ALTER TABLE {table.sql} NO INHERIT {table.parent}"
+        # A holder is left as a new table without rules, whose defaults are copied values.
+        is_held = any(other.purpose == "holder" and other.sql.removeprefix("public.") == table.parent
+                      for other in self.tables)
+        copied = [name for name, column in table.columns.items()
+                  if is_held and not self.copies_values and not column["generated"]]
+        return f"ALTER TABLE {table.parent} DETACH PARTITION {table.sql}" + "".join(
+            f"; ALTER TABLE {table.parent} ALTER {quoted(name)} DROP DEFAULT" for name in copied)

@@ -122,8 +122,9 @@ def test_no_migration_lets_a_marker_out(sender, receiver, seed):
             before, known = known, relations(sender)
             for table in known:
                 peer.try_table(table, every_way=table not in before)
-            leaks = [line for line in (lists + peer.told()).splitlines() if "marker" in line.lower()]
-            assert not leaks, ";\n".join(history)
+            told = lists + peer.told()
+            leak = told.lower().find("marker")
+            assert leak < 0, ";\n".join([*history, told[max(leak - 150, 0):leak + 50]])
 
             sender.run("TABLE sync_connections")
             if seed % 2 == 0 and "error_code" not in lists and rng.random() < 0.3:

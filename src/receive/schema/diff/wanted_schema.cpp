@@ -17,6 +17,34 @@ extern "C" {
 namespace peersync::receive {
 namespace {
 
+/// Returns the exclusion constraint that does what a key WITHOUT OVERLAPS does, or any other definition as it
+/// is.
+std::string without_temporal_key(const std::string& definition) {
+    constexpr std::string_view ending = " WITHOUT OVERLAPS)";
+    if (!definition.starts_with("PRIMARY KEY (") && !definition.starts_with("UNIQUE (")) {
+        return definition;
+    }
+    std::string exclusion = "EXCLUDE USING gist ";
+    bool is_quoted = false;
+    for (std::size_t at = definition.find('('); at < definition.size(); ++at) {
+        if (!is_quoted && definition.compare(at, ending.size(), ending) == 0) {
+            return exclusion + " WITH &&)" + definition.substr(at + ending.size());
+        }
+        is_quoted = is_quoted != (definition[at] == '"');
+        exclusion += !is_quoted && definition[at] == ',' ? " WITH =," : definition.substr(at, 1);
+    }
+    return definition;
+}
+
+/// Replaces what came with PostgreSQL 18 by the nearest thing that older versions have.
+void make_older(Object& object) {
+    if (object["generated"] == "VIRTUAL") {
+        object.properties["generated"] = "STORED";
+    } else if (object.kind == Kind::constraint && object.has("sql")) {
+        object.properties["sql"] = without_temporal_key(object["sql"]);
+    }
+}
+
 using policy::TableName;
 
 bool is_in_place(const Object& object, const Object& whole) {
@@ -229,6 +257,9 @@ WantedSchema wanted_schema(std::optional<wire::SchemaDescription> description,
                            const std::vector<ChosenTable>& tables) {
     if (!description) {
         description = {.epoch = "", .objects = objects_from_definitions(tables)};
+    }
+    if constexpr (PG_VERSION_NUM < 180000) {
+        std::ranges::for_each(description->objects, make_older);
     }
     return Localizer{std::move(description->objects), tables}.run(std::move(description->epoch));
 }
