@@ -263,7 +263,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor', 'pull']
            WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
                          'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns',
-                         'sync_dashboard')
+                         'sync_dashboard', 'sync_digest_cache', 'digest_cache_files')
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
@@ -1160,6 +1160,18 @@ BEGIN ATOMIC
       AND (indexprs IS NOT NULL OR indisexclusion
            OR indisunique AND (indpred IS NOT NULL OR names && ARRAY(SELECT unnest(masked) EXCEPT SELECT unnest(apart))));
 END;
+
+CREATE FUNCTION peersync.digest_cache_files()
+RETURNS TABLE (connection_id bigint, heap oid, bytes bigint, last_used_at timestamptz)
+LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_digest_cache_files';
+
+CREATE VIEW sync_digest_cache AS
+SELECT c.name AS connection, c.direction, f.heap::regclass AS table_name, sum(f.bytes)::bigint AS size_bytes,
+       max(f.last_used_at) AS last_used_at
+FROM peersync.digest_cache_files() AS f
+LEFT JOIN peersync.connection AS c ON c.id = f.connection_id
+GROUP BY c.name, c.direction, f.heap;
+COMMENT ON VIEW sync_digest_cache IS 'the tables and partitions whose digests are remembered for repeated pulls';
 
 -- Finishing the script. Every other change goes above this line.
 

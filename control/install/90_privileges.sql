@@ -27,7 +27,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor', 'pull']
            WHEN name IN ('sync_audit', 'sync_table_allowed', 'sync_requires_approval', 'sync_remaining_downloads',
                          'sync_remaining_records', 'sync_unreviewed_columns', 'unreviewed_columns',
-                         'sync_dashboard')
+                         'sync_dashboard', 'sync_digest_cache', 'digest_cache_files')
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',

@@ -1,6 +1,7 @@
 #include "pg/core/guard.hpp"
 #include "pg/server/settings.hpp"
 #include "pg/server/shared_memory.hpp"
+#include "tables/digests/cache_file.hpp"
 #include "workers/network/databases.hpp"
 #include "workers/pool/worker_process.hpp"
 
@@ -21,6 +22,7 @@ void load() {
     if (!IsBinaryUpgrade) {
         workers::register_network_worker();
         workers::watch_for_dropped_databases();
+        tables::watch_for_dropped_tables();
     }
 }
 

@@ -90,10 +90,11 @@ private:
         if (!all_wait) {
             pass.emplace(whole, PassMode{});
         }
+        Comparisons comparisons{plan_, source_, locks_};
         std::vector<WaitingTable> waiting;
         for (const Target& target : plan_.targets) {
             const WaitingTable table{*rows_[target.position],
-                                     scopes_[target.position] = start_table(target, source_, locks_)};
+                                     scopes_[target.position] = comparisons.start_table(target)};
             const bool waits = all_wait || !target.is_direct;
             if (!waits && !target.plan.is_of_records && is_empty_and_locked(target)) {
                 written_[target.position] = pass->load(table.rows, source_.feed, source_.encoding);
@@ -195,15 +196,6 @@ private:
 };
 
 } // namespace
-
-Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks) {
-    Scope scope{source.feed.start_table()};
-    if (!source.requests.empty() && source.requests[target.position].comparison) {
-        scope.difference = compare(target, scope.filter, source.requests[target.position], source.encoding,
-                                   *source.feed.counterpart(), locks);
-    }
-    return scope;
-}
 
 void end_table(const ReceivedRows& rows, const Scope& scope, const RowSource& source,
                const ImportPlan& plan) {

@@ -6,23 +6,13 @@
 // statements need the whole picture first, so there all rows wait in temporary files.
 #pragma once
 
-#include "receive/match/delta.hpp"
+#include "receive/match/comparisons.hpp"
 #include "receive/plan/target_locks.hpp"
 #include "receive/staging/received_rows.hpp"
 
 #include <span>
 
 namespace peersync::receive {
-
-/// Where the rows come from. The tables come in the order of the targets.
-struct RowSource {
-    RowFeed& feed;
-    std::string encoding;
-    /// What was asked for, for each table. It is empty if no table is to be compared.
-    std::span<const wire::TableRequest> requests = {};
-    /// It is told the position of a table whose last row has arrived.
-    std::function<void(std::size_t)> on_received = [](std::size_t /*table*/) {};
-};
 
 struct ImportedTable {
     store::RowCounts counts;
@@ -36,8 +26,6 @@ std::vector<ImportedTable> import_rows(const ImportPlan& plan, TargetLocks& lock
 /// What a pull does with the rows that it has asked for.
 using ImportStep = std::function<decltype(import_rows)>;
 
-/// Starts a table of the feed, and compares it if that was asked for.
-Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks);
 /// Throws unless the rows that have arrived add up to what the sender has.
 void end_table(const ReceivedRows& rows, const Scope& scope, const RowSource& source, const ImportPlan& plan);
 

@@ -109,7 +109,7 @@ private:
                 peer_.bytes_transferred() - std::exchange(bytes_before, peer_.bytes_transferred());
         };
         const std::vector<ImportedTable> imported =
-            import(plan, locks, {*feed, peer_.encoding(), request.tables, count_bytes});
+            import(plan, locks, {*feed, peer_.encoding(), request.tables, count_bytes, connection_.id});
         attachments_.move_sequences(plan);
         finish_transfers(imported);
     }
@@ -212,10 +212,8 @@ private:
                                   .strategy = arguments_.options.strategy,
                                   .follow = arguments_.follow};
         // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
-        const std::optional<wire::ComparisonRequest> comparison =
-            arguments_.follow == wire::Follow::none ? peer_.comparison() : std::nullopt;
-        const std::vector<bool> is_compared =
-            choose_comparisons(plan.targets, comparison ? arguments_.method : Method::full);
+        const auto comparisons = choose_comparisons(
+            plan.targets, arguments_.follow == wire::Follow::none ? arguments_.method : Method::full, peer_);
         for (const Target& target : plan.targets) {
             wire::TableRequest& table = request.tables.emplace_back(request_for(target.plan));
             table.filter_text = chosen_for(target.plan).filter;
@@ -224,7 +222,7 @@ private:
             const bool may_be_renumbered =
                 refers_to_large_objects(target.plan) &&
                 store::owner_value<bool>("SELECT EXISTS (SELECT FROM pg_largeobject_metadata)");
-            table.comparison = is_compared[target.position] && !may_be_renumbered ? comparison : std::nullopt;
+            table.comparison = may_be_renumbered ? std::nullopt : comparisons[target.position];
             if (!peer_.has_attachments() && !arguments_.options.only_compares &&
                 refers_to_large_objects(target.plan)) {
                 left_out_.of_data.push_back(

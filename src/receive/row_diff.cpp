@@ -113,10 +113,11 @@ ImportStep showing_differences(std::optional<std::int64_t> row_limit,
                                                const RowSource& source) {
         const pg::ReadOnly read_only;
         const HeldOpen held{plan};
+        Comparisons comparisons{plan, source, locks};
         std::vector<ImportedTable> results;
         for (const Target& target : plan.targets) {
             auto rows = std::make_unique<ReceivedRows>(target);
-            const Scope scope = start_table(target, source, locks);
+            const Scope scope = comparisons.start_table(target);
             rows->keep(source.feed, source.encoding);
             end_table(*rows, scope, source, plan);
             store::RowCounts counts;

@@ -169,14 +169,13 @@ def test_a_view_that_never_gives_the_same_rows_is_sent_whole(sender, receiver):
     assert counts(pair.pull("dice", "mirror", method="delta")) == {"dice": (3, 0, 0, 1)}
 
 
-def test_a_policy_that_never_gives_the_same_rows_is_refused(sender, receiver):
+def test_a_policy_that_never_gives_the_same_rows_has_them_all_sent(sender, receiver):
     sender.run(f"""{ITEMS}; {ROWS}; CREATE ROLE shop; GRANT SELECT ON item TO shop;
         ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY some_rows ON item USING (random() < 0.1)""")
     receiver.run(f"{ITEMS}; INSERT INTO item VALUES (0)")
     pair = Pair(sender, receiver).connect(run_as="shop")
-    with refused("schema_changed", "gave other rows", "method => 'full'"):
-        pair.pull("item", "overwrite", method="delta")
-    assert pair.pull("item", "overwrite", method="full")[0].created > 0
+    (pulled,) = pair.pull("item", "overwrite", method="delta")
+    assert 300 < pulled.created == rows_sent(pair) and pulled.skipped == 0
 
 
 def test_partitions_and_compression_may_differ(pair):

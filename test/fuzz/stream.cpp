@@ -48,7 +48,7 @@ void receive(std::string_view stream) {
 
     table.filter.reset();
     reader.start_table(table);
-    wire::Sketch::for_difference(reader.read_summary().summary.estimate_difference({}) % 100);
+    wire::SketchShape::for_difference(reader.read_summary().summary.estimate_difference({}) % 100);
     reader.read_verdict();
     read_rows(reader);
     reader.end();

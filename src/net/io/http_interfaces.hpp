@@ -66,7 +66,8 @@ public:
     /// Between begin and end: the next request to `route` belongs to this answer. Call this before the
     /// peer can know the route; follow_up() then waits for that request's body.
     virtual void expect_follow_up(std::string_view route) = 0;
-    virtual std::string follow_up() = 0;
+    /// Calls `meanwhile` five times a second.
+    virtual std::string follow_up(const std::function<void()>& meanwhile) = 0;
 };
 
 /// A request to a peer: a GET, or a POST if it has a JSON body.

@@ -58,6 +58,7 @@ struct {
     char* passive_libraries;
     char* actor;
     int history_retention;
+    int digest_cache_size;
 } values;
 
 struct Bounds {
@@ -147,6 +148,8 @@ void define_work() {
                 PGC_USERSET);
     define_number("peersync.history_retention", "How long history is kept; 0 is for ever.",
                   values.history_retention, 90 * 24 * 3600, {.least = 0, .unit = GUC_UNIT_S}, PGC_SUSET);
+    define_number("peersync.digest_cache_size", "Most disk space for remembered digests; 0 remembers none.",
+                  values.digest_cache_size, 1024 * 1024, {.least = 0, .unit = GUC_UNIT_KB});
 }
 
 } // namespace
@@ -233,6 +236,10 @@ WritePathMode write_path() {
 
 std::vector<std::string> passive_libraries() {
     return split(values.passive_libraries, ',');
+}
+
+std::int64_t digest_cache_bytes() {
+    return std::int64_t{values.digest_cache_size} * 1024;
 }
 
 std::optional<std::string> actor() {

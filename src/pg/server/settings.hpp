@@ -47,6 +47,8 @@ WritePathMode write_path();
 /// The names of the libraries whose hooks only watch statements, as a superuser has spelt them.
 std::vector<std::string> passive_libraries();
 
+std::int64_t digest_cache_bytes();
+
 /// The application's user, if the session has named one.
 std::optional<std::string> actor();
 /// Returns nothing if history is kept for ever.

@@ -1,4 +1,5 @@
 #include "pg/server/temp_file.hpp"
+#include "pg/core/memory.hpp"
 
 extern "C" {
 #include <storage/buffile.h>
@@ -15,6 +16,7 @@ TempFile::~TempFile() {
 void TempFile::write(void* bytes, std::size_t size) {
     if (file_ == nullptr) {
         const UsingResources owner{resources_};
+        const UsingMemory scope{memory_};
         file_ = call(BufFileCreateTemp, false);
     }
     call(BufFileWrite, file_, bytes, size);

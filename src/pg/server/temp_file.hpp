@@ -20,6 +20,7 @@ public:
 
 private:
     ResourceOwnerData* resources_ = current_resources();
+    MemoryContext memory_ = CurrentMemoryContext;
     BufFile* file_ = nullptr;
 };
 

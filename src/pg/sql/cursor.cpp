@@ -173,12 +173,12 @@ RowView copy_of_values(const RowView& row, TupleDesc shape) {
     });
 }
 
-bool plan_scans_only(const Plan* plan, const List* range_table, const std::vector<Oid>& sorted_tables) {
-    const auto holds_for = [&](const Plan* input) {
-        return plan_scans_only(input, range_table, sorted_tables);
-    };
+/// Adds the scans that a plan takes its rows from. Returns false if it does more than pass their rows on.
+bool find_scans(const Plan* plan, std::vector<const Scan*>& scans) {
+    const auto holds_for = [&](const Plan* input) { return find_scans(input, scans); };
     switch (nodeTag(plan)) {
     case T_Result: return plan->lefttree == nullptr || holds_for(plan->lefttree);
+    case T_SubqueryScan: return holds_for(reinterpret_cast<const SubqueryScan*>(plan)->subplan);
     case T_Append:
         return std::ranges::all_of(pointers_in<Plan>(reinterpret_cast<const Append*>(plan)->appendplans),
                                    holds_for);
@@ -186,16 +186,20 @@ bool plan_scans_only(const Plan* plan, const List* range_table, const std::vecto
     case T_IndexScan:
     case T_IndexOnlyScan:
     case T_BitmapHeapScan:
-    case T_ForeignScan: {
-        const auto scanned = static_cast<int>(reinterpret_cast<const Scan*>(plan)->scanrelid);
-        return scanned > 0 &&
-               std::ranges::binary_search(sorted_tables, rt_fetch(scanned, range_table)->relid);
-    }
+    case T_ForeignScan: return scans.emplace_back(reinterpret_cast<const Scan*>(plan))->scanrelid > 0;
     default: return false;
     }
 }
 
+Oid table_of(const Scan* scan, const PlannedStmt* statement) {
+    return rt_fetch(static_cast<int>(scan->scanrelid), statement->rtable)->relid;
+}
+
 } // namespace
+
+Query* rewritten_query(const Select& select) {
+    return analyzed(to_server(select.sql), select.parameters, environment_with(select.stores));
+}
 
 Cursor::Cursor(const Select& select) {
     const UsingMemory scope{memory_};
@@ -288,15 +292,6 @@ void Cursor::for_each(const Visitor& visit) {
     run(&visit, 0);
 }
 
-void Cursor::skip(std::int64_t rows) {
-    for (; rows > 0 && next_ahead_ < ahead_.size(); --rows) {
-        ++next_ahead_;
-    }
-    if (rows > 0) {
-        run(nullptr, rows);
-    }
-}
-
 void Cursor::rewind() {
     call(ExecutorRewind, query_);
     is_at_end_ = false;
@@ -321,7 +316,27 @@ std::int64_t Cursor::estimated_rows() const {
 
 bool Cursor::scans_only(std::vector<Oid> tables) const {
     std::ranges::sort(tables);
-    return plan_scans_only(query_->plannedstmt->planTree, query_->plannedstmt->rtable, tables);
+    std::vector<const Scan*> scans;
+    return find_scans(query_->plannedstmt->planTree, scans) &&
+           std::ranges::all_of(scans, [&](const Scan* scan) {
+               return std::ranges::binary_search(tables, table_of(scan, query_->plannedstmt));
+           });
+}
+
+std::optional<std::vector<Oid>> Cursor::tables_read_whole() const {
+    std::vector<const Scan*> scans;
+    if (!find_scans(query_->plannedstmt->planTree, scans) ||
+        !std::ranges::all_of(scans, [](const Scan* scan) { return IsA(scan, SeqScan); })) {
+        return std::nullopt;
+    }
+    std::vector<Oid> tables(scans.size());
+    std::ranges::transform(scans, tables.begin(),
+                           [&](const Scan* scan) { return table_of(scan, query_->plannedstmt); });
+    return tables;
+}
+
+SnapshotData* Cursor::snapshot() const {
+    return query_->snapshot;
 }
 
 } // namespace peersync::pg

@@ -14,6 +14,7 @@ struct Query;
 struct QueryDesc;
 struct QueryEnvironment;
 struct RawStmt;
+struct SnapshotData;
 
 namespace peersync::pg {
 
@@ -32,6 +33,9 @@ struct Select {
     /// value through an error never see the rows that it leaves out.
     std::string barrier = {};
 };
+
+/// Returns the query as the planner would get it, with views and policies put in.
+Query* rewritten_query(const Select& select);
 
 /// A query whose rows are read a few at a time, so that a result of any size needs little memory. A statement
 /// that writes is run to its end by the constructor instead, and the rows that it returns wait in memory.
@@ -53,8 +57,6 @@ public:
     /// Shows further rows to `visit` without copying them, until it has enough or the rows end. The visitor
     /// may throw and may run other queries, but must not use this cursor.
     void for_each(const Visitor& visit);
-    /// Passes over rows, for much less than it costs to read them.
-    void skip(std::int64_t rows);
     /// Runs the query again, over what its stores hold now. No hook learns of this, so a query on a table
     /// that is not plain needs a new cursor instead.
     void rewind();
@@ -65,6 +67,10 @@ public:
     [[nodiscard]] std::int64_t estimated_rows() const;
     /// Whether the plan takes its rows straight from these tables, through PostgreSQL's own kinds of scan.
     [[nodiscard]] bool scans_only(std::vector<Oid> tables) const;
+    /// Returns the tables that the plan reads from end to end, or nothing if it gets rows in any other way.
+    [[nodiscard]] std::optional<std::vector<Oid>> tables_read_whole() const;
+    /// The snapshot lasts as long as the cursor.
+    [[nodiscard]] SnapshotData* snapshot() const;
 
 private:
     void start(Query* query, const char* sql, ParamListInfoData* parameters, QueryEnvironment* environment,

@@ -1,5 +1,5 @@
-// This unit is the receiver's half of the comparison in wire/stream/difference.hpp. README.md says why it is
-// correct.
+// This unit says which tables are compared by digests, and what a comparison leaves to the later stages.
+// README.md says why it is correct.
 //
 // Rows that both sides have never travel, and count as skipped, which every strategy but append would make of
 // them anyway.
@@ -7,7 +7,6 @@
 
 #include "receive/match/local_rows.hpp"
 #include "receive/peer/peer.hpp"
-#include "receive/plan/target_locks.hpp"
 
 namespace peersync::receive {
 
@@ -28,15 +27,10 @@ struct Scope {
     std::optional<Difference> difference = {};
 };
 
-/// Returns, for each target, whether a comparison gives the very result of a full pull and, unless it is
-/// asked for, may pay.
-std::vector<bool> choose_comparisons(const std::vector<Target>& targets, Method method);
-
-/// Call it between the start of a table and its rows. It locks writers out before it reads rows that the
-/// import may have to delete.
-std::optional<Difference> compare(const Target& target, const Filter& filter,
-                                  const wire::TableRequest& request, const std::string& encoding,
-                                  DeltaSender& sender, TargetLocks& locks);
+/// Returns a request for each target where a comparison gives the very result of a full pull and, unless it
+/// is asked for, may pay.
+std::vector<std::optional<wire::ComparisonRequest>> choose_comparisons(const std::vector<Target>& targets,
+                                                                       Method method, const Peer& peer);
 
 /// Adds to `locators` the rows here that the sender has no equal of, as they are now. Call it under
 /// Rights::for_reading().

@@ -132,7 +132,7 @@ void for_each_row(const pg::Select& select, const RowVisitor& visit) {
     });
 }
 
-pg::Select select_in_scope(const Target& target, const Filter& filter, std::string_view select_list) {
+Filter scope_of(const Target& target, const Filter& filter) {
     Filter scope = filter;
     for (const ColumnPlan& column : target.plan.columns) {
         if (column.constant) {
@@ -141,7 +141,11 @@ pg::Select select_in_scope(const Target& target, const Filter& filter, std::stri
             scope = scope ? wire::Condition{.operands = {*scope, has_value}} : has_value;
         }
     }
-    pg::Select select = tables::select_from({target.plan.target}, select_list, scope);
+    return scope;
+}
+
+pg::Select select_in_scope(const Target& target, const Filter& filter, std::string_view select_list) {
+    pg::Select select = tables::select_from({target.plan.target}, select_list, scope_of(target, filter));
     select.sees = target.sees;
     return select;
 }

@@ -32,6 +32,8 @@ private:
     std::optional<pg::RowFetcher> fetcher_;
 };
 
+/// Returns the filter, narrowed to the rows that have the pull's constants.
+Filter scope_of(const Target& target, const Filter& filter);
 /// Returns a query for the rows that pass the filter. Run it under Rights::for_reading().
 pg::Select select_in_scope(const Target& target, const Filter& filter, std::string_view select_list);
 

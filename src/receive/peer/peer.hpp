@@ -25,8 +25,19 @@ class DeltaSender {
 public:
     virtual ~DeltaSender() = default;
 
+    // These take part in a round, in the order of docs/stream.md.
+    /// Returns the filter that is in force for the table.
+    virtual std::optional<wire::Condition> announcement(const wire::TableRequest& table) = 0;
+    virtual wire::Summary summary_in_round() = 0;
+    virtual std::optional<wire::Sketch> sketch(std::size_t width) = 0;
+    /// Waits for the next question, and answers it.
+    virtual void answer(const wire::Json& answer) = 0;
+
+    // These two are for release 0.1.0.
     virtual wire::Summary summary() = 0;
-    virtual wire::Verdict answer(const wire::SketchMessage& message) = 0;
+    virtual void post(const wire::SketchMessage& message) = 0;
+
+    virtual wire::Verdict verdict() = 0;
 };
 
 /// The rows of some tables, one table after the other, in the batches of wire/stream/row_batch.hpp.
@@ -49,6 +60,9 @@ public:
     /// Null unless the peer offers comparisons.
     virtual DeltaSender* counterpart() { return nullptr; }
 };
+
+/// Whether a comparison may use and keep remembered digests.
+enum class Remember : bool { no, yes };
 
 class Peer {
 public:
@@ -75,8 +89,10 @@ public:
     [[nodiscard]] virtual tables::Form form_of(const wire::ColumnDescription& column) const = 0;
     [[nodiscard]] virtual std::string encoding() const = 0;
 
-    /// A request with a new key, if the peer can send only the rows that differ. Valid after tables().
-    [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison() const { return std::nullopt; }
+    /// Returns a request if the peer can send only the rows that differ. Valid after tables().
+    [[nodiscard]] virtual std::optional<wire::ComparisonRequest> comparison(Remember /*remember*/) const {
+        return std::nullopt;
+    }
 
     /// Waits up to `timeout` for an approval. The feed must not outlive the peer.
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,

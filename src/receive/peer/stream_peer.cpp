@@ -43,14 +43,31 @@ public:
 
     DeltaSender* counterpart() override { return this; }
 
+    std::optional<wire::Condition> announcement(const wire::TableRequest& table) override {
+        return reading([&] { return stream_.start_table(table); });
+    }
+
+    wire::Summary summary_in_round() override {
+        return reading([&] { return stream_.read_summary_in_round(); });
+    }
+
+    std::optional<wire::Sketch> sketch(std::size_t width) override {
+        return reading([&] { return stream_.read_sketch(width); });
+    }
+
+    void answer(const wire::Json& answer) override {
+        post_answer(reading([&] { return stream_.read_question(); }), answer);
+    }
+
     wire::Summary summary() override {
         const wire::SummaryMessage message = reading([&] { return stream_.read_summary(); });
         answer_route_ = message.answer_route;
         return message.summary;
     }
 
-    wire::Verdict answer(const wire::SketchMessage& message) override {
-        post_answer(answer_route_, message.to_json());
+    void post(const wire::SketchMessage& message) override { post_answer(answer_route_, message.to_json()); }
+
+    wire::Verdict verdict() override {
         return reading([&] { return stream_.read_verdict(); });
     }
 
@@ -92,6 +109,7 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
     shares_encoding_ = answer.encoding == pg::database_encoding();
     encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
     has_attachments_ = answer.has_attachments;
+    has_rounds_ = answer.has_rounds;
     schema_stamp_ = answer.schema ? answer.schema->stamp : "";
     schema_ = std::move(answer.schema);
     return std::move(answer.tables);
@@ -108,12 +126,18 @@ tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {
     return is_shared && !tables::travels_as_amounts(column) ? tables::Form::binary : tables::Form::printed;
 }
 
-std::optional<wire::ComparisonRequest> StreamPeer::comparison() const {
+std::optional<wire::ComparisonRequest> StreamPeer::comparison(Remember remember) const {
     // Bytes without an encoding may have no UTF-8 form to digest.
     if (!shares_encoding_ && pg::database_encoding() == "SQL_ASCII") {
         return std::nullopt;
     }
-    return wire::ComparisonRequest{.key = policy::new_token(), .shares_encoding = shares_encoding_};
+    // A lasting key is as secret as the token, so those who merely write rows cannot aim at a digest.
+    const bool is_lasting = has_rounds_ && remember == Remember::yes;
+    return wire::ComparisonRequest{
+        .key = is_lasting ? policy::signature_of("digests", link_.access().credential) : policy::new_token(),
+        .shares_encoding = shares_encoding_,
+        .round = has_rounds_ ? std::optional<std::int64_t>{0} : std::nullopt,
+        .is_lasting = is_lasting};
 }
 
 std::unique_ptr<RowFeed> StreamPeer::rows(const wire::RowsRequest& request,

@@ -21,7 +21,7 @@ public:
     [[nodiscard]] bool can_follow() const override { return true; }
     [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override;
     [[nodiscard]] std::string encoding() const override { return encoding_; }
-    [[nodiscard]] std::optional<wire::ComparisonRequest> comparison() const override;
+    [[nodiscard]] std::optional<wire::ComparisonRequest> comparison(Remember remember) const override;
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                   std::chrono::microseconds timeout) override;
     [[nodiscard]] std::int64_t bytes_transferred() const override;
@@ -36,6 +36,7 @@ private:
     std::string encoding_ = "UTF8";
     bool shares_encoding_ = false;
     bool has_attachments_ = false;
+    bool has_rounds_ = false;
     std::optional<wire::SchemaDescription> schema_;
     std::string schema_stamp_;
 };

@@ -14,11 +14,11 @@ constexpr auto keywords(OnError /*unused*/) {
     return std::array{"stop", "skip"};
 }
 
-/// Whether a pull sends all rows, or finds those that differ.
-enum class Method { automatic, full, delta };
+/// Whether a pull sends all rows, or finds those that differ. A rescan does that with nothing remembered.
+enum class Method { automatic, full, delta, rescan };
 
 constexpr auto keywords(Method /*unused*/) {
-    return std::array{"auto", "full", "delta"};
+    return std::array{"auto", "full", "delta", "rescan"};
 }
 
 /// How far a pull follows the sender's changes to objects that exist here.

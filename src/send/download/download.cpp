@@ -124,18 +124,22 @@ private:
             send_attachments(reading, *request_.attachments, is_approved_, *sink_.attachments(),
                              [&] { recheck(reading); });
         }
-        for (std::size_t i = 0; i < reading.tables().size(); ++i) {
-            const RequestedTable& table = reading.tables()[i];
-            tables::TableExport rows{table.source, table.request, request_.encoding};
-            rows.start();
+        const auto check_planned = [&](const RequestedTable& table) {
             if (!reading.has_known_partitions(table)) {
                 throw tables_changed();
             }
+        };
+        Comparisons comparisons{{reading, request_, gate_.connection().id, sink_.counterpart(),
+                                 [&] { recheck(reading); }, check_planned}};
+        for (std::size_t i = 0; i < reading.tables().size(); ++i) {
+            const RequestedTable& table = reading.tables()[i];
+            comparisons.approach(i);
+            tables::TableExport rows{table.source, table.request, request_.encoding};
+            rows.start();
+            check_planned(table);
             sink_.start_table(request_.tables[i]);
             if (table.request.comparison) {
-                store::Progress::turn_to(i, store::Phase::comparing);
-                reservation.require_cover(
-                    narrow_to_difference(rows, *sink_.counterpart(), [&] { recheck(reading); }));
+                reservation.require_cover(comparisons.narrow(i, rows));
             }
             store::Progress::turn_to(i, store::Phase::sending);
             send_rows(i, rows, reading, reservation);

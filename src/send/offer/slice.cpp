@@ -44,7 +44,8 @@ void Slice::pick(Oid table, const std::optional<wire::Condition>& filter) {
     Table& picked = tables_.at(table);
     picked.is_whole = !filter;
     if (filter) {
-        for (pg::Cursor rows{select_addresses(picked.source, *filter)}; const auto row = rows.next();) {
+        for (pg::Cursor rows{select_with_addresses(picked.source, "tableoid, ctid", filter)};
+             const auto row = rows.next();) {
             add_row(picked, *row);
         }
     }

@@ -17,8 +17,10 @@ namespace {
 /// The answer begins with its first bytes, so that a failure before them can still have its HTTP status.
 class StreamSink : public RowSink, DeltaReceiver, AttachmentSink {
 public:
-    explicit StreamSink(Exchange& exchange)
-        : exchange_{exchange}, stream_{[this](std::string_view bytes) { send(bytes); }} {}
+    StreamSink(Exchange& exchange, const wire::RowsRequest& request)
+        : exchange_{exchange}, takes_padding_{request.takes_padding}, stream_{[this](std::string_view bytes) {
+              send(bytes);
+          }} {}
 
     void start_table(const wire::TableRequest& table) override { stream_.start_table(table); }
     void write_rows(std::string_view batch, std::int64_t rows) override { stream_.write_rows(batch, rows); }
@@ -40,12 +42,30 @@ public:
         return wanted;
     }
 
-    wire::SketchMessage ask(const wire::Summary& summary) override {
-        return wire::SketchMessage::from_json(answer_to([&](const std::string& route) {
-            stream_.write_summary({summary, route});
-        }));
+    wire::RowStreamWriter& stream() override { return stream_; }
+
+    wire::Json answer_to(const std::function<void(const std::string&)>& ask) override {
+        const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
+        exchange_.responder.expect_follow_up(route);
+        ask(route);
+        // A proxy may hold the question back until its buffer is full.
+        std::size_t padding = least_padding;
+        wire::Json answer = wire::parse_request(exchange_.responder.follow_up(
+            [&] { padding <= most_padding ? pad(std::exchange(padding, 2 * padding)) : keep_alive(); }));
+        // The route shows in a proxy's log, so it is not proof enough.
+        if (!policy::same_secret(answer["auth_token_hash"].string(),
+                                 exchange_.body["auth_token_hash"].string())) {
+            throw Error{Reason::invalid_token,
+                        "the answer to a comparison has another token than its request"};
+        }
+        return answer;
     }
-    void tell(const wire::Verdict& verdict) override { stream_.write_verdict(verdict); }
+
+    void keep_alive() override {
+        if (Clock::now() - last_sent_ >= longest_silence) {
+            pad(least_padding);
+        }
+    }
 
     void end() {
         stream_.end();
@@ -57,19 +77,16 @@ public:
     }
 
 private:
-    /// `ask` writes a question into the stream, with the route to which the receiver is to post its answer.
-    wire::Json answer_to(const std::function<void(const std::string&)>& ask) {
-        const std::string route = std::string{wire::answer_route_prefix} + policy::new_uuid();
-        exchange_.responder.expect_follow_up(route);
-        ask(route);
-        wire::Json answer = wire::parse_request(exchange_.responder.follow_up());
-        // The route shows in a proxy's log, so it is not proof enough.
-        if (!policy::same_secret(answer["auth_token_hash"].string(),
-                                 exchange_.body["auth_token_hash"].string())) {
-            throw Error{Reason::invalid_token,
-                        "the answer to a comparison has another token than its request"};
+    using Clock = std::chrono::steady_clock;
+
+    static constexpr std::size_t least_padding = std::size_t{4} << 10U;
+    static constexpr std::size_t most_padding = std::size_t{64} << 10U;
+    static constexpr std::chrono::seconds longest_silence{10};
+
+    void pad(std::size_t bytes) {
+        if (takes_padding_) {
+            stream_.pad(bytes);
         }
-        return answer;
     }
 
     void send(std::string_view bytes) {
@@ -77,10 +94,13 @@ private:
             exchange_.responder.begin({.content_type = std::string{wire::stream_content_type}});
         }
         exchange_.responder.write(bytes);
+        last_sent_ = Clock::now();
     }
 
     Exchange& exchange_;
+    bool takes_padding_;
     wire::RowStreamWriter stream_;
+    Clock::time_point last_sent_ = Clock::now();
 };
 
 void mark_unnoticed_columns(const Offer& offer, std::vector<wire::TableDescription>& tables) {
@@ -102,7 +122,8 @@ wire::TablesAnswer describe_tables(const Offer& offer, const wire::TablesRequest
     const std::vector<policy::TablePattern> exclusions = policy::parse_table_patterns(request.exclusions);
     std::erase_if(named, [&](Oid table) { return is_excluded(exclusions, offer.tables().at(table)); });
 
-    wire::TablesAnswer answer{.encoding = pg::database_encoding(), .tables = {}, .has_attachments = true};
+    wire::TablesAnswer answer{
+        .encoding = pg::database_encoding(), .tables = {}, .has_attachments = true, .has_rounds = true};
     for (const Oid table : named) {
         answer.tables.push_back(offer.describe(table, depth));
     }
@@ -149,9 +170,10 @@ void serve_dropped_objects(Exchange& exchange) {
 
 void serve_stream_rows(Exchange& exchange) {
     exchange.gate.admit(exchange.credentials());
-    StreamSink sink{exchange};
+    auto request = wire::RowsRequest::from_json(exchange.body);
+    StreamSink sink{exchange, request};
     try {
-        download(exchange.gate, wire::RowsRequest::from_json(exchange.body), sink);
+        download(exchange.gate, std::move(request), sink);
     } catch (const Error& error) {
         if (!exchange.has_begun || error.reason == Reason::connection_lost) {
             throw;

@@ -4,6 +4,7 @@
 #include "tables/schema/types.hpp"
 
 #include <sodium/crypto_generichash.h>
+#include <sodium/crypto_shorthash_siphash24.h>
 #include <sodium/randombytes.h>
 
 #define XXH_INLINE_ALL
@@ -31,7 +32,8 @@ char* append(char* end, const T& value) {
 } // namespace
 
 RowHasher::RowHasher(const std::vector<Column>& columns, const wire::TableRequest& request, int encoding)
-    : encoding_{encoding}, fixed_bytes_{columns.size() * (1 + UUID_LEN)}, bytes_(fixed_bytes_) {
+    : encoding_{encoding}, uses_siphash_{request.comparison.value().round.has_value()},
+      fixed_bytes_{columns.size() * (1 + UUID_LEN)}, bytes_(fixed_bytes_) {
     // Bytes are read as this machine has them, so a machine with the other byte order must share no digest.
     const std::string key =
         request.comparison.value().key + (std::endian::native == std::endian::big ? "B" : "L");
@@ -97,6 +99,14 @@ wire::Digest RowHasher::operator()(const pg::RowView& row) {
     }
     if (std::exchange(used_memory_, false)) {
         row_memory_.reset();
+    }
+    if (uses_siphash_) {
+        wire::Digest digest;
+        static_assert(sizeof digest == crypto_shorthash_siphashx24_BYTES);
+        crypto_shorthash_siphashx24(reinterpret_cast<unsigned char*>(&digest),
+                                    reinterpret_cast<const unsigned char*>(bytes_.data()),
+                                    end - bytes_.data(), secret_.data());
+        return digest;
     }
     const XXH128_hash_t digest =
         XXH3_128bits_withSecret(bytes_.data(), end - bytes_.data(), secret_.data(), secret_.size());

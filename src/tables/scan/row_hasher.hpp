@@ -30,6 +30,8 @@ private:
     pg::Memory memory_;
     pg::Memory row_memory_;
     int encoding_;
+    /// XXH3 is faster, but rows could be crafted to collide under a key that is used again and again.
+    bool uses_siphash_;
     std::array<unsigned char, 192> secret_{};
     std::vector<Form> forms_;
     std::vector<ValueEncoder> encoders_;

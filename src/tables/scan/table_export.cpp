@@ -2,7 +2,6 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
-#include "tables/scan/digest_set.hpp"
 #include "tables/schema/keys.hpp"
 #include "wire/stream/frames.hpp"
 #include "wire/stream/row_batch.hpp"
@@ -69,11 +68,10 @@ void TableExport::try_start() {
     }
 }
 
-void TableExport::for_each_digest(const std::function<void(const wire::Digest&)>& visit) {
-    rows_.value().for_each([&](const pg::RowView& row) {
-        visit(digest_of(row));
-        return true;
-    });
+void TableExport::start_with(std::unique_ptr<pg::RowStore> rows) {
+    rows_.reset();
+    collected_ = std::move(rows);
+    collected_->rewind();
 }
 
 wire::Digest TableExport::digest_of(const pg::RowView& row) {
@@ -83,40 +81,6 @@ wire::Digest TableExport::digest_of(const pg::RowView& row) {
         name_the_value(error, row, hasher_.value().column_at_hand());
         throw;
     }
-}
-
-void TableExport::start_again() {
-    wanted_.reset();
-    collected_.reset();
-    pg::is_plain(table_.id()) ? rows_.value().rewind() : start();
-}
-
-bool TableExport::start_again_with(std::vector<WantedRow> rows) {
-    if (rows.empty()) {
-        rows_.reset();
-        return true;
-    }
-    start_again();
-    wanted_ = std::move(rows);
-    return pg::is_plain(table_.id()) || collect_wanted_rows();
-}
-
-/// Only a plain table promises the same rows in the same order. Any other is searched by digest, before the
-/// receiver is promised anything.
-bool TableExport::collect_wanted_rows() {
-    std::vector<wire::Digest> digests(wanted_.value().size());
-    std::ranges::transform(wanted_.value(), digests.begin(), &WantedRow::digest);
-    DigestSet missing{std::move(digests)};
-    const pg::UsingMemory scope{memory_};
-    pg::RowStore& found = collected_.emplace(pg::column_types(rows_.value().shape()));
-    rows_.value().for_each([&](const pg::RowView& row) {
-        if (missing.take(digest_of(row))) {
-            found.add(row);
-        }
-        return !missing.empty();
-    });
-    found.rewind();
-    return missing.empty();
 }
 
 std::int64_t TableExport::read(std::string& batch, std::int64_t max_rows) {
@@ -142,31 +106,9 @@ void TableExport::for_each_row(const pg::Cursor::Visitor& visit) {
         for (auto row = collected_->next(); row && visit(*row);) {
             row = collected_->next();
         }
-    } else if (wanted_) {
-        while (next_wanted_ < wanted_->size() && visit_next_wanted_row(visit)) {
-        }
     } else if (rows_) {
         rows_->for_each(visit);
     }
-}
-
-bool TableExport::visit_next_wanted_row(const pg::Cursor::Visitor& visit) {
-    const std::int64_t passed = next_wanted_ == 0 ? 0 : wanted_.value().at(next_wanted_ - 1).position + 1;
-    const WantedRow& wanted = wanted_.value().at(next_wanted_++);
-    std::optional<bool> wants_more;
-    rows_.value().skip(wanted.position - passed);
-    rows_.value().for_each([&](const pg::RowView& row) {
-        if (digest_of(row) == wanted.digest) {
-            wants_more = visit(row);
-        }
-        return false;
-    });
-    if (!wants_more) {
-        throw Error{Reason::schema_changed, "table \"{}\" gave other rows when it was read again",
-                    pg::quoted(pg::table_name(table_.id()))}
-            .with_hint("Pull it with method => 'full'.");
-    }
-    return *wants_more;
 }
 
 void TableExport::append(std::string& batch, const pg::RowView& row) {

@@ -1,5 +1,4 @@
-// This unit reads the rows that a request asks for and encodes them for the stream. After a comparison, a row
-// is sent only if it still has the digest that the receiver was told of.
+// This unit reads the rows that a request asks for, and encodes or digests them.
 #pragma once
 
 #include "tables/scan/record_page.hpp"
@@ -10,12 +9,6 @@
 #include "wire/stream/stream_messages.hpp"
 
 namespace peersync::tables {
-
-/// A row by its place in the order of reading.
-struct WantedRow {
-    std::int64_t position;
-    wire::Digest digest;
-};
 
 /// Works with the current user's rights.
 class TableExport : pg::NonCopyable {
@@ -32,22 +25,17 @@ public:
     /// zero means that there are no more.
     std::int64_t read(std::string& batch, std::int64_t max_rows);
 
-    /// For a request with a comparison: digests all rows. Then call start_again() or start_again_with().
-    void for_each_digest(const std::function<void(const wire::Digest&)>& visit);
-    /// Lets read() give all rows.
-    void start_again();
-    /// Lets read() give only these rows, which must be in order. Returns false if the table no longer gives
-    /// them all, as a view or a table on other servers may not.
-    [[nodiscard]] bool start_again_with(std::vector<WantedRow> rows);
+    /// Has read() give only these rows, which have the requested columns.
+    void start_with(std::unique_ptr<pg::RowStore> rows);
+
+    /// The request must have a comparison.
+    wire::Digest digest_of(const pg::RowView& row);
 
     /// Set once a page's `piece` has ended with rows left: the key of its last row, as text.
     [[nodiscard]] const std::optional<std::vector<std::string>>& stopped_at() const { return stopped_at_; }
 
 private:
-    wire::Digest digest_of(const pg::RowView& row);
-    bool collect_wanted_rows();
     void for_each_row(const pg::Cursor::Visitor& visit);
-    bool visit_next_wanted_row(const pg::Cursor::Visitor& visit);
     void append(std::string& batch, const pg::RowView& row);
     void append_values(std::string& batch, const pg::RowView& row, std::size_t max_size);
     [[nodiscard]] std::string label_of(const pg::RowView& row) const;
@@ -68,10 +56,7 @@ private:
     std::optional<std::vector<std::string>> stopped_at_;
 
     std::optional<RowHasher> hasher_;
-    std::optional<std::vector<WantedRow>> wanted_;
-    std::size_t next_wanted_ = 0;
-    /// The wanted rows of a table that is not plain.
-    std::optional<pg::RowStore> collected_;
+    std::unique_ptr<pg::RowStore> collected_;
 };
 
 } // namespace peersync::tables

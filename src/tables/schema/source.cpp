@@ -48,6 +48,16 @@ std::string row_condition(const Source& source) {
     return conditions.empty() ? "true" : joined(conditions, " AND ");
 }
 
+/// Returns what stands after FROM for the real rows, under the alias that masks and conditions use.
+std::string real_rows_sql(const Source& source) {
+    if (source.stand_in == nullptr) {
+        return fmt::format("{} AS {}", pg::own_rows_sql(source.table), pg::expression_alias);
+    }
+    const std::vector<Column> columns = columns_of(pg::OpenRelation{source.table, AccessShareLock});
+    return fmt::format("stand_in AS {} ({}{})", pg::expression_alias, address_columns,
+                       pg::quoted_list(names_of(columns)));
+}
+
 /// What the query for the visible rows gives besides the table's columns.
 enum class Extra { nothing, address, visibility };
 
@@ -67,8 +77,8 @@ std::string visible_rows_sql(const Source& source, Extra extra) {
     const std::string sample =
         source.sample_percent ? fmt::format(" TABLESAMPLE SYSTEM ({}) REPEATABLE (0)", *source.sample_percent)
                               : "";
-    return fmt::format("SELECT {0} FROM (SELECT {1} FROM {2} AS {3}{5} WHERE {4}) AS {3}", outer_list,
-                       inner_list, pg::own_rows_sql(source.table), pg::expression_alias, condition, sample);
+    return fmt::format("SELECT {0} FROM (SELECT {1} FROM {2}{5} WHERE {4}) AS {3}", outer_list, inner_list,
+                       real_rows_sql(source), pg::expression_alias, condition, sample);
 }
 
 pg::Select filtered_select(const Source& source, std::string_view select_list, Extra extra,
@@ -77,7 +87,7 @@ pg::Select filtered_select(const Source& source, std::string_view select_list, E
     pg::Select select;
     std::string rows;
     if (source.is_whole()) {
-        rows = pg::own_rows_sql(source.table);
+        rows = source.stand_in != nullptr ? real_rows_sql(source) : pg::own_rows_sql(source.table);
     } else {
         rows = fmt::format("({}) AS {}", visible_rows_sql(source, extra), barrier_alias);
         select.parameters.push_back(pg::to_value(source.mask_key));
@@ -85,6 +95,9 @@ pg::Select filtered_select(const Source& source, std::string_view select_list, E
     }
     if (source.slice != nullptr) {
         select.stores.push_back({"slice", source.slice});
+    }
+    if (source.stand_in != nullptr) {
+        select.stores.push_back({"stand_in", source.stand_in});
     }
     const std::string_view guard = extra == Extra::visibility ? visibility_column : "";
     select.sql = fmt::format("SELECT {} FROM {} WHERE {}", select_list, rows,
@@ -142,9 +155,10 @@ pg::Select select_from(const Source& source, std::string_view select_list,
     return filtered_select(source, select_list, needs_guard ? Extra::visibility : Extra::nothing, filter);
 }
 
-pg::Select select_addresses(const Source& source, const wire::Condition& filter) {
+pg::Select select_with_addresses(const Source& source, std::string_view select_list,
+                                 const std::optional<wire::Condition>& filter) {
     require_addresses(source.table);
-    return filtered_select(source, "tableoid, ctid", Extra::address, filter);
+    return filtered_select(source, select_list, Extra::address, filter);
 }
 
 std::string addressed_rows_sql(const Source& source) {

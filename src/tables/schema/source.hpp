@@ -38,6 +38,8 @@ struct Source {
     const pg::RowStore* slice = nullptr;
     /// If set, the source has only the rows on about this percentage of the table's pages.
     std::optional<double> sample_percent = {};
+    /// If set, this store is read in place of the table. It has `tableoid`, `ctid` and the table's columns.
+    const pg::RowStore* stand_in = nullptr;
 
     [[nodiscard]] bool is_whole() const {
         return hidden_partitions.empty() && conditions.empty() && masks.empty() && slice == nullptr &&
@@ -57,8 +59,9 @@ bool is_key_to_reader(const Source& source, const std::vector<Column>& key);
 pg::Select select_from(const Source& source, std::string_view select_list,
                        const std::optional<wire::Condition>& filter = std::nullopt);
 
-/// Selects the `tableoid` and `ctid` of the rows that pass the filter. Throws unless is_read_in_place().
-pg::Select select_addresses(const Source& source, const wire::Condition& filter);
+/// Like select_from(), but the list may name `tableoid` and `ctid`. Throws unless is_read_in_place().
+pg::Select select_with_addresses(const Source& source, std::string_view select_list,
+                                 const std::optional<wire::Condition>& filter);
 
 /// A subquery with the source's columns, `tableoid` and `ctid`, whose one parameter is the mask key. It is no
 /// security barrier, so that joins can use indexes: put no condition of a peer's on it. Throws unless

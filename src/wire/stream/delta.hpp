@@ -1,4 +1,4 @@
-// These are the messages of `method => 'delta'`, by which two sites find the rows that differ. They come
+// These are the messages by which release 0.1.0 compares a table; later releases use rounds.hpp. They come
 // between the start of a table and its rows, always in the order summary, sketch, verdict.
 #pragma once
 

@@ -3,8 +3,11 @@
 #include "base/error.hpp"
 #include "wire/common/base64.hpp"
 
+#include <endian.h>
+
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 namespace peersync::wire {
@@ -14,18 +17,15 @@ constexpr std::size_t word_bytes = 8;
 constexpr std::size_t cell_bytes = 3 * word_bytes;
 
 void append_word(std::string& bytes, std::uint64_t word) {
-    for (unsigned i = 0; i < word_bytes; ++i) {
-        bytes += static_cast<char>(word >> (8 * i));
-    }
+    word = htole64(word);
+    bytes.append(reinterpret_cast<const char*>(&word), word_bytes);
 }
 
 std::uint64_t take_word(std::string_view& bytes) {
     std::uint64_t word = 0;
-    for (unsigned i = 0; i < word_bytes; ++i) {
-        word |= std::uint64_t{static_cast<unsigned char>(bytes[i])} << (8 * i);
-    }
+    std::memcpy(&word, bytes.data(), word_bytes);
     bytes.remove_prefix(word_bytes);
-    return word;
+    return le64toh(word);
 }
 
 void require_size(bool holds, std::string_view what) {
@@ -62,6 +62,13 @@ std::vector<Digest> digests_from_bytes(std::string_view bytes) {
     return digests;
 }
 
+Summary& Summary::operator+=(const Summary& other) {
+    rows_ += other.rows_;
+    sum_ = {sum_.low + other.sum_.low, sum_.high + other.sum_.high};
+    std::ranges::transform(counters_, other.counters_, counters_.begin(), std::plus{});
+    return *this;
+}
+
 std::int64_t Summary::estimate_difference(const Summary& other) const {
     if (rows_ == other.rows_ && sum_ == other.sum_) {
         return 0;
@@ -91,30 +98,72 @@ Json Summary::to_json() const {
                          {"counters", std::vector(counters_.begin(), counters_.end())}});
 }
 
-Sketch Sketch::for_difference(std::int64_t digests) {
-    // Decoding needs 1.3 cells a digest. The rest covers five standard errors of the estimate, and the
-    // bad luck of small numbers.
-    const auto cells = static_cast<std::size_t>(std::min(digests, max_difference)) * 17 / 10 + 400;
-    return Sketch{cells - cells % cells_per_digest};
+Summary Summary::from_bytes(std::string_view bytes) {
+    Summary summary;
+    require_size(bytes.size() == (3 + summary.counters_.size()) * word_bytes, "a summary");
+    summary.rows_ = static_cast<std::int64_t>(take_word(bytes));
+    summary.sum_ = {take_word(bytes), take_word(bytes)};
+    for (std::int64_t& counter : summary.counters_) {
+        counter = static_cast<std::int64_t>(take_word(bytes));
+    }
+    require_size(summary.rows_ >= 0, "a summary");
+    return summary;
+}
+
+std::string Summary::to_bytes() const {
+    std::string bytes;
+    append_word(bytes, rows_);
+    bytes += digests_to_bytes({sum_});
+    for (const std::int64_t counter : counters_) {
+        append_word(bytes, counter);
+    }
+    return bytes;
+}
+
+SketchShape SketchShape::for_difference(std::int64_t digests) {
+    // Decoding needs 1.3 cells a digest, or a width of 0.325. The rest covers four standard errors of the
+    // estimate, and the bad luck of small numbers.
+    const std::size_t needed = static_cast<std::size_t>(digests) * 2 / 5 + 100;
+    const std::size_t slices = (needed - 1) / max_width + 1;
+    std::size_t width = needed / slices;
+    while (width < kept_width && kept_width % width != 0) {
+        ++width;
+    }
+    return {.width = width, .slices = slices};
+}
+
+std::size_t Sketch::width_for_posting(std::int64_t difference) {
+    return static_cast<std::size_t>(difference) * 17 / 40 + 100;
+}
+
+void Sketch::Cell::add(const Cell& other, int times) {
+    const auto factor = static_cast<std::uint64_t>(times);
+    sum = {sum.low + factor * other.sum.low, sum.high + factor * other.sum.high};
+    tag += factor * other.tag;
 }
 
 std::array<std::size_t, Sketch::cells_per_digest> Sketch::places_of(const Digest& digest) const {
     // The digest gets one cell in each quarter of the sketch, chosen by 32 of its bits.
-    const std::uint64_t width = cells_.size() / cells_per_digest;
     const auto place = [&](std::size_t quarter, std::uint64_t bits) {
-        return quarter * width + (((bits & 0xFFFFFFFF) * width) >> 32U);
+        return quarter * width() + (((bits & 0xFFFFFFFF) * width()) >> 32U);
     };
     return {place(0, digest.low), place(1, digest.low >> 32U), place(2, digest.high),
             place(3, digest.high >> 32U)};
 }
 
 void Sketch::apply(const Digest& digest, int times) {
-    const auto factor = static_cast<std::uint64_t>(times);
-    const std::uint64_t tag = tag_of(digest);
+    const Cell lone{digest, tag_of(digest)};
     for (const std::size_t place : places_of(digest)) {
-        Cell& cell = cells_[place];
-        cell = {{cell.sum.low + factor * digest.low, cell.sum.high + factor * digest.high},
-                cell.tag + factor * tag};
+        cells_[place].add(lone, times);
+    }
+}
+
+// A place is a share of the width, so neighbouring cells of a wide sketch make one cell of a narrow one.
+void Sketch::apply(const Sketch& other, int times) {
+    require_size(other.width() % width() == 0, "a sketch");
+    const std::size_t neighbours = other.width() / width();
+    for (std::size_t i = 0; i < other.cells_.size(); ++i) {
+        cells_[i / neighbours].add(other.cells_[i], times);
     }
 }
 
@@ -143,7 +192,7 @@ std::optional<Difference> Sketch::decode() && {
 
 Sketch Sketch::from_bytes(std::string_view bytes) {
     require_size(!bytes.empty() && bytes.size() % (cells_per_digest * cell_bytes) == 0, "a sketch");
-    Sketch sketch{bytes.size() / cell_bytes};
+    Sketch sketch{bytes.size() / cell_bytes / cells_per_digest};
     for (Cell& cell : sketch.cells_) {
         cell = {{take_word(bytes), take_word(bytes)}, take_word(bytes)};
     }

@@ -2,6 +2,7 @@
 
 #include "base/error.hpp"
 
+#include <sodium.h>
 #include <zstd.h>
 
 #include <new>
@@ -81,6 +82,16 @@ void FrameWriter::flush() {
     }
 }
 
+void FrameWriter::pad(std::size_t bytes) {
+    // Random bytes stay as many when they are compressed, also by a proxy.
+    std::string noise(bytes, '\0');
+    randombytes_buf(noise.data(), noise.size());
+    const std::int64_t counted = bytes_written_;
+    write_frame(FrameKind::padding, noise);
+    bytes_written_ = counted;
+    flush();
+}
+
 FrameReader::FrameReader(Source source)
     : source_{std::move(source)}, decompressor_{ZSTD_createDCtx(), ZSTD_freeDCtx} {
     if (!decompressor_) {
@@ -92,12 +103,16 @@ FrameKind FrameReader::read(std::string& message, std::size_t max_bytes) {
     if (bytes_read_ == 0 && take(signature.size()) != signature) {
         throw damaged("it does not start with the signature");
     }
-    message.clear();
-    FrameKind kind = FrameKind::part;
-    while (kind == FrameKind::part) {
-        kind = append_frame(message, max_bytes);
+    for (const std::int64_t counted = bytes_read_;; bytes_read_ = counted) {
+        message.clear();
+        FrameKind kind = FrameKind::part;
+        while (kind == FrameKind::part) {
+            kind = append_frame(message, max_bytes);
+        }
+        if (kind != FrameKind::padding) {
+            return kind;
+        }
     }
-    return kind;
 }
 
 FrameKind FrameReader::append_frame(std::string& message, std::size_t max_bytes) {

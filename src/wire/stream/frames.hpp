@@ -18,9 +18,12 @@ namespace peersync::wire {
 
 enum class FrameKind : char {
     part = '+',
+    padding = '.',
     attachment = 'A',
     table_start = 'T',
     summary = 'S',
+    sketch = 'K',
+    question = 'Q',
     verdict = 'V',
     rows = 'R',
     table_end = 'C',
@@ -41,6 +44,8 @@ public:
     /// Small messages are buffered until there are enough of them, or until flush().
     void write(FrameKind kind, std::string_view message);
     void flush();
+    /// Sends about that many bytes that mean nothing. Neither side counts them.
+    void pad(std::size_t bytes);
     [[nodiscard]] std::int64_t bytes_written() const { return bytes_written_; }
 
 private:

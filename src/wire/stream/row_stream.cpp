@@ -6,7 +6,7 @@ namespace peersync::wire {
 namespace {
 
 /// The largest size of any message other than a batch of rows.
-constexpr std::size_t max_control_bytes = 16 * max_frame_bytes;
+constexpr std::size_t max_control_bytes = 32 * max_frame_bytes;
 
 void require(bool holds, std::string_view otherwise) {
     if (!holds) {
@@ -31,10 +31,6 @@ void RowStreamWriter::start_table(const TableRequest& table) {
     }
     frames_.write(FrameKind::table_start, start.dump());
     table_rows_ = 0;
-    // Told of the start at once, the receiver can digest its rows while the sender digests its own.
-    if (table.comparison) {
-        frames_.flush();
-    }
 }
 
 void RowStreamWriter::write_summary(const SummaryMessage& summary) {
@@ -44,6 +40,18 @@ void RowStreamWriter::write_summary(const SummaryMessage& summary) {
 
 void RowStreamWriter::write_verdict(const Verdict& verdict) {
     frames_.write(FrameKind::verdict, verdict_to_bytes(verdict));
+}
+
+void RowStreamWriter::write_summary(const Summary& summary) {
+    frames_.write(FrameKind::summary, summary.to_bytes());
+}
+
+void RowStreamWriter::write_sketch(const std::optional<Sketch>& sketch) {
+    frames_.write(FrameKind::sketch, sketch ? sketch->to_bytes() : "");
+}
+
+void RowStreamWriter::ask(const std::string& route) {
+    frames_.write(FrameKind::question, route);
     frames_.flush();
 }
 
@@ -90,6 +98,21 @@ SummaryMessage RowStreamReader::read_summary() {
 
 Verdict RowStreamReader::read_verdict() {
     return verdict_from_bytes(expect(FrameKind::verdict));
+}
+
+Summary RowStreamReader::read_summary_in_round() {
+    return Summary::from_bytes(expect(FrameKind::summary));
+}
+
+std::optional<Sketch> RowStreamReader::read_sketch(std::size_t width) {
+    const std::string bytes = expect(FrameKind::sketch);
+    std::optional<Sketch> sketch = bytes.empty() ? std::nullopt : std::optional{Sketch::from_bytes(bytes)};
+    require(!sketch || sketch->width() == width, "a sketch has another size");
+    return sketch;
+}
+
+std::string RowStreamReader::read_question() {
+    return checked_answer_route(expect(FrameKind::question));
 }
 
 bool RowStreamReader::read_rows(std::string& batch, std::int64_t rows_so_far) {

@@ -22,10 +22,21 @@ public:
     /// Sends the summary at once, since the receiver is waiting for it.
     void write_summary(const SummaryMessage& summary);
     void write_verdict(const Verdict& verdict);
+
+    // These three belong to a round.
+    void write_summary(const Summary& summary);
+    /// Nothing stands for a sketch that could not be made.
+    void write_sketch(const std::optional<Sketch>& sketch);
+    /// Asks the receiver to post its answer to `route`.
+    void ask(const std::string& route);
+
     void write_rows(std::string_view batch, std::int64_t rows);
     void end_table();
     void end();
     void fail(const Error& error);
+
+    void flush() { frames_.flush(); }
+    void pad(std::size_t bytes) { frames_.pad(bytes); }
 
     [[nodiscard]] std::int64_t bytes_written() const { return frames_.bytes_written(); }
 
@@ -51,6 +62,12 @@ public:
     std::optional<Condition> start_table(const TableRequest& table);
     SummaryMessage read_summary();
     Verdict read_verdict();
+
+    Summary read_summary_in_round();
+    std::optional<Sketch> read_sketch(std::size_t width);
+    /// Returns the route for the answer.
+    std::string read_question();
+
     /// Returns false once the table has ended. `rows_so_far` is the number of rows that the caller found in
     /// the table's earlier batches.
     bool read_rows(std::string& batch, std::int64_t rows_so_far);

@@ -45,7 +45,9 @@ TableRequest table_from_json(const Json& json) {
     }
     if (const Json comparison = json["compare"]; !comparison.is_null() && !table.page) {
         table.comparison = {.key = comparison["key"].string(),
-                            .shares_encoding = comparison["shares_encoding"].flag()};
+                            .shares_encoding = comparison["shares_encoding"].flag(),
+                            .round = comparison["round"].optional_integer(),
+                            .is_lasting = comparison["lasting"].flag()};
     }
     return table;
 }
@@ -64,7 +66,9 @@ Json table_to_json(const TableRequest& table) {
     }
     if (table.comparison) {
         json.set("compare", Json::object({{"key", table.comparison->key},
-                                          {"shares_encoding", table.comparison->shares_encoding}}));
+                                          {"shares_encoding", table.comparison->shares_encoding},
+                                          {"round", table.comparison->round},
+                                          {"lasting", table.comparison->is_lasting}}));
     }
     if (table.is_reached) {
         json.set("reached", true);
@@ -109,6 +113,7 @@ TablesAnswer TablesAnswer::from_json(const Json& json) {
         answer.schema = SchemaDescription::from_json(schema);
     }
     answer.has_attachments = json["attachments"].flag();
+    answer.has_rounds = json["rounds"].flag();
     return answer;
 }
 
@@ -122,7 +127,8 @@ Json TablesAnswer::to_json() const {
                          {"encoding", encoding},
                          {"tables", list},
                          {"schema", schema ? schema->to_json() : Json{}},
-                         {"attachments", has_attachments}});
+                         {"attachments", has_attachments},
+                         {"rounds", has_rounds}});
 }
 
 RowsRequest RowsRequest::from_json(const Json& json) {
@@ -130,7 +136,8 @@ RowsRequest RowsRequest::from_json(const Json& json) {
     RowsRequest request{.encoding = json["encoding"].string(),
                         .purpose = parse_keyword<Purpose>(json["purpose"].string(), "purpose"),
                         .strategy = parse_keyword<policy::Strategy>(json["strategy"].string(), "strategy"),
-                        .follow = follow_in(json)};
+                        .follow = follow_in(json),
+                        .takes_padding = json["padding"].flag()};
     for (const Json& table : json["tables"].elements()) {
         request.tables.push_back(table_from_json(table));
     }
@@ -153,6 +160,7 @@ Json RowsRequest::to_json() const {
                               {"purpose", keyword_of(purpose)},
                               {"strategy", keyword_of(strategy)},
                               {"follow", keyword_of(follow)},
+                              {"padding", takes_padding},
                               {"tables", list}});
     if (attachments) {
         json.set("attachments", Json::object({{"tables", attachments->patterns},

@@ -66,6 +66,8 @@ struct TablesAnswer {
     std::optional<SchemaDescription> schema = {};
     /// The sender honours RowsRequest::attachments.
     bool has_attachments = false;
+    /// The sender honours ComparisonRequest::round.
+    bool has_rounds = false;
 
     static TablesAnswer from_json(const Json& json);
     [[nodiscard]] Json to_json() const;
@@ -95,10 +97,14 @@ struct Page {
 
 /// Asks that only the rows be sent which the receiver lacks; see wire/stream/difference.hpp.
 struct ComparisonRequest {
-    /// The key with which rows are digested. Each pull makes a new one.
+    /// The key with which rows are digested.
     std::string key;
     /// Both databases have the same encoding, so text can be digested as it is stored.
     bool shares_encoding = false;
+    /// Tables with the same number are compared together. Release 0.1.0 has no rounds, and another hash.
+    std::optional<std::int64_t> round = {};
+    /// The key will be used again, so the digests are worth remembering.
+    bool is_lasting = false;
 };
 
 struct TableRequest {
@@ -140,6 +146,8 @@ struct RowsRequest {
     std::vector<TableRequest> tables = {};
     Follow follow = Follow::none;
     std::optional<AttachmentRequest> attachments = {};
+    /// The receiver passes over padding, which release 0.1.0 would refuse.
+    bool takes_padding = true;
 
     static RowsRequest from_json(const Json& json);
     [[nodiscard]] Json to_json() const;

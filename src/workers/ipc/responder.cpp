@@ -92,10 +92,19 @@ void IpcResponder::expect_follow_up(std::string_view route) {
     send(Kind::expect, route);
 }
 
-std::string IpcResponder::follow_up() {
-    const pg::Deadline deadline = std::chrono::steady_clock::now() + pg::settings::max_pause();
-    const bool is_readable =
-        pg::wait_for_socket(pg::Wait::peer_data, channel_.descriptor(), pg::SocketEvent::readable, deadline);
+std::string IpcResponder::follow_up(const std::function<void()>& meanwhile) {
+    using Clock = std::chrono::steady_clock;
+    constexpr std::chrono::milliseconds pause{200};
+    const Clock::time_point deadline = Clock::now() + pg::settings::max_pause();
+    bool is_readable = false;
+    while (!is_readable && Clock::now() < deadline) {
+        is_readable =
+            pg::wait_for_socket(pg::Wait::peer_data, channel_.descriptor(), pg::SocketEvent::readable,
+                                std::min(deadline, Clock::now() + pause));
+        if (!is_readable) {
+            meanwhile();
+        }
+    }
     if (const std::optional<Message> message = is_readable ? channel_.receive() : std::nullopt) {
         return std::string{message->payload};
     }

@@ -22,7 +22,7 @@ public:
     void write(std::string_view bytes) override;
     void end() override;
     void expect_follow_up(std::string_view route) override;
-    std::string follow_up() override;
+    std::string follow_up(const std::function<void()>& meanwhile) override;
 
 private:
     void send(Kind kind, std::string_view payload);

@@ -14,6 +14,7 @@ template <class Entry>
 class DigestLog : pg::NonCopyable {
 public:
     void add(const Entry& entry) {
+        ++size_;
         chunk_.push_back(entry);
         if (chunk_.size() == chunk_entries) {
             chunks_.write(chunk_.data(), chunk_entries * sizeof(Entry));
@@ -21,7 +22,13 @@ public:
         }
     }
 
-    /// Visits the entries in the order in which they were added.
+    void add_all(const std::vector<Entry>& entries) {
+        std::ranges::for_each(entries, [&](const Entry& entry) { add(entry); });
+    }
+
+    [[nodiscard]] std::int64_t size() const { return size_; }
+
+    /// Visits the entries in the order in which they were added. None may be added afterwards.
     template <class Visit>
     void for_each(Visit visit) {
         std::vector<Entry> entries(chunk_entries);
@@ -32,8 +39,10 @@ public:
     }
 
 private:
-    static constexpr std::size_t chunk_entries = 16384;
+    /// A round of comparisons holds up to two logs for each of its tables.
+    static constexpr std::size_t chunk_entries = 1024;
 
+    std::int64_t size_ = 0;
     std::vector<Entry> chunk_;
     pg::TempFile chunks_;
 };
