@@ -81,12 +81,18 @@ def _slow_port(host: str, port: int, round_trip: float) -> Iterator[int]:
 
 
 @contextmanager
-def linked(sender: Server, receiver: Server, round_trip: float) -> Iterator[Link]:
+def linked(sender: Server, receiver: Server, round_trip: float, has_tls: bool = False) -> Iterator[Link]:
     with ExitStack() as relays:
         port, sync_port = (
             relays.enter_context(_slow_port(sender.host, own, round_trip)) if round_trip else own
             for own in (sender.port, sender.sync_port))
         link = Link(sender.create_database(), receiver.create_database(), sender_port=port)
-        link.sender.call("sync_enable", f"http://{sender.host}:{sync_port}/{link.sender.name}")
+        if has_tls:
+            sender.reload({"peersync.tls": "on"})
+            relays.callback(sender.reload, {"peersync.tls": "auto"})
+            wait_until(lambda: link.sender.call("sync_enable") and link.sender.value(
+                "SELECT sync_get_config()::text LIKE '%https://%'"))
+        else:
+            link.sender.call("sync_enable", f"http://{sender.host}:{sync_port}/{link.sender.name}")
         link.connect(rate_limit_requests_per_minute=10_000)
         yield link

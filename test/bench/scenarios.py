@@ -16,6 +16,7 @@ class Scenario:
     rivals: list[Contender]  # Ratios are given against the first.
     reset: str  # Run on the receiver before every measurement, when its tables are equal to the sender's.
     round_trip: float = 0  # Seconds added to the link.
+    has_tls: bool = False  # For the pull alone.
 
 
 ORDERS = """
@@ -83,6 +84,8 @@ def scenarios(rows: int) -> list[Scenario]:
         first_load,
         replace(changed, name="nothing_changed", rivals=[COMPARATOR, FDW_MERGE, BARE_SCAN], reset=""),
         changed,
+        replace(first_load, name="tls_first_load", rivals=[COPY_PIPE], has_tls=True),
+        replace(changed, name="tls_one_percent_changed", rivals=[FDW_MERGE], has_tls=True),
         every_row,
         replace(changed, name="uuid_key", schema=ORDERS.replace("id bigint", "id uuid"),
                 sender_rows=order_rows(rows, key="md5('key ' || n)::uuid")),

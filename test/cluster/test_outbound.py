@@ -1,17 +1,12 @@
 """Calls to peers: where they may go, by which way, and how long they wait."""
 
 import re
-import shutil
 import time
-from contextlib import contextmanager
 
-import pytest
-
-from harness import PROJECT, Pair, fetch, refused, reserve_port, wait_until
+from harness import PROJECT, Pair, fetch, refused, reserve_port
 from harness.certificates import Certificate
+from harness.nginx import needs_nginx, nginx
 from harness.web import respond, web_server
-
-NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 
 
 def not_loopback_by_name(sender):
@@ -115,23 +110,7 @@ def test_the_proxy_variables_are_honoured_except_for_loopback(new_server, pair, 
         assert seen[0] == f"{not_loopback_by_name(pair.sender)}/sync/api/status"
 
 
-@contextmanager
-def nginx(installation, server_block):
-    folder = installation.new_folder("nginx")
-    temporary = "".join(f"{kind}_temp_path {folder}; "
-                        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (folder / "nginx.conf").write_text(f"daemon off; pid {folder}/pid; events {{}}\n"
-                                       f"http {{ access_log off; {temporary}\n{server_block} }}")
-    process = installation.start_as_server(NGINX, "-e", "stderr", "-c", folder / "nginx.conf")
-    try:
-        wait_until(lambda: (folder / "pid").exists() or process.poll())
-        yield
-    finally:
-        process.terminate()
-        process.wait()
-
-
-@pytest.mark.skipif(not NGINX, reason="nginx is not installed")
+@needs_nginx
 def test_a_pull_through_nginx_as_the_docs_set_it_up(new_server, installation):
     folder = installation.new_folder("certificates")
     certificate, key = Certificate.make("proxy").write(folder)

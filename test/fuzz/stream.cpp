@@ -54,6 +54,13 @@ void receive(std::string_view stream) {
     reader.end();
 }
 
+void compare_in_round(std::string_view stream) {
+    wire::RowStreamReader reader{[&] { return std::exchange(stream, {}); }};
+    reader.read_question();
+    reader.read_sketch(1);
+    static_cast<void>(reader.read_summary_in_round().estimate_difference({}));
+}
+
 void decode_sketch(std::string_view bytes) {
     wire::Sketch sketch = wire::Sketch::from_bytes(bytes);
     promise(sketch.to_bytes() == bytes);
@@ -65,6 +72,7 @@ void decode_sketch(std::string_view bytes) {
 
 void try_input(std::string_view input) {
     allowing_refusal([&] { receive(input.starts_with('T') ? framed(input) : std::string{input}); });
+    allowing_refusal([&] { compare_in_round(framed(input)); });
     allowing_refusal([&] { decode_sketch(input); });
     allowing_refusal([&] { static_cast<void>(wire::Attachment::from_bytes(input).to_bytes()); });
     allowing_refusal([&] { promise(wire::verdict_to_bytes(wire::verdict_from_bytes(input)) == input); });

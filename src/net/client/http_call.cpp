@@ -10,6 +10,8 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr long receive_buffer_bytes = 256L * 1024;
+/// A proxy can write again only once a good part of its socket's buffer is free.
+constexpr std::size_t trickle_bytes = std::size_t{512} * 1024;
 
 ReplyHead head_of(const Outbound& outbound) {
     const auto* content_type = outbound.info<const char*>(CURLINFO_CONTENT_TYPE);
@@ -56,7 +58,8 @@ void HttpCall::resume() {
 std::size_t HttpCall::receive(char* bytes, std::size_t, std::size_t count, void* self) noexcept {
     auto& call = *static_cast<HttpCall*>(self);
     call.last_sign_of_life_ = Clock::now();
-    call.paused_ = call.observer_.is_congested();
+    call.paused_ = call.trickle_ == 0 && call.observer_.is_congested();
+    call.trickle_ -= std::min(call.trickle_, count);
     if (call.paused_) {
         return CURL_WRITEFUNC_PAUSE;
     }
@@ -108,6 +111,10 @@ void HttpCall::check_for_life() {
                                 options_.timeouts.stall.count())
                    .with_hint("Check the peer and the network, or raise peersync.stall_timeout."));
         return;
+    }
+    if (paused_ && observer_.has_room()) {
+        trickle_ = trickle_bytes;
+        resume();
     }
     if (!heartbeat_) {
         send_heartbeat();

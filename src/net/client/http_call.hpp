@@ -15,6 +15,9 @@ public:
         virtual void on_body(std::string_view bytes) = 0;
         /// While this holds, nothing more is read until resume().
         [[nodiscard]] virtual bool is_congested() const = 0;
+        /// While this holds too, a little is read now and then, so that a proxy does not take the call for
+        /// idle.
+        [[nodiscard]] virtual bool has_room() const { return false; }
 
         /// This is the last callback, with the failure if there was one. It must destroy the call.
         virtual void on_end(const std::optional<Error>& failure) = 0;
@@ -46,6 +49,8 @@ private:
     Outbound outbound_;
     bool head_reported_ = false;
     bool paused_ = false;
+    /// So many bytes are still read in spite of congestion.
+    std::size_t trickle_ = 0;
 
     Timer pulse_;
     Clock::time_point last_sign_of_life_ = Clock::now();

@@ -62,7 +62,7 @@ void Stream::resume_reading() {
 }
 
 bool Stream::is_congested() const {
-    return unsent_.size() >= burst_bytes;
+    return bytes_waiting() >= burst_bytes;
 }
 
 void Stream::receive() {
@@ -84,15 +84,17 @@ void Stream::read_on() {
 }
 
 void Stream::send() {
-    std::size_t sent = 0;
+    const std::size_t sent_before = sent_;
     Socket::Step step{Outcome::moved};
-    while (step.outcome == Outcome::moved && sent < unsent_.size()) {
-        step = socket_.send(std::string_view{unsent_}.substr(sent));
-        sent += step.bytes;
+    while (step.outcome == Outcome::moved && bytes_waiting() > 0) {
+        step = socket_.send(std::string_view{unsent_}.substr(sent_));
+        sent_ += step.bytes;
     }
-    if (sent > 0) {
-        unsent_.erase(0, sent);
+    if (sent_ > sent_before) {
         last_progress_ = Clock::now();
+    }
+    if (sent_ >= bytes_waiting()) {
+        unsent_.erase(0, std::exchange(sent_, 0));
     }
     if (step.outcome == Outcome::closed) {
         close();

@@ -72,6 +72,7 @@ public:
 
     [[nodiscard]] bool is_drained() const { return unsent_.empty(); }
     [[nodiscard]] bool is_congested() const;
+    [[nodiscard]] std::size_t bytes_waiting() const { return unsent_.size() - sent_; }
     /// When bytes were last sent, or when the first of those that wait was written.
     [[nodiscard]] Clock::time_point last_progress() const { return last_progress_; }
 
@@ -89,6 +90,8 @@ private:
     /// Reads on from a socket that reads ahead, in turn with the other connections.
     Timer read_on_;
     std::string unsent_;
+    /// So many bytes at the start of `unsent_` have left, but are not yet worth erasing.
+    std::size_t sent_ = 0;
     Clock::time_point last_progress_;
 };
 

@@ -4,6 +4,8 @@
 #include "pg/catalog/names.hpp"
 
 extern "C" {
+#include <access/heapam.h>
+#include <access/hio.h>
 #include <access/tableam.h>
 #include <access/tupconvert.h>
 #include <access/xact.h>
@@ -11,6 +13,7 @@ extern "C" {
 #include <commands/trigger.h>
 #include <executor/executor.h>
 #include <executor/nodeModifyTable.h>
+#include <storage/bufmgr.h>
 #include <utils/snapmgr.h>
 }
 
@@ -73,9 +76,9 @@ PartitionWriter::PartitionWriter(const StatementState& statement, Oid partition)
     : statement_{statement}, relation_{partition, statement.lock},
       layout_{RelationGetDescr(statement.table->ri_RelationDesc), relation_.shape()},
       shape_{call(CreateTupleDescCopyConstr, relation_.shape())},
-      info_{relation_.get() == statement.table->ri_RelationDesc
-                ? statement.table
-                : partition_info(statement, relation_.get())} {
+      info_{relation_.get() == statement.table->ri_RelationDesc ? statement.table
+                                                                : partition_info(statement, relation_.get())},
+      bulk_{statement.command == CMD_INSERT ? call(GetBulkInsertState) : nullptr} {
     // A partition that was not locked during planning may have been altered since.
     if (relation_->rd_rel->relam != HEAP_TABLE_AM_OID) {
         throw Error{Reason::schema_changed, "table \"{}\" changed its access method",
@@ -179,7 +182,11 @@ void PartitionWriter::check_constraints(TupleTableSlot* row) const {
 void PartitionWriter::insert(std::span<TupleTableSlot*> rows) const {
     call([&] {
         table_multi_insert(relation_.get(), rows.data(), static_cast<int>(rows.size()),
-                           GetCurrentCommandId(true), 0, nullptr);
+                           GetCurrentCommandId(true), 0, bulk_);
+        // There may be thousands of partitions, too many to keep a page of each pinned.
+        if (bulk_ != nullptr && bulk_->current_buf != InvalidBuffer) {
+            ReleaseBuffer(std::exchange(bulk_->current_buf, InvalidBuffer));
+        }
     });
 }
 

@@ -12,6 +12,7 @@ extern "C" {
 #include <nodes/lockoptions.h>
 }
 
+struct BulkInsertStateData;
 struct ResultRelInfo;
 struct TransitionCaptureState;
 
@@ -83,6 +84,8 @@ private:
     TupleDesc shape_;
     ResultRelInfo* info_;
     std::vector<ExclusiveIndex> exclusive_indexes_;
+    /// As in COPY, new pages go through a ring of buffers, and push no other pages out of the cache.
+    BulkInsertStateData* bulk_;
 };
 
 } // namespace peersync::pg

@@ -181,7 +181,7 @@ std::optional<Difference> Comparisons::compare_by_posted_sketch(const Target& ta
     tables::Digests only_here;
     only_here.add_all(*verdict);
     std::optional<Difference> difference = table->difference_without(only_here);
-    if (!difference) {
+    if (!difference || !table->ours->has_all(only_here)) {
         throw Error{Reason::protocol_violation, "the sender names rows of table \"{}\" that are not here",
                     target.plan.label}
             .with_hint("Pull again, with method => 'full' if this repeats.");

@@ -20,6 +20,8 @@ public:
         return digests_.sketch(shape, slice);
     }
 
+    /// Returns whether each of these digests has its row.
+    bool has_all(tables::Digests& wanted) { return digests_.locate(wanted, nullptr); }
     /// Returns the locators of the rows with these digests, or null unless each has its row.
     std::unique_ptr<pg::RowStore> locate(tables::Digests& wanted);
 

@@ -1,6 +1,7 @@
 #include "send/routes/stream_routes.hpp"
 
 #include "pg/core/text_forms.hpp"
+#include "pg/server/settings.hpp"
 #include "policy/secret.hpp"
 #include "send/download/download.hpp"
 #include "send/offer/reference_graph.hpp"
@@ -62,7 +63,7 @@ public:
     }
 
     void keep_alive() override {
-        if (Clock::now() - last_sent_ >= longest_silence) {
+        if (Clock::now() - last_sent_ >= std::min(pg::settings::stall_timeout() / 3, longest_silence)) {
             pad(least_padding);
         }
     }
@@ -81,7 +82,7 @@ private:
 
     static constexpr std::size_t least_padding = std::size_t{4} << 10U;
     static constexpr std::size_t most_padding = std::size_t{64} << 10U;
-    static constexpr std::chrono::seconds longest_silence{10};
+    static constexpr std::chrono::milliseconds longest_silence{10'000};
 
     void pad(std::size_t bytes) {
         if (takes_padding_) {

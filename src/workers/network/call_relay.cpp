@@ -35,6 +35,12 @@ bool CallRelay::is_congested() const {
     return backend_->stream().is_congested();
 }
 
+bool CallRelay::has_room() const {
+    // That is ten minutes of the trickle.
+    constexpr std::size_t max_backlog_bytes = std::size_t{60} << 20U;
+    return backend_->stream().bytes_waiting() < max_backlog_bytes;
+}
+
 void CallRelay::on_end(const std::optional<Error>& failure) {
     if (failure) {
         backend_->send(Kind::failure, encode(*failure));

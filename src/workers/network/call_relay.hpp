@@ -1,5 +1,5 @@
-// CallRelay makes a backend's call to a peer. It reads the answer no faster than the backend takes it, so the
-// network worker never holds a table in memory.
+// CallRelay makes a backend's call to a peer. It reads the answer hardly faster than the backend takes it, so
+// the network worker never holds a table in memory.
 #pragma once
 
 #include "net/client/http_call.hpp"
@@ -19,6 +19,7 @@ private:
     void on_head(const net::ReplyHead& head) override;
     void on_body(std::string_view bytes) override;
     [[nodiscard]] bool is_congested() const override;
+    [[nodiscard]] bool has_room() const override;
     void on_end(const std::optional<Error>& failure) override;
 
     std::unique_ptr<IpcConnection> backend_;
