@@ -20,6 +20,12 @@ string(REGEX MATCHALL "[ ,]-l[a-z0-9_]+" libraries "${libraries}")
 list(TRANSFORM libraries REPLACE "^.-l" "")
 file(STRINGS src/folders.txt folders REGEX "^[a-z]")
 string(REGEX REPLACE ";pg/.*" "" pure_folders "${folders}")
+execute_process(COMMAND ${PG_CONFIG} --includedir OUTPUT_VARIABLE client_headers
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+execute_process(COMMAND ${PG_CONFIG} --libdir OUTPUT_VARIABLE client_libraries
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+find_library(libpq pq HINTS ${client_libraries} REQUIRED)
+
 list(TRANSFORM pure_folders REPLACE "[ /].*" "")
 list(REMOVE_DUPLICATES pure_folders)
 
@@ -64,8 +70,8 @@ target_link_libraries(peersync_pure PUBLIC ${libraries} Threads::Threads)
 
 add_library(pg_peersync MODULE ${server_sources})
 set_target_properties(pg_peersync PROPERTIES PREFIX "")
-target_include_directories(pg_peersync SYSTEM PRIVATE ${server_headers})
-target_link_libraries(pg_peersync PRIVATE peersync_pure)
+target_include_directories(pg_peersync SYSTEM PRIVATE ${server_headers} ${client_headers})
+target_link_libraries(pg_peersync PRIVATE peersync_pure ${libpq})
 target_link_options(pg_peersync PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/src/exports.map)
 
 set_target_properties(peersync_pure pg_peersync PROPERTIES UNITY_BUILD_MODE GROUP)

@@ -88,8 +88,9 @@ compile := $(shell command -v ccache) $(compiler) $(shell grep '^-' scripts/comp
 	-g1 $(OPTIMIZE) -MMD -MP -ffile-prefix-map=$(CURDIR)=. $(if $(filter-out 0 false,$(WERROR)),-Werror) \
 	-iquote src $(given_flags)
 link := $(compiler) -pthread $(OPTIMIZE) $(given_linker_flags)
-server_includes := $(addprefix -isystem ,$(includedir_server) \
+server_includes := $(addprefix -isystem ,$(includedir_server) $(filter-out /usr/include,$(includedir)) \
 	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
+libpq := -L$(libdir) -lpq
 libraries := $(shell grep -oE '[ ,]-l\w+' scripts/libraries.txt | tr -d ,)
 
 source_folders := $(sort $(shell find src/ -mindepth 1 -type d))
@@ -138,7 +139,7 @@ $(call compile_folder,unit_objects,$(PURE_BUILD),-O0,test/unit)
 # Folders are prerequisites too, so that removing a file from one counts as a change.
 $(MODULES)$(DLSUFFIX): $(pure_objects) $(server_objects) src/exports.map $(source_folders:=/.)
 	@mkdir -p $(@D)
-	$(link) -shared $(LDFLAGS) -Wl,--version-script=src/exports.map -o $@ $(filter %.o,$^) $(libraries)
+	$(link) -shared $(LDFLAGS) -Wl,--version-script=src/exports.map -o $@ $(filter %.o,$^) $(libraries) $(libpq)
 
 $(PURE_BUILD)/unit_tests: $(unit_objects) $(pure_objects) test/unit/. $(pure_folders:=/.)
 	$(link) -o $@ $(filter %.o,$^) -lgmock -lgtest_main -lgtest $(libraries)
