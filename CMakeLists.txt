@@ -20,12 +20,6 @@ string(REGEX MATCHALL "[ ,]-l[a-z0-9_]+" libraries "${libraries}")
 list(TRANSFORM libraries REPLACE "^.-l" "")
 file(STRINGS src/folders.txt folders REGEX "^[a-z]")
 string(REGEX REPLACE ";pg/.*" "" pure_folders "${folders}")
-execute_process(COMMAND ${PG_CONFIG} --includedir OUTPUT_VARIABLE client_headers
-                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-execute_process(COMMAND ${PG_CONFIG} --libdir OUTPUT_VARIABLE client_libraries
-                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-find_library(libpq pq HINTS ${client_libraries} REQUIRED)
-
 list(TRANSFORM pure_folders REPLACE "[ /].*" "")
 list(REMOVE_DUPLICATES pure_folders)
 
@@ -46,6 +40,11 @@ find_package(Threads REQUIRED)
 find_program(PG_CONFIG pg_config REQUIRED)
 execute_process(COMMAND ${PG_CONFIG} --includedir-server OUTPUT_VARIABLE server_headers
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+execute_process(COMMAND ${PG_CONFIG} --includedir OUTPUT_VARIABLE client_headers
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+execute_process(COMMAND ${PG_CONFIG} --libdir OUTPUT_VARIABLE client_libraries
+                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+find_library(libpq pq HINTS ${client_libraries} REQUIRED)
 
 list(TRANSFORM pure_folders REPLACE ".+" "src/\\0/*.cpp" OUTPUT_VARIABLE pure_patterns)
 file(GLOB_RECURSE pure_sources CONFIGURE_DEPENDS ${pure_patterns})
@@ -79,12 +78,14 @@ set_target_properties(peersync_pure pg_peersync PROPERTIES UNITY_BUILD_MODE GROU
 if(PEERSYNC_FUZZ)
   target_compile_options(peersync_pure PRIVATE -O1 -fsanitize=fuzzer-no-link)
   file(GLOB fuzz_sources CONFIGURE_DEPENDS test/fuzz/*.cpp)
+  add_custom_target(fuzzers)
   foreach(source ${fuzz_sources})
     cmake_path(GET source STEM name)
     add_executable(fuzz_${name} ${source})
     target_compile_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     target_link_libraries(fuzz_${name} PRIVATE peersync_pure)
+    add_dependencies(fuzzers fuzz_${name})
   endforeach()
   target_sources(fuzz_sockets PRIVATE src/workers/ipc/message.cpp)
 endif()

@@ -1,5 +1,6 @@
 # make && make install   build with PGXS and install; PG_CONFIG and DESTDIR are honoured
 # make deb               a Debian package in build/
+# make dist              an archive of the last commit for PGXN, in build/
 # make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
 # make test              GoogleTest, pg_regress and pytest; test/run runs a part of them
 # make bench             the benchmark
@@ -10,15 +11,29 @@
 # UNITY=0 compiles file by file: slower for a whole build, faster after editing one file.
 # CXX, CPPFLAGS, CXXFLAGS and LDFLAGS are honoured, from the environment or the command line.
 
-# These first install the Debian packages that they lack, so they must not depend on PGXS.
-self_contained := deb demo test bench lint
+PG_CONFIG ?= pg_config
+postgres_major = $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
+control_file := $(wildcard control/pg_peersync.control)
+extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)
+
+# These goals must not depend on PGXS. All but dist first install the Debian packages that they lack.
+self_contained := deb dist demo test bench lint
 ifneq ($(filter $(self_contained),$(MAKECMDGOALS)),)
 
 .NOTPARALLEL:
-.PHONY: $(self_contained)
-deb:
+.PHONY: $(self_contained) deb-tools
+deb-tools:
 	@scripts/install-packages deb
-	@scripts/build-deb
+# Debian's tools clean the tree and write beside it, so they get a copy.
+deb: deb-tools
+	@rm -rf build/deb && mkdir -p build/deb/source && cp -a $(filter-out build,$(wildcard *)) build/deb/source
+	@cd build/deb/source && MAKEFLAGS= PG_SUPPORTED_VERSIONS=$(postgres_major) \
+		sh -c 'pg_buildext updatecontrol && dpkg-buildpackage --no-sign'
+	@cp build/deb/*.deb build/ && ls $(CURDIR)/build/postgresql-$(postgres_major)-peersync_$(extension_version)_*.deb
+dist: release = pg_peersync-$(extension_version)
+dist:
+	@mkdir -p build && git archive --prefix=$(release)/ --output=build/$(release).zip HEAD
+	@echo $(CURDIR)/build/$(release).zip
 demo:
 	@scripts/install-packages demo
 	@scripts/demo $(if $(filter-out 0,$(KEEP)),--keep)
@@ -40,7 +55,6 @@ $(other_goals):
 
 else
 
-PG_CONFIG ?= pg_config
 OPTIMIZE ?= -O2
 WERROR ?= $(CI)
 
@@ -57,15 +71,12 @@ override OPTIMIZE += -fsanitize=undefined -D_GLIBCXX_ASSERTIONS
 # Under a sanitizer, GCC warns wrongly in library headers.
 override WERROR = 0
 endif
-postgres_major := $(shell $(PG_CONFIG) --version | sed -E 's/[^0-9]*([0-9]+).*/\1/')
 assertions := $(if $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),-cassert)
 BUILD := build/$(postgres_major)$(assertions)$(flavour)
 # These folders never see PostgreSQL's headers, so one build of them serves every server version.
 PURE_FOLDERS := $(sort $(shell sed -nE '/^pg/q; s/^([a-z_]+).*/\1/p' src/folders.txt))
 PURE_BUILD ?= build/pure$(flavour)
 
-control_file := $(wildcard control/pg_peersync.control)
-extension_version := $(shell sed -n "s/^default_version *= *'\(.*\)'/\1/p" $(control_file) </dev/null)
 install_parts := $(sort $(wildcard control/install/*.sql))
 
 # PGXS replaces these variables with the values that the server was built with.
@@ -83,22 +94,24 @@ EXTRA_CLEAN = build
 override with_llvm = no
 include $(PGXS)
 
-compiler := $(or $(given_compiler),$(CXX))
+# The compiler that built the server may not be on this machine, as with conda-forge's builds.
+compiler := $(or $(given_compiler),$(if $(shell command -v $(firstword $(CXX))),$(CXX),g++))
 compile := $(shell command -v ccache) $(compiler) $(shell grep '^-' scripts/compiler-flags.txt) \
 	-g1 $(OPTIMIZE) -MMD -MP -ffile-prefix-map=$(CURDIR)=. $(if $(filter-out 0 false,$(WERROR)),-Werror) \
 	-iquote src $(given_flags)
 link := $(compiler) -pthread $(OPTIMIZE) $(given_linker_flags)
-server_includes := $(addprefix -isystem ,$(includedir_server) $(filter-out /usr/include,$(includedir)) \
-	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags))))
+# A server may bring its own OpenSSL or zstd. Its other folders come last, so that all our files see the same headers.
+server_includes := -isystem $(includedir_server) $(addprefix -idirafter ,$(sort $(includedir) \
+	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags)))))
 libpq := -L$(libdir) -lpq
 libraries := $(shell grep -oE '[ ,]-l\w+' scripts/libraries.txt | tr -d ,)
 
 source_folders := $(sort $(shell find src/ -mindepth 1 -type d))
 pure_folders := $(filter $(foreach top,$(PURE_FOLDERS),src/$(top) src/$(top)/%),$(source_folders))
 
-# Headers take most of the compiler's time, so the common ones are precompiled. Without this setting, ccache
-# keeps nothing that uses a precompiled header.
-export CCACHE_SLOPPINESS ?= pch_defines,time_macros
+# Headers take most of the compiler's time, so the common ones are precompiled. Without these settings, ccache
+# keeps nothing that uses a precompiled header, or one that has just been written.
+export CCACHE_SLOPPINESS ?= pch_defines,time_macros,include_file_ctime,include_file_mtime
 precompiled := $(BUILD)/precompiled.hpp
 $(precompiled).gch: src/base/precompiled.hpp scripts/compiler-flags.txt | build/libraries-found
 	@mkdir -p $(@D) && cp $< $(precompiled)
@@ -152,8 +165,9 @@ $(DATA_built): $(install_parts) $(wildcard control/install/.)
 	@mkdir -p $(@D)
 	cat $(install_parts) </dev/null >$@
 
+# Not every program that unpacks the PGXN archive keeps its scripts executable.
 build/libraries-found: scripts/libraries.txt
-	@scripts/check-libraries $(compiler) $(given_flags)
+	@bash scripts/check-libraries $(compiler) $(given_flags)
 	@mkdir -p $(@D) && touch $@
 
 # PGXS would look for the module under its build folder's name.

@@ -2,10 +2,12 @@
 
 PostgreSQL finds its libraries and extensions relative to its own executable, so a copy that keeps the
 folders' relative places needs nothing from, and writes nothing to, the system's PostgreSQL folders.
+Conda's builds know their folders by absolute paths instead, which are rewritten in the copy.
 """
 
 import os
 import pwd
+import re
 import shutil
 import stat
 import subprocess
@@ -17,6 +19,8 @@ from typing import Any, Callable
 PROJECT = Path(__file__).resolve().parents[2]
 SUPERUSER = "postgres"
 PG_CONFIG = os.environ.get("PG_CONFIG", "pg_config")
+
+_NEEDLESS = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "terminfo", "*.a")
 
 
 def pg_config(option: str, program: str = PG_CONFIG) -> str:
@@ -48,6 +52,19 @@ def _scratch_folder() -> Path:
     folder = Path(tempfile.mkdtemp(prefix="peersync-", dir=parent))
     folder.chmod(0o755)
     return folder
+
+
+def _rewrite_prefix(program: Path, old: Path, new: Path) -> None:
+    """Does what conda does when it installs a program, in which it leaves spare zero bytes after each path."""
+    def rewritten(found: re.Match[bytes]) -> bytes:
+        text = found[1].replace(bytes(old), bytes(new))
+        if len(text) >= len(found[0]):
+            raise RuntimeError(f"{new} is too long a path for {program.name}; set TMPDIR to a shorter one")
+        return text.ljust(len(found[0]), b"\0")
+
+    contents = program.read_bytes()
+    if contents.startswith(b"\x7fELF") and bytes(old) in contents:
+        program.write_bytes(re.sub(b"(%b[^\0]*)\0+" % re.escape(bytes(old)), rewritten, contents))
 
 
 @dataclass(frozen=True)
@@ -113,8 +130,7 @@ class Installation:
     def _copy_postgres(self, postgres: str) -> None:
         # copytree's own test for dangling links takes every relative one for such.
         def unwanted(folder: str, names: list[str]) -> set[str]:
-            needless = shutil.ignore_patterns("pg_peersync*", "bitcode", "man", "doc", "*.a")(folder, names)
-            return needless | {name for name in names if not Path(folder, name).exists()}
+            return _NEEDLESS(folder, names) | {name for name in names if not Path(folder, name).exists()}
 
         for option in ("--bindir", "--pkglibdir", "--sharedir"):
             folder = pg_config(option, postgres)
@@ -122,6 +138,11 @@ class Installation:
         (self.root / "bin").symlink_to(self.root / pg_config("--bindir", postgres).lstrip("/"))
         regress = Path(pg_config("--pgxs", postgres)).parents[1] / "test/regress/pg_regress"
         shutil.copy(regress, self.program("pg_regress"))
+        prefix = Path(pg_config("--bindir", postgres)).parent
+        if (prefix / "conda-meta").is_dir():
+            copy = self.root / prefix.relative_to("/")
+            for program in [*copy.glob("bin/*"), *copy.glob("lib/lib*.so*")]:
+                _rewrite_prefix(program, prefix, copy)
         subprocess.run(["chmod", "-R", "a+rX", self.root], check=True)
 
     def _initdb(self) -> None:
