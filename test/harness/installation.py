@@ -27,6 +27,10 @@ def pg_config(option: str, program: str = PG_CONFIG) -> str:
     return subprocess.check_output([program, option], text=True).strip()
 
 
+def postgres_major() -> int:
+    return int(re.findall(r"\d+", pg_config("--version"))[0])
+
+
 def make(*arguments: str, source: Path = PROJECT) -> None:
     """Runs our Makefile, which takes PG_CONFIG, OPTIMIZE and WERROR from the environment."""
     environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "DESTDIR")}

@@ -1,5 +1,6 @@
 """The released versions of the extension, built from the project's git history."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -15,10 +16,14 @@ COMMITS = {"0.1.0": "9db13505922d52203a217ed3767bc47e833fa7ce"}
 def install_release(version: str, root: Path, optimize: str = "-O0") -> None:
     """Installs a released version below `root`. Skips the test if the checkout has no history."""
     source = PROJECT / "build/released" / version
-    if not source.exists():
-        _unpack(version, source)
-    make("install", f"OPTIMIZE={optimize}", "WERROR=0", "UBSAN=0", f"PURE_BUILD=build/pure{optimize}",
-         f"DESTDIR={root}", source=source)
+    source.parent.mkdir(parents=True, exist_ok=True)
+    # Several test processes may want the same build.
+    with source.with_name(f"{version}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not source.exists():
+            _unpack(version, source)
+        make("install", f"OPTIMIZE={optimize}", "WERROR=0", "UBSAN=0", f"PURE_BUILD=build/pure{optimize}",
+             f"DESTDIR={root}", source=source)
 
 
 def _unpack(version: str, source: Path) -> None:
