@@ -24,10 +24,12 @@ jobs:
     timeout-minutes: 45
     container:
       image: debian:12
-      # The tests crash servers, whose orphans need reaping, and keep their files in memory.
-      options: --init --shm-size=4g
+      # The tests crash servers, whose orphans need reaping, and run several servers at once.
+      options: --init --shm-size=1g
     env:
       LANG: C.UTF-8
+      # There is time here to compile the package again, with the flags that Debian adds.
+      DEBIAN_FLAGS: "1"
     steps:
       - name: Install what the next two actions need
         run: |

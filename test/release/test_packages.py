@@ -1,20 +1,28 @@
 """The ways in which the extension reaches a server. Each is installed into a private copy of PostgreSQL."""
 
+import json
 import os
 import re
 import subprocess
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from harness import PROJECT, Installation, Pair, Server, counts
-from harness.installation import make, pg_config
+from harness.installation import make, postgres_major
 
-MAJOR = re.search(r"\d+", pg_config("--version"))[0]
+MAJOR = postgres_major()
+VERSION = json.loads((PROJECT / "META.json").read_text())["version"]
 
 
 def output_of(*command, **options):
     return subprocess.check_output(command, text=True, env=os.environ | {"MAKEFLAGS": ""}, **options).strip()
+
+
+def made_by(*arguments):
+    """The file that make names in its last line."""
+    return Path(output_of("make", "--silent", *arguments, cwd=PROJECT).splitlines()[-1])
 
 
 def assert_pulls(installation):
@@ -29,7 +37,9 @@ def assert_pulls(installation):
 
 @pytest.fixture(scope="module")
 def package():
-    return Path(output_of("make", "--silent", "deb", cwd=PROJECT).splitlines()[-1])
+    # Without Debian's compiler flags, ccache has every object from the checkout's own build.
+    flags = [] if os.environ.get("DEBIAN_FLAGS") else ["DEB_CPPFLAGS_SET=", "DEB_CXXFLAGS_SET="]
+    return made_by("deb", *flags)
 
 
 def test_the_package_installs_and_pulls(package):
@@ -39,7 +49,7 @@ def test_the_package_installs_and_pulls(package):
         output_of("dpkg", f"--root={root}", f"--log={root}/dpkg.log", "--force-depends,not-root,bad-path",
                   "--install", package, stderr=subprocess.STDOUT)
 
-    assert output_of("dpkg-deb", "--field", package, "Package") == f"postgresql-{MAJOR}-peersync"
+    assert output_of("dpkg-deb", "--show", package).split() == [f"postgresql-{MAJOR}-peersync", VERSION]
     assert_pulls(Installation.create_with(install))
 
 
@@ -52,6 +62,24 @@ def test_the_package_depends_on_all_that_it_loads(package, tmp_path):
     files = output_of("dpkg", "--listfiles", *declared).splitlines()
     assert set(needed) <= {Path(file).name for file in files}
     assert f"Inst postgresql-{MAJOR}-peersync" in output_of("apt-get", "install", "--simulate", package)
+
+
+def test_lintian_accepts_the_source_and_the_package(package):
+    (changes,) = (package.parent / "deb").glob("*.changes")
+    assert ".dsc" in changes.read_text()
+    done = subprocess.run(["lintian", "--fail-on=error,warning", changes], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_archive_for_pgxn_builds_installs_and_pulls(tmp_path):
+    # Like PGXN's client, this leaves no script executable.
+    with zipfile.ZipFile(made_by("dist")) as archive:
+        archive.extractall(tmp_path)
+    (source,) = tmp_path.iterdir()
+    meta = json.loads((source / "META.json").read_text())
+    assert source.name == f"{meta['name']}-{meta['version']}"
+    assert all((source / meta["provides"]["pg_peersync"][key]).is_file() for key in ("file", "docfile"))
+    assert_pulls(Installation.create_with(lambda root: make("install", f"DESTDIR={root}", source=source)))
 
 
 def test_a_clone_builds_installs_and_pulls(tmp_path):

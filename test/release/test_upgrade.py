@@ -1,40 +1,15 @@
 """From a released version to this one: the upgrade, the time before it, old dumps, and old peers."""
 
-from contextlib import ExitStack
-
 import pytest
 
-from harness import PROJECT, Installation, Pair, Server, counts, refused
+from harness import PROJECT, Installation, Pair, counts, refused
 from harness.catalog import extension_catalog
 from harness.installation import make
 from harness.jobs import job_row, job_when, queue
-from harness.release import COMMITS, install_release
 from harness.state import assert_in_working_order, fill_with_state, visible_state
 
 UPDATE = "ALTER EXTENSION pg_peersync UPDATE"
 CLERK = "CREATE ROLE clerk LOGIN IN ROLE pg_read_all_data"
-
-
-@pytest.fixture(scope="module", params=COMMITS)
-def released(request):
-    with Installation.create_with(lambda root: install_release(request.param, root)) as made:
-        yield made
-
-
-@pytest.fixture
-def start_server():
-    with ExitStack() as cleanup:
-        def start(installation):
-            server = cleanup.enter_context(Server(installation, "versioned"))
-            cleanup.callback(server.check_log)
-            cleanup.callback(server.stop)
-            return server
-        yield start
-
-
-@pytest.fixture
-def old_site(released, start_server):
-    return start_server(released).create_database()
 
 
 def restarted_with(installation, site):

@@ -1,12 +1,9 @@
 """Rules that the released version stored fail closed in this one, after an upgrade and in a restored dump."""
 
 import pytest
-import test_upgrade
 from test_upgrade import UPDATE, restarted_with, restored
 
 from harness import refused
-
-released, start_server, old_site = test_upgrade.released, test_upgrade.start_server, test_upgrade.old_site
 
 
 @pytest.mark.parametrize("way", ["update", "dump"])
