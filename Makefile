@@ -2,7 +2,7 @@
 # make deb               a Debian package in build/
 # make dist              an archive of the last commit for PGXN, in build/
 # make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
-# make test              GoogleTest, pg_regress and pytest; test/run runs a part of them
+# make test              GoogleTest, pg_regress and pytest, in about ten minutes; test/run runs a part of them
 # make bench             the benchmark
 # make lint              formatting, static analysis and the structure of src/
 #
@@ -22,6 +22,9 @@ ifneq ($(filter $(self_contained),$(MAKECMDGOALS)),)
 
 .NOTPARALLEL:
 .PHONY: $(self_contained) deb-tools
+# Optimising doubles the wait for a first build, so these two use an optimised one only if it has been made.
+demo test: export OPTIMIZE ?= $(if $(wildcard build/??/pg_peersync.so),-O2,-O0)
+
 deb-tools:
 	@scripts/install-packages deb
 # Debian's tools clean the tree and write beside it, so they get a copy.

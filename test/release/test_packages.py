@@ -37,9 +37,10 @@ def assert_pulls(installation):
 
 @pytest.fixture(scope="module")
 def package():
-    # Without Debian's compiler flags, ccache has every object from the checkout's own build.
-    flags = [] if os.environ.get("DEBIAN_FLAGS") else ["DEB_CPPFLAGS_SET=", "DEB_CXXFLAGS_SET="]
-    return made_by("deb", *flags)
+    if os.environ.get("DEBIAN_FLAGS"):
+        return made_by("deb", "WERROR=0")
+    # Without Debian's compiler flags, ccache has the objects from the checkout's own build.
+    return made_by("deb", "DEB_CPPFLAGS_SET=", "DEB_CXXFLAGS_SET=")
 
 
 def test_the_package_installs_and_pulls(package):

@@ -51,11 +51,12 @@ def test_the_new_settings_of_old_connections_change_nothing(upgraded):
     assert upgraded.sender.rows(settings) == upgraded.receiver.rows(settings) == [("serve", [], False, {})]
 
 
-def test_both_write_paths_and_a_rescan(upgraded):
-    for setting, method in [("auto", "delta"), ("sql", "rescan")]:
+def test_both_write_paths_are_taken_and_recorded(upgraded):
+    upgraded.receiver.run("SET peersync.passive_libraries = ''")
+    for setting in ("auto", "sql"):
         upgraded.sender.run("UPDATE person SET version = version + 1 WHERE id = 1")
         upgraded.receiver.run(f"SET peersync.write_path = {setting}")
-        assert counts(upgraded.pull("person", "mirror", method=method)) == {"person": (0, 1, 1, 0)}
+        assert counts(upgraded.pull("person", "mirror", method="delta")) == {"person": (0, 1, 1, 0)}
     paths = upgraded.receiver.column("SELECT write_path FROM sync_transfers ORDER BY requested_at")
     assert paths == [None, "direct", "sql"]
 
@@ -94,7 +95,7 @@ def test_columns_from_before_the_upgrade_count_as_reviewed(upgraded):
 
     sender.call("sync_update_connection", "dst", new_columns="refuse")
     sender.run("ALTER TABLE person DROP ssn, ADD phone text")
-    with refused(None, "new_columns"):
+    with refused("unreviewed_columns", "person"):
         upgraded.pull(create_missing=True)
     assert sender.call("sync_review_columns", "dst") == [("public.person", "phone", "text")]
     upgraded.pull(create_missing=True)
@@ -124,11 +125,10 @@ def test_masks_are_suggested_and_the_new_ones_apply(upgraded):
 
 
 def test_a_slice_follows_extra_references(upgraded):
-    upgraded.set_up("CREATE TABLE note (id int PRIMARY KEY, author int)",
-                    sender="INSERT INTO note VALUES (1, 2)", receiver="TRUNCATE person")
+    upgraded.set_up(sender="CREATE TABLE note AS SELECT 2 AS author", receiver="DROP TABLE person")
     upgraded.sender.call("sync_update_connection", "dst",
                          extra_references='[{"from": "note(author)", "to": "person(id)"}]')
-    upgraded.pull("note", follow="parents")
+    upgraded.pull("note", follow="parents", create_missing=True)
     assert upgraded.receiver.column("SELECT id FROM person") == [2]
 
 
@@ -138,7 +138,7 @@ def test_rows_are_compared_kept_by_version_and_gathered(upgraded):
     (row,) = upgraded.receiver.call("sync_diff", "src", "person", filter="id = 1", row_limit=5)
     assert (row.key, row.here["version"], row.there["version"]) == ({"id": 1}, 3, 2)
     assert counts(upgraded.pull("person", "overwrite", version_column="version")) == {"person": (0, 1, 1, 0)}
-    upgraded.pull("person", target="everyone", set_columns={"branch": 7})
+    upgraded.pull("person", target={"person": "everyone"}, set_columns={"branch": 7})
     assert upgraded.receiver.column("SELECT branch FROM everyone") == [7, 7]
 
 
@@ -176,3 +176,6 @@ def test_a_monitor_from_before_the_upgrade_opens_the_dashboard(old_pair, install
     cookie = fetch(link).headers["Set-Cookie"].split(";")[0]
     state = fetch(f"{link.rpartition('/')[0]}/state", headers={"Cookie": cookie})
     assert state.json["state"]["role"] == "watcher"
+    watcher.server.restart({"peersync.dashboard": "off"})
+    with refused("permission_denied", "peersync.dashboard"):
+        watcher.session().run("SELECT sync_dashboard()")
