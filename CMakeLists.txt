@@ -76,11 +76,7 @@ target_link_options(pg_peersync PRIVATE LINKER:--version-script=${PROJECT_SOURCE
 set_target_properties(peersync_pure pg_peersync PROPERTIES UNITY_BUILD_MODE GROUP)
 
 if(PEERSYNC_FUZZ)
-  # Optimising takes longer than a short run of the targets does.
-  if(NOT "$ENV{OPTIMIZE}" STREQUAL -O0)
-    target_compile_options(peersync_pure PRIVATE -O1)
-  endif()
-  target_compile_options(peersync_pure PRIVATE -fsanitize=fuzzer-no-link)
+  target_compile_options(peersync_pure PRIVATE -O1 -fsanitize=fuzzer-no-link)
   file(GLOB fuzz_sources CONFIGURE_DEPENDS test/fuzz/*.cpp)
   add_custom_target(fuzzers)
   foreach(source ${fuzz_sources})

@@ -59,7 +59,7 @@ def _scratch_folder() -> Path:
 
 
 def _rewrite_prefix(program: Path, old: Path, new: Path) -> None:
-    """Does what conda does when it installs a program, in which it leaves spare zero bytes after each path."""
+    """Does what conda does when it installs a program, which has spare zero bytes after each path."""
     def rewritten(found: re.Match[bytes]) -> bytes:
         text = found[1].replace(bytes(old), bytes(new))
         if len(text) >= len(found[0]):
