@@ -45,7 +45,7 @@ test:
 	@test/run
 bench:
 	@scripts/install-packages bench
-	@for benchmark in run release schema scale slice background footprint history; do test/bench/$$benchmark || exit; done
+	@for benchmark in $$(find test/bench -maxdepth 1 -type f -executable | sort); do $$benchmark || exit; done
 lint:
 	@scripts/install-packages lint
 	@scripts/lint
