@@ -19,12 +19,16 @@ CODE = "AB23CD45"
 class PhoenixKitSender:
     """Its tables are {name: (columns, records)}: columns as {name: data_type}, the first of them the key, and
     records as they go on the wire. Unless it `pages`, it cuts pull-data off at `row_limit` without a word.
-    With an ssl.SSLContext as `tls`, it speaks https."""
+    With an ssl.SSLContext as `tls`, it speaks https. Release 0.1.0 hangs up at request:schema."""
 
-    def __init__(self, tables, *, pages, row_limit=120, tls=None):
+    def __init__(self, tables, *, pages, row_limit=120, tls=None, release="0.2.1"):
         self.tables = tables
         self.pages = pages
         self.row_limit = row_limit
+        self.release = release
+        # It serves no table then, until the receiver has asked for the connection's status.
+        self.is_pending = False
+        self.times_listed = 1
         self.requests = []
         self.open_sockets = 0
         self.before_page = lambda offset: None
@@ -65,6 +69,8 @@ class PhoenixKitSender:
             return self._reply(handler, self.outages.pop(0), "<h1>Try later</h1>", "text/html")
         elif body.get("auth_token_hash") != credential_of(TOKEN):
             return self._reply(handler, 401, json.dumps({"success": False, "error": "Invalid connection"}))
+        elif self.is_pending and route != "api/get-connection-status":
+            return self._reply(handler, 403, json.dumps({"success": False, "error": "Not active"}))
         else:
             answer = {"success": True} | self._answer(route.removeprefix("api/"), body)
         self._reply(handler, 200, json.dumps(answer))
@@ -79,10 +85,11 @@ class PhoenixKitSender:
     def _answer(self, route, body):
         columns, records = self.tables.get(body.get("table_name"), ({}, []))
         if route == "get-connection-status":
+            self.is_pending = False
             return {"status": "active", "name": body["receiver_url"]}
         if route == "list-tables":
             return {"tables": [{"name": name, "row_count": len(records), "size_bytes": 8192, "depends_on": []}
-                               for name, (_, records) in self.tables.items()]}
+                               for name, (_, records) in self.tables.items()] * self.times_listed}
         if route == "table-schema":
             return {"schema": self._schema(columns, "column_name", "data_type", self.pages)}
         if route == "table-records":
@@ -131,6 +138,8 @@ class PhoenixKitSender:
         while frame := channel.receive():
             _, ref, topic, event, payload = frame
             self.requests.append(event)
+            if (event, self.release) == ("request:schema", "0.1.0"):
+                break
             if event.startswith("request:") and topic == f"transfer:{CODE}":
                 what = event.removeprefix("request:")
                 channel.send(None, None, topic, f"response:{what}",
@@ -158,4 +167,4 @@ class PhoenixKitSender:
         if what == "records":
             page = self._page(records, payload["offset"], min(payload["limit"], self.row_limit))
             return {"records": page, "offset": payload["offset"], "has_more": len(page) == payload["limit"]}
-        return {"capabilities": {"version": "1.0.0"}}
+        return {"capabilities": {"version": "1.0.0", "phoenix_kit_version": self.release}}

@@ -52,9 +52,9 @@ def usage(database):
     return tuple(database.row("SELECT downloads_used, records_downloaded FROM sync_connections"))
 
 
-def test_a_list_is_free_and_its_checksums_cost_a_download(shop):
+def test_a_list_is_free_and_checksums_that_are_asked_for_cost_a_download(shop):
     shop.run("CREATE TABLE large AS SELECT generate_series(0, 10000) AS n")
-    site = Site(shop)
+    site = Site(shop, max_downloads=5)
     assert [(table["name"], table["row_count"], table["depends_on"], table["checksum"])
             for table in site.post("list-tables").json["tables"]] == [
         ("item", 25, [], None), ("large", 10001, [], None), ("log", 0, [], None), ("sales.line", 0, ["item"],
@@ -65,6 +65,45 @@ def test_a_list_is_free_and_its_checksums_cost_a_download(shop):
         shop.value("SELECT md5(string_agg(t::text, '' ORDER BY t::text)) FROM item t"), None, "empty",
         "empty"]
     assert usage(shop) == (1, 0)
+
+
+def test_a_list_has_by_default_the_checksums_that_cost_nothing(shop):
+    site = Site(shop)
+
+    def checksums(**members):
+        return {table["name"]: table["checksum"] for table in site.post("list-tables", **members).json["tables"]}
+
+    item = shop.value("SELECT md5(string_agg(t::text, '' ORDER BY t::text)) FROM item t")
+    assert checksums() == {"item": item, "log": "empty", "sales.line": "empty"}
+    assert set(checksums(include_checksums=False).values()) == {None}
+
+    shop.run("""INSERT INTO log VALUES (NULL);
+                CREATE FUNCTION fails(date) RETURNS date STABLE STRICT LANGUAGE plpgsql
+                AS 'BEGIN RETURN 1 / 0; END'""")
+    shop.call("sync_update_connection", "dst", approval_mode="per_table", auto_approve_tables="item, log")
+    assert checksums() == {"item": item, "log": shop.value("SELECT md5('()')"), "sales.line": None}
+    shop.run("DELETE FROM log")
+    shop.call("sync_update_connection", "dst", masks={"log.at": {"sql": "public.fails(at)"}})
+    shop.run("INSERT INTO log VALUES (now())")
+    assert checksums() == {"item": item, "log": None, "sales.line": None}
+    assert usage(shop) == (0, 0)
+    assert shop.rows("TABLE sync_transfers") == []
+
+
+def test_a_phoenix_kit_receiver_that_reads_one_page_gets_the_whole_table_or_an_error(shop):
+    site = Site(shop, max_records_per_request=24)
+
+    def pull(**members):
+        return fetch(f"{site.url}/phoenix_kit/sync/api/pull-data",
+                     {"auth_token_hash": credential_of(site.token), "table_name": "item"} | members,
+                     {"User-Agent": "PhoenixKit-Sync/1.0"})
+
+    assert pull().refusal == (409, "incomplete_table")
+    assert shop.column("SELECT error_reason FROM sync_transfers") == ["incomplete_table"]
+    assert pull(paged=True).json["has_more"]
+    assert site.post("pull-data").json["has_more"]
+    shop.call("sync_update_connection", "dst", max_records_per_request=25)
+    assert len(pull().json["data"]) == 25
 
 
 def test_a_schema_reads_as_information_schema_has_it(shop):
@@ -137,7 +176,10 @@ def test_paging_misses_no_row_whatever_the_keys_type(sender):
 def test_a_masked_key_is_paged_by_only_if_it_stays_a_key(shop):
     site = Site(shop, max_records_per_request=10, masks={"item.id": "hash"})
     assert len({key for page in site.pages() for key in ids(page)}) == 25
+    # The mask is tried when it is set, so the rows that it makes equal come later.
+    shop.run("DELETE FROM item WHERE id > 1")
     shop.call("sync_update_connection", "dst", masks={"item.id": {"sql": "id / 3"}})
+    shop.run("INSERT INTO item SELECT n, 'item ' || n FROM generate_series(2, 25) n")
     assert site.post("pull-data").refusal == (400, "no_primary_key")
     assert len({record["name"] for offset in (0, 10, 20)
                 for record in site.post("table-records", offset=offset).json["records"]}) == 25

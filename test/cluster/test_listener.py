@@ -81,6 +81,11 @@ def test_a_body_may_have_a_byte_order_mark_and_come_in_chunks(pair):
     assert fetch(url, iter([body[:2], body[2:40], body[40:]])).json["status"] == "active"
 
 
+def test_a_target_may_be_in_absolute_form(served):
+    request = f"GET {served.server.url}/{served.name}/sync/api/status HTTP/1.0\r\n\r\n"
+    assert exchange(served.server, request.encode()).startswith(b"HTTP/1.1 200")
+
+
 def test_requests_sent_ahead_are_answered_in_order(served):
     requests = (f"GET /{served.name}/sync/api/status HTTP/1.1\r\n\r\n"
                 "GET /nowhere/sync/api/status HTTP/1.1\r\n\r\n"

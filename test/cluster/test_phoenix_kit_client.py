@@ -7,6 +7,7 @@ import pytest
 from phoenix_kit_sender import CODE, TOKEN, PhoenixKitSender
 
 from harness import counts, refused, wait_until
+from harness.routes import call_route
 
 WAYS = {"paging": (True, {"token": TOKEN}), "truncating": (False, {"token": TOKEN}),
         "websocket": (False, {"code": CODE}), "paging_websocket": (True, {"code": CODE})}
@@ -179,6 +180,55 @@ def test_a_sender_that_ignores_filters_is_found_out(receiver, connect):
     connect("websocket", items(5))
     with refused("invalid_filter", "does not apply filters"):
         pull(receiver, "item", filter="id = 1")
+
+
+def test_a_sender_that_registered_is_asked_to_activate_its_end(receiver):
+    with closing(PhoenixKitSender(items(2), pages=False)) as sender:
+        sender.is_pending = True
+        call_route(receiver, "register-connection",
+                   {"sender_url": sender.url, "connection_name": "kit", "auth_token": TOKEN})
+        assert sender.requests == []
+        receiver.call("sync_approve_connection", "kit")
+        assert pull(receiver, "item", create_missing=True) == {"item": (2, 0, 0, 0)}
+
+
+def test_a_table_that_is_listed_twice_is_one_table(receiver, connect):
+    connect("truncating", items(2)).times_listed = 2
+    assert pull(receiver, "item") == {"item": (2, 0, 0, 0)}
+
+
+def test_the_sender_lists_its_tables_again_only_if_one_has_changed(receiver, connect):
+    tables = {f"t{count}": items(count)["item"] for count in (0, 1, 110, 120, 250)}
+    sender = connect("truncating", tables)
+    assert pull(receiver, "*", create_missing=True) == {
+        name: (len(records), 0, 0, 0) for name, (_, records) in tables.items()}
+    assert sender.requests.count("api/list-tables") == 1
+
+    sender.after_rows = lambda: tables.update(t120=items(121)["item"])
+    assert pull(receiver, "t120") == {"t120": (1, 0, 120, 0)}
+    assert sender.requests.count("api/list-tables") == 3
+
+
+def test_a_release_that_crashes_on_request_schema_is_never_asked(receiver, connect):
+    row = {"id": 1, "tags": ["a", None], "doc": {"n": 10**30}, "born": "-0043-03-15"}
+    sender = connect("websocket", items(350) | {"odd": ({}, [row]), "empty": ({}, [])}, release="0.1.0")
+    with refused("not_supported", "public.odd", "crashes", "without create_missing"):
+        pull(receiver, "odd", create_missing=True)
+
+    receiver.run("""CREATE TABLE odd (id int PRIMARY KEY, tags text[], doc jsonb, born date);
+                    CREATE TABLE empty (id int PRIMARY KEY); INSERT INTO empty VALUES (1)""")
+    assert pull(receiver, "*", "overwrite") == {
+        "item": (350, 0, 0, 0), "odd": (1, 0, 0, 0), "empty": (0, 0, 0, 0)}
+    assert receiver.row("SELECT tags, doc, born::text FROM odd") == (row["tags"], row["doc"], "0044-03-15 BC")
+    assert pull(receiver, "odd, empty", "mirror", create_missing=True, max_delete_percent=100) == {
+        "odd": (0, 0, 1, 0), "empty": (0, 0, 0, 1)}
+    assert "request:schema" not in sender.requests
+
+
+def test_a_sender_that_does_not_tell_its_quota_is_not_said_to_have_none(receiver, connect):
+    connect("paging", {})
+    with refused("not_supported", "does not tell its quota"):
+        receiver.call("sync_quota", "kit")
 
 
 def test_a_wrong_token_or_code_is_named(receiver, connect):

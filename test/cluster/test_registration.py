@@ -231,9 +231,19 @@ def test_a_peer_cannot_undo_what_the_local_admin_did(sender, accepting):
 
 def test_verify_connection_needs_both_url_and_token(sender, accepting):
     credential = credential_of(register(sender, accepting).token)
-    assert [post(accepting, "verify-connection", sender_url=url, auth_token_hash=hash).json["exists"]
-            for url, hash in [(url_of(sender) + "/", credential), (url_of(accepting), credential),
-                              (url_of(sender), "0" * 64)]] == [True, False, False]
+    answers = [post(accepting, "verify-connection", sender_url=url, auth_token_hash=hash)
+               for url, hash in [(url_of(sender) + "/", credential), (url_of(accepting), credential),
+                                 (url_of(sender), "0" * 64)]]
+    assert [answer.json for answer in answers] == [
+        {"success": True, "exists": exists} for exists in (True, False, False)]
+    # A PhoenixKit sender deletes its end at a 404, so that is only for a token that no connection has.
+    assert [answer.status for answer in answers] == [200, 200, 404]
+
+
+def test_a_receiver_that_asks_after_a_deleted_connection_gets_404(pair):
+    pair.sender.call("sync_delete_connection", "dst")
+    answer = post(pair.sender, "get-connection-status", auth_token_hash=credential_of(pair.token))
+    assert (answer.refusal, answer.json["success"]) == ((404, "invalid_token"), False)
 
 
 @pytest.mark.parametrize("route, fields", [

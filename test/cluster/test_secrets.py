@@ -48,7 +48,8 @@ def test_no_view_log_or_dump_of_the_sender_holds_a_secret(sender, receiver):
 
 def test_what_the_sender_stores_lets_nobody_pull(pair):
     verifier = pair.sender.value("SELECT verifier FROM peersync.connection")
-    assert call_route(pair.sender, "get-connection-status", {"auth_token_hash": verifier}).status == 401
+    assert call_route(pair.sender, "get-connection-status", {"auth_token_hash": verifier}).refusal == (
+        404, "invalid_token")
 
 
 def test_wrong_tokens_are_throttled_by_address(pair):

@@ -99,6 +99,14 @@ TEST(Target, TellsTheDatabaseFromPrefixAndRoute) {
     EXPECT_EQ(parts_of("/%70hoenix_kit/sync/api/status"), "phoenix_kit|api/status|");
 }
 
+TEST(Target, MayBeInAbsoluteForm) {
+    EXPECT_EQ(parts_of("http://example.com:7432/sync/api/status"), "(default)|api/status|");
+    EXPECT_EQ(parts_of("HTTPS://[::1]/shop/sync/websocket?to=http://a/b"), "shop|websocket|to=http://a/b");
+    for (const char* target : {"http://", "http://sync/api", "http://host?/sync/api/status"}) {
+        EXPECT_EQ(error_from([&] { return Target::parse(target); }).reason, Reason::unknown_route) << target;
+    }
+}
+
 TEST(Target, AnyOtherPathIsUnknown) {
     for (const char* path : {"", "/", "/shop", "/shop/sync", "/a/b/sync/api/status", "/?/sync/api/status"}) {
         EXPECT_EQ(error_from([&] { return Target::parse(path); }).reason, Reason::unknown_route) << path;

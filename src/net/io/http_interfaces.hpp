@@ -38,6 +38,7 @@ struct Request {
         /// The browser itself speaks TLS, whether to us or to a trusted proxy.
         bool uses_tls = false;
     } browser = {};
+    std::string user_agent = {};
 };
 
 struct ReplyHead {

@@ -43,6 +43,16 @@ Error refusal_for(const boost::system::error_code& failure) {
     return Error{Reason::protocol_violation, "the request is not HTTP: {}", failure.message()};
 }
 
+/// A client that expects a proxy sends its target in absolute form, as in `http://host:7432/sync/api/status`.
+std::string_view without_origin(std::string_view target) {
+    for (const std::string_view scheme : {"http://", "https://"}) {
+        if (lowered(target.substr(0, scheme.size())) == scheme) {
+            return target.substr(std::min(target.find_first_of("/?", scheme.size()), target.size()));
+        }
+    }
+    return target;
+}
+
 HttpRequest without_body(const http::request<GrowingBody>& message) {
     HttpRequest request{.method = std::string{message.method_string()},
                         .target = std::string{message.target()},
@@ -165,6 +175,7 @@ std::string head_text(const ReplyHead& head, const Framing& framing) {
 }
 
 Target Target::parse(std::string_view text) {
+    text = without_origin(text);
     const std::string_view path = text.substr(0, text.find('?'));
     std::vector<std::string> segments = split(path, '/');
     const auto take = [&](std::string_view wanted) {

@@ -61,7 +61,8 @@ struct Framing {
 
 std::string head_text(const ReplyHead& head, const Framing& framing);
 
-/// The parts of `[/<database>][/phoenix_kit]/sync/<route>[?<query>]`.
+/// The parts of `[/<database>][/phoenix_kit]/sync/<route>[?<query>]`. A scheme and a host in front are
+/// ignored.
 struct Target {
     std::optional<std::string> database;
     std::string route;

@@ -113,7 +113,8 @@ void Server::pass_on(const Address& socket_peer, bool is_encrypted, HttpRequest 
               .body = std::move(request.body),
               .client_address = text_of(client),
               .session_state = std::move(request.session_state),
-              .browser = {request.header("cookie"), request.header("peersync-proof"), uses_tls}},
+              .browser = {request.header("cookie"), request.header("peersync-proof"), uses_tls},
+              .user_agent = request.header("user-agent")},
              std::move(answer));
 }
 

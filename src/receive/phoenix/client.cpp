@@ -1,10 +1,14 @@
 #include "receive/phoenix/client.hpp"
 
+#include "store/site/site.hpp"
 #include "wire/common/failure.hpp"
+#include "wire/common/pairing.hpp"
 #include "wire/phoenix/frame.hpp"
 #include "wire/phoenix/messages.hpp"
 
 #include <algorithm>
+#include <map>
+#include <set>
 
 namespace peersync::receive {
 namespace {
@@ -20,8 +24,10 @@ Json with_members(Json request, const Json& more) {
     return request;
 }
 
+/// A sender lists a table once more for each relation of that name in another schema.
 std::vector<wire::TableDescription> tables_in(const Json& answer, const std::string& count_member) {
     std::vector<wire::TableDescription> tables;
+    std::set<policy::TableName> seen;
     for (const Json& entry : answer["tables"].elements()) {
         wire::TableDescription table{.name = phoenix::table_named(wire::identifier_from_json(entry["name"])),
                                      .row_count = entry[count_member].optional_integer().value_or(0),
@@ -30,7 +36,9 @@ std::vector<wire::TableDescription> tables_in(const Json& answer, const std::str
             std::ranges::transform(parents.strings(), std::back_inserter(table.depends_on),
                                    phoenix::table_named);
         }
-        tables.push_back(std::move(table));
+        if (seen.insert(table.name).second) {
+            tables.push_back(std::move(table));
+        }
     }
     return tables;
 }
@@ -55,22 +63,28 @@ public:
     using PhoenixClient::PhoenixClient;
 
     std::vector<wire::TableDescription> list() override {
-        return tables_in(
-            mutable_peer().post(phoenix::list_route, Json::object({{"include_checksums", false}})),
-            "row_count");
+        std::vector<wire::TableDescription> tables = tables_in(listing(), "row_count");
+        listed_counts_.clear();
+        for (const wire::TableDescription& table : tables) {
+            listed_counts_[phoenix::name_of(table.name)] = table.row_count;
+        }
+        return tables;
     }
 
-    Json schema(const std::string& table) override {
+    std::optional<Json> schema(const std::string& table) override {
         return mutable_peer().post(phoenix::schema_route, Json::object({{"table_name", table}}))["schema"];
     }
 
+    /// Only a listing counts rows, and it makes the sender read its whole database. So the last listing's
+    /// count is used for as long as the table still ends there.
     std::int64_t count(const std::string& table) override {
-        for (const wire::TableDescription& listed : list()) {
-            if (phoenix::name_of(listed.name) == table) {
-                return listed.row_count;
-            }
+        if (!listed_counts_.contains(table) || !ends_at(table, listed_counts_.at(table))) {
+            list();
         }
-        throw Error{Reason::schema_changed, "the sender no longer offers table \"{}\"", printable(table)};
+        if (!listed_counts_.contains(table)) {
+            throw Error{Reason::schema_changed, "the sender no longer offers table \"{}\"", printable(table)};
+        }
+        return listed_counts_.at(table);
     }
 
     PhoenixPage rows(const std::string& table, const Json& members) override {
@@ -93,6 +107,38 @@ public:
         Json rest = Json::object();
         return page_of(mutable_peer().post_for_text(phoenix::records_route, request), "records", rest);
     }
+
+private:
+    /// A sender that has registered with us keeps its own end pending until we ask for that end's status.
+    Json listing() {
+        const Json request = Json::object({{"include_checksums", false}});
+        try {
+            return mutable_peer().post(phoenix::list_route, request);
+        } catch (const Error& error) {
+            if (error.reason != Reason::permission_denied && error.reason != Reason::connection_not_active) {
+                throw;
+            }
+        }
+        mutable_peer().post(wire::connection_status_route,
+                            Json::object({{"receiver_url", store::own_url_text()}}));
+        return mutable_peer().post(phoenix::list_route, request);
+    }
+
+    /// Whether the table is known to have exactly `count` rows now.
+    bool ends_at(const std::string& table, std::int64_t count) {
+        const std::int64_t last_rows = count > 0 ? 1 : 0;
+        try {
+            return std::ssize(rows_at(table, count - last_rows, last_rows + 1).records) == last_rows;
+        } catch (const Error& error) {
+            // The sender fails on a table that has no key to order its rows by.
+            if (error.reason != Reason::peer_failed) {
+                throw;
+            }
+            return false;
+        }
+    }
+
+    std::map<std::string, std::int64_t> listed_counts_;
 };
 
 /// Sends an event and returns the payload of its answer, or nothing if no WebSocket is open.
@@ -109,15 +155,25 @@ std::optional<std::string> push(PeerClient& peer, const std::string& event, cons
     return std::string{frame.payload.raw()};
 }
 
+/// These releases crash on request:schema. That ends the socket, and its code cannot be used again.
+bool crashes_on_schema(const Json& capabilities) {
+    const Json release = capabilities["phoenix_kit_version"];
+    return release.is_string() && (release.string() == "0.1.0" || release.string() == "0.1.1");
+}
+
 class WebSocketClient final : public PhoenixClient {
 public:
-    using PhoenixClient::PhoenixClient;
+    WebSocketClient(PeerClient peer, const Json& capabilities)
+        : PhoenixClient{std::move(peer)}, describes_tables_{!crashes_on_schema(capabilities)} {}
 
     std::vector<wire::TableDescription> list() override {
         return tables_in(Json::parse(ask("request:tables", Json::object())), "estimated_count");
     }
 
-    Json schema(const std::string& table) override {
+    std::optional<Json> schema(const std::string& table) override {
+        if (!describes_tables_) {
+            return std::nullopt;
+        }
         return Json::parse(ask("request:schema", Json::object({{"table", table}})))["schema"];
     }
 
@@ -156,13 +212,15 @@ private:
         }
         return page;
     }
+
+    bool describes_tables_;
 };
 
 } // namespace
 
 std::unique_ptr<PhoenixClient> open_phoenix_client(PeerClient peer) {
-    if (push(peer, "request:capabilities", Json::object())) {
-        return std::make_unique<WebSocketClient>(std::move(peer));
+    if (const std::optional<std::string> answer = push(peer, "request:capabilities", Json::object())) {
+        return std::make_unique<WebSocketClient>(std::move(peer), Json::parse(*answer)["capabilities"]);
     }
     return std::make_unique<HttpRoutesClient>(std::move(peer));
 }

@@ -26,7 +26,8 @@ public:
 
     /// Lists the tables without their columns. The row counts may be estimates.
     virtual std::vector<wire::TableDescription> list() = 0;
-    virtual wire::Json schema(const std::string& table) = 0;
+    /// Returns nothing if the sender cannot describe its tables.
+    virtual std::optional<wire::Json> schema(const std::string& table) = 0;
     virtual std::int64_t count(const std::string& table) = 0;
 
     /// Asks for as many rows as the sender gives at once. `members` are added to the request.

@@ -1,7 +1,10 @@
 #include "receive/phoenix/peer.hpp"
 
+#include "pg/catalog/names.hpp"
+#include "pg/catalog/relation.hpp"
 #include "pg/core/guard.hpp"
 #include "receive/phoenix/reading.hpp"
+#include "tables/schema/columns.hpp"
 #include "wire/phoenix/messages.hpp"
 #include "wire/phoenix/values.hpp"
 #include "wire/stream/row_batch.hpp"
@@ -64,6 +67,19 @@ void append_record(std::string& batch, const wire::JsonText& record, const wire:
     wire::append_value(batch, '{' + joined(members, ",") + '}');
 }
 
+/// Returns the names of the columns that can be written in the table of this name here, if there is one.
+std::vector<std::string> columns_here(const policy::TableName& name) {
+    std::vector<std::string> names;
+    if (const Oid table = pg::table_with_name(name); table != InvalidOid) {
+        for (const tables::Column& column : tables::columns_of(pg::OpenRelation{table, AccessShareLock})) {
+            if (!column.is_generated) {
+                names.push_back(column.name);
+            }
+        }
+    }
+    return names;
+}
+
 class PhoenixFeed final : public RowFeed {
 public:
     PhoenixFeed(PhoenixClient& client, const Descriptions& described, wire::RowsRequest request)
@@ -113,7 +129,12 @@ public:
         std::vector<wire::TableDescription> chosen = choose(client_->list(), request.patterns);
         if (request.depth != wire::Depth::summary) {
             for (wire::TableDescription& table : chosen) {
-                phoenix::read_schema(client_->schema(phoenix::name_of(table.name)), table);
+                if (const std::optional<wire::Json> schema = client_->schema(phoenix::name_of(table.name))) {
+                    phoenix::read_schema(*schema, table);
+                } else {
+                    require_nothing_to_create(table.name, request);
+                    phoenix::take_column_names(column_names(table.name), table);
+                }
                 described_.insert_or_assign(table.name, table);
             }
         }
@@ -136,6 +157,30 @@ public:
     }
 
 private:
+    /// For a sender that cannot describe its tables. An empty table shows no columns, and fits any.
+    std::vector<std::string> column_names(const policy::TableName& table) {
+        const PhoenixPage page = client_->rows_at(phoenix::name_of(table), 0, 1);
+        if (page.records.empty()) {
+            return columns_here(table);
+        }
+        std::vector<std::string> names;
+        for (const auto& member : page.records.front().members()) {
+            names.push_back(member.first);
+        }
+        return names;
+    }
+
+    void require_nothing_to_create(const policy::TableName& table, const wire::TablesRequest& request) const {
+        if (request.depth == wire::Depth::definition && pg::table_with_name(table) == InvalidOid &&
+            !policy::is_excluded(policy::parse_table_patterns(request.exclusions), table)) {
+            throw Error{Reason::not_supported, R"(cannot create table "{}", since "{}" cannot describe it)",
+                        printable(pg::quoted(table)), client_->peer().access().name}
+                .with_detail("Its release of PhoenixKitSync crashes when a code's holder asks for a table's "
+                             "columns. It was not asked, so the connection still works.")
+                .with_hint("Create the table here and pull without create_missing, or connect with a token.");
+        }
+    }
+
     [[nodiscard]] std::vector<wire::TableDescription>
     choose(const std::vector<wire::TableDescription>& offered,
            const std::vector<std::string>& patterns) const {

@@ -54,9 +54,10 @@ Records read_after(Gate& gate, const wire::TableDescription& table, RecordsWante
 void serve_table_list(Exchange& exchange) {
     exchange.gate.admit(exchange.credentials());
     const std::vector<wire::TableDescription> tables = offered_tables(exchange.gate);
-    const auto sums = exchange.body["include_checksums"].flag()
-                          ? checksums(exchange.gate, tables)
-                          : std::vector<std::optional<std::string>>(tables.size());
+    const Json wants_checksums = exchange.body["include_checksums"];
+    const auto sums = wants_checksums.is_null()   ? free_checksums(exchange.gate, tables)
+                      : wants_checksums.boolean() ? checksums(exchange.gate, tables)
+                                                  : std::vector<std::optional<std::string>>(tables.size());
     Json list = Json::array();
     for (std::size_t i = 0; i < tables.size(); ++i) {
         std::vector<std::string> parents;

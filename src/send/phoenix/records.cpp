@@ -19,7 +19,8 @@ constexpr std::size_t max_answer_bytes = std::size_t{32} << 20U;
 
 class RecordCollector final : public RowSink {
 public:
-    explicit RecordCollector(Records& records) : records_{records} {}
+    RecordCollector(Records& records, bool must_be_whole)
+        : records_{records}, must_be_whole_{must_be_whole} {}
 
     void start_table(const wire::TableRequest& /*table*/) override { records_.json = "["; }
 
@@ -36,12 +37,24 @@ public:
         }
     }
 
-    void stop_short(const std::vector<std::string>& last_key) override { records_.more_after = last_key; }
+    void stop_short(const std::vector<std::string>& last_key) override {
+        if (must_be_whole_) {
+            throw Error{
+                Reason::incomplete_table,
+                "the table does not fit one page of {} rows, and this PhoenixKitSync reads no further",
+                records_.count}
+                .with_detail("A page has at most max_records_per_request rows, and ends after 16 MB.")
+                .with_hint(
+                    "Update PhoenixKitSync, or have the sender's admin raise max_records_per_request.");
+        }
+        records_.more_after = last_key;
+    }
     void end_table() override { records_.json += ']'; }
     [[nodiscard]] std::int64_t bytes_written() const override { return std::ssize(records_.json); }
 
 private:
     Records& records_;
+    bool must_be_whole_;
 };
 
 std::optional<std::int64_t> whole_number(const Json& value) {
@@ -105,7 +118,7 @@ Records read_records(Gate& gate, const wire::TableDescription& table, RecordsWan
         request.columns.push_back({.name = column.name, .type = column.type});
     }
     Records records;
-    RecordCollector sink{records};
+    RecordCollector sink{records, wanted.must_be_whole};
     records.was_approved =
         download(gate, {.encoding = "UTF8", .strategy = wanted.strategy, .tables = {std::move(request)}},
                  sink, wanted.is_approved);

@@ -13,6 +13,8 @@ struct RecordsWanted {
     policy::Strategy strategy = policy::Strategy::skip;
     /// Whether the request goes on with a download that was approved.
     bool is_approved = false;
+    /// The client would take one page for the whole table, so it gets `incomplete_table` if there are more.
+    bool must_be_whole = false;
 };
 
 struct Records {

@@ -2,6 +2,7 @@
 
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
+#include "pg/core/transaction.hpp"
 #include "send/gate/approval.hpp"
 #include "send/gate/quota_reservation.hpp"
 #include "send/offer/locked_tables.hpp"
@@ -47,6 +48,23 @@ std::optional<std::string> checksum_of(const Offer& offer, const policy::TableNa
     pg::Cursor cursor{select};
     const pg::RowView row = cursor.next().value();
     return pg::Value{pg::to_value("").type, row.values[0], row.nulls[0]}.as<std::optional<std::string>>();
+}
+
+std::optional<std::string> free_checksum_of(const Gate& gate, const Offer& offer,
+                                            const wire::TableDescription& table) {
+    if (gate.connection().policy.downloads.limit || table.row_count > max_checksum_rows ||
+        offer.needs_approval(offer.table_named(table.name))) {
+        return std::nullopt;
+    }
+    try {
+        pg::Subtransaction reading;
+        return checksum_of(offer, table.name);
+    } catch (const Error& error) {
+        if (error.is_cancel()) {
+            throw;
+        }
+        return std::nullopt;
+    }
 }
 
 } // namespace
@@ -120,6 +138,16 @@ std::vector<std::optional<std::string>> checksums(Gate& gate,
         reservation.settle(current_error());
         throw;
     }
+}
+
+std::vector<std::optional<std::string>> free_checksums(Gate& gate,
+                                                       const std::vector<wire::TableDescription>& tables) {
+    return from_offer(gate, [&](const Offer& offer) {
+        std::vector<std::optional<std::string>> sums;
+        std::ranges::transform(tables, std::back_inserter(sums),
+                               [&](const auto& table) { return free_checksum_of(gate, offer, table); });
+        return sums;
+    });
 }
 
 } // namespace peersync::send

@@ -23,4 +23,9 @@ std::int64_t exact_count(Gate& gate, const std::string& name);
 std::vector<std::optional<std::string>> checksums(Gate& gate,
                                                   const std::vector<wire::TableDescription>& tables);
 
+/// The checksums that a request gets without asking for them. It is never charged or refused for these, so a
+/// table has none if it needs approval or cannot be read, and none has any under a limit on downloads.
+std::vector<std::optional<std::string>> free_checksums(Gate& gate,
+                                                       const std::vector<wire::TableDescription>& tables);
+
 } // namespace peersync::send

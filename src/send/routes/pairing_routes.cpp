@@ -8,6 +8,7 @@
 #include "store/lifecycle/registrations.hpp"
 #include "store/site/own_tables.hpp"
 #include "store/site/site.hpp"
+#include "wire/common/failure.hpp"
 
 namespace peersync::send {
 namespace {
@@ -17,6 +18,9 @@ using policy::Status;
 using store::Connection;
 using store::IncomingMode;
 using wire::Json;
+
+/// Where PhoenixKitSync asks after a connection it reads only the HTTP status, and this one means "deleted".
+constexpr int not_found = 404;
 
 Json success(std::string_view message) {
     return Json::object({{"success", true}, {"message", message}});
@@ -136,9 +140,35 @@ void serve_registration(Exchange& exchange) {
                        .set("connection_uuid", connection.uuid));
 }
 
+void serve_status_inquiry(Exchange& exchange) {
+    try {
+        exchange.gate.identify(exchange.credentials());
+    } catch (const Error& error) {
+        if (error.reason != Reason::invalid_token) {
+            throw;
+        }
+        return exchange.responder.reply({.status = not_found},
+                                        wire::failure_to_json(exchange.account_for(error)).dump());
+    }
+    const Connection& connection = exchange.gate.connection();
+    exchange.reply(
+        Json::object({{"success", true},
+                      {"status", keyword_of(connection.policy.status)},
+                      {"name", connection.name},
+                      {"quota", Json::object({{"downloads_left", connection.policy.downloads.remaining()},
+                                              {"records_left", connection.policy.records.remaining()}})}}));
+}
+
 void serve_verification(Exchange& exchange) {
-    const bool exists = in_own_tables_transaction([&] { return !named_connections(exchange).empty(); });
-    exchange.reply(Json::object({{"success", true}, {"exists", exists}}));
+    bool exists = false;
+    // A PhoenixKit sender deletes its own end at a 404, which another spelling of its URL must not bring
+    // about.
+    const bool is_gone = in_own_tables_transaction([&] {
+        exists = !named_connections(exchange).empty();
+        return !exists && store::ids_with_credential(exchange.body["auth_token_hash"].string()).empty();
+    });
+    exchange.responder.reply({.status = is_gone ? not_found : 200},
+                             Json::object({{"success", true}, {"exists", exists}}).dump());
 }
 
 void serve_status_update(Exchange& exchange) {

@@ -7,6 +7,7 @@ namespace peersync::wire::phoenix {
 namespace {
 
 constexpr std::string_view user_defined = "USER-DEFINED";
+constexpr std::string_view unknown_type = "unknown";
 
 /// Returns the type's name in information_schema. Only a type that is not built in is spelt with its schema.
 std::string data_type_of(const std::string& bare) {
@@ -115,8 +116,15 @@ void read_schema(const Json& schema, TableDescription& table) {
     table.definition = definition_of(table);
 }
 
+void take_column_names(const std::vector<std::string>& names, TableDescription& table) {
+    for (const std::string& name : names) {
+        table.columns.push_back({.name = identifier_from_json(name), .type = std::string{unknown_type}});
+    }
+    table.definition = definition_of(table);
+}
+
 bool is_unnamed(std::string_view type) {
-    return type.starts_with(user_defined);
+    return type.starts_with(user_defined) || type == unknown_type;
 }
 
 std::string bare_type(std::string_view type) {

@@ -27,6 +27,9 @@ Json column_to_json(const ColumnDescription& column, std::string_view type, bool
 /// Fills in the columns, the primary key and the definition from the `schema` member of either answer.
 void read_schema(const Json& schema, TableDescription& table);
 
+/// Fills in the columns and the definition of a table of which only the columns' names are known.
+void take_column_names(const std::vector<std::string>& names, TableDescription& table);
+
 /// Whether the sender left a column's type unnamed, as it does for a type that is not built in and may do for
 /// an array's elements.
 bool is_unnamed(std::string_view type);

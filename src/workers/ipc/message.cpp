@@ -20,7 +20,7 @@ auto members(net::Call& call) {
 auto members(net::Request& request) {
     return std::tie(request.method, request.route, request.query, request.body, request.client_address,
                     request.session_state, request.browser.cookies, request.browser.proof,
-                    request.browser.uses_tls);
+                    request.browser.uses_tls, request.user_agent);
 }
 
 auto members(Head& head) {
