@@ -22,6 +22,14 @@ CREATE TABLE peersync.activation (
     secret uuid NOT NULL DEFAULT gen_random_uuid()
 );
 
+-- How the self-signed certificate reaches standbys; see src/store/site/certificate_copy.hpp. It is not dumped, and
+-- counts only in the database that wrote it.
+CREATE TABLE peersync.certificate_copy (
+    database oid PRIMARY KEY,
+    timeline bigint NOT NULL,
+    sealed bytea NOT NULL
+);
+
 -- Not dumped, so it is the same just where roles keep their OIDs: in a physical copy, and after pg_upgrade.
 CREATE TABLE peersync.installation AS SELECT gen_random_uuid() AS id;
 

@@ -37,10 +37,20 @@ std::string hex(const Bytes<Size>& bytes) {
     return sodium_bin2hex(text.data(), text.size(), bytes.data(), bytes.size());
 }
 
+const unsigned char* bytes_of(std::string_view text) {
+    return reinterpret_cast<const unsigned char*>(text.data());
+}
+
 Bytes<crypto_hash_sha256_BYTES> sha256(std::string_view bytes) {
     Bytes<crypto_hash_sha256_BYTES> digest{};
-    crypto_hash_sha256(digest.data(), reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
+    crypto_hash_sha256(digest.data(), bytes_of(bytes), bytes.size());
     return digest;
+}
+
+Bytes<crypto_secretbox_KEYBYTES> sealing_key(std::string_view key) {
+    Bytes<crypto_secretbox_KEYBYTES> derived{};
+    crypto_generichash(derived.data(), derived.size(), bytes_of(key), key.size(), nullptr, 0);
+    return derived;
 }
 
 } // namespace
@@ -88,6 +98,29 @@ std::string hash_password(std::string_view password) {
 bool password_matches(const std::string& hash, std::string_view password) {
     start_sodium();
     return crypto_pwhash_str_verify(hash.c_str(), password.data(), password.size()) == 0;
+}
+
+std::string sealed(std::string_view text, std::string_view key) {
+    start_sodium();
+    std::string bytes(crypto_secretbox_NONCEBYTES + crypto_secretbox_MACBYTES + text.size(), '\0');
+    auto* nonce = reinterpret_cast<unsigned char*>(bytes.data());
+    randombytes_buf(nonce, crypto_secretbox_NONCEBYTES);
+    crypto_secretbox_easy(nonce + crypto_secretbox_NONCEBYTES, bytes_of(text), text.size(), nonce,
+                          sealing_key(key).data());
+    return bytes;
+}
+
+std::optional<std::string> unsealed(std::string_view bytes, std::string_view key) {
+    start_sodium();
+    if (bytes.size() < crypto_secretbox_NONCEBYTES + crypto_secretbox_MACBYTES) {
+        return std::nullopt;
+    }
+    const std::string_view box = bytes.substr(crypto_secretbox_NONCEBYTES);
+    std::string text(box.size() - crypto_secretbox_MACBYTES, '\0');
+    const int failed =
+        crypto_secretbox_open_easy(reinterpret_cast<unsigned char*>(text.data()), bytes_of(box), box.size(),
+                                   bytes_of(bytes), sealing_key(key).data());
+    return failed == 0 ? std::optional{std::move(text)} : std::nullopt;
 }
 
 std::string new_uuid() {

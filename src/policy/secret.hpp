@@ -4,6 +4,7 @@
 // The sender keeps only the credential's own SHA-256, the verifier, with which nobody can pull.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -28,6 +29,11 @@ bool same_secret(std::string_view one, std::string_view other);
 /// Hashes with Argon2id and a new salt.
 std::string hash_password(std::string_view password);
 bool password_matches(const std::string& hash, std::string_view password);
+
+/// Encrypts and authenticates. The key may have any length, but must be random.
+std::string sealed(std::string_view text, std::string_view key);
+/// Returns nothing unless the bytes were sealed with this key.
+std::optional<std::string> unsealed(std::string_view bytes, std::string_view key);
 
 /// Returns a random UUID of version 4.
 std::string new_uuid();

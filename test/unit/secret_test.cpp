@@ -38,5 +38,15 @@ TEST(Secret, PasswordsAreSaltedArgon2id) {
     EXPECT_FALSE(password_matches("sesame", "sesame"));
 }
 
+TEST(Sealing, OpensOnlyWithItsKeyAndUnchanged) {
+    const std::string bytes = sealed("a private key", "key");
+    EXPECT_EQ(unsealed(bytes, "key"), "a private key");
+    EXPECT_EQ(bytes.find("private"), std::string::npos);
+    EXPECT_NE(sealed("a private key", "key"), bytes);
+    EXPECT_EQ(unsealed(bytes, "another key"), std::nullopt);
+    EXPECT_EQ(unsealed(bytes + 'x', "key"), std::nullopt);
+    EXPECT_EQ(unsealed("short", "key"), std::nullopt);
+}
+
 } // namespace
 } // namespace peersync::policy

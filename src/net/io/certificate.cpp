@@ -12,6 +12,8 @@
 
 #include <array>
 #include <cstring>
+#include <fstream>
+#include <iterator>
 
 namespace peersync::net {
 namespace {
@@ -52,16 +54,13 @@ void write_self_signed(const std::string& file) {
     const Owned<EVP_PKEY> key{EVP_EC_gen("P-256"), EVP_PKEY_free};
     const Owned<X509> certificate{X509_new(), X509_free};
     expect(key && certificate && fill_and_sign(certificate.get(), key.get()), "make the certificate", file);
-
-    // The server's umask takes the group's right away, unless the whole data directory grants it.
-    const std::string draft = file + ".new";
-    const Descriptor output{open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640)};
-    expect(static_cast<bool>(output), "create", draft);
-    const Owned<BIO> pem{BIO_new_fd(output.number(), BIO_NOCLOSE), BIO_free_all};
+    const Owned<BIO> pem{BIO_new(BIO_s_mem()), BIO_free_all};
     expect(pem && PEM_write_bio_X509(pem.get(), certificate.get()) == 1 &&
-               PEM_write_bio_PrivateKey(pem.get(), key.get(), nullptr, nullptr, 0, nullptr, nullptr) == 1 &&
-               fsync(output.number()) == 0 && rename(draft.c_str(), file.c_str()) == 0,
-           "write", file);
+               PEM_write_bio_PrivateKey(pem.get(), key.get(), nullptr, nullptr, 0, nullptr, nullptr) == 1,
+           "encode the certificate", file);
+    char* text = nullptr;
+    const auto size = static_cast<std::size_t>(BIO_get_mem_data(pem.get(), &text));
+    write_pem(file, {text, size});
 }
 
 } // namespace
@@ -96,6 +95,21 @@ TlsCertificate TlsCertificate::self_signed(const std::string& file) {
 std::optional<std::string> TlsCertificate::pin() const {
     X509* certificate = SSL_CTX_get0_certificate(context());
     return X509_self_signed(certificate, 0) == 1 ? std::optional{pin_of(*certificate)} : std::nullopt;
+}
+
+std::optional<std::string> read_pem(const std::string& file) {
+    std::ifstream input{file};
+    return input ? std::optional{std::string{std::istreambuf_iterator<char>{input}, {}}} : std::nullopt;
+}
+
+void write_pem(const std::string& file, std::string_view pem) {
+    const std::string draft = fmt::format("{}.{}", file, getpid());
+    // The server's umask takes the group's right away, unless the whole data directory grants it.
+    const Descriptor output{open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640)};
+    expect(static_cast<bool>(output), "create", draft);
+    expect(write(output.number(), pem.data(), pem.size()) == std::ssize(pem) && fsync(output.number()) == 0 &&
+               rename(draft.c_str(), file.c_str()) == 0,
+           "write", file);
 }
 
 std::string pin_of(const X509& certificate) {

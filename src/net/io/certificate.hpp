@@ -11,6 +11,9 @@ struct x509_st;
 
 namespace peersync::net {
 
+/// The self-signed certificate and its key, in the data directory.
+constexpr const char* self_signed_file = "pg_peersync.pem";
+
 /// A certificate and its key, ready to serve TLS 1.2 and later with.
 class TlsCertificate {
 public:
@@ -28,6 +31,12 @@ public:
 private:
     std::shared_ptr<ssl_ctx_st> context_;
 };
+
+/// Returns nothing if the file cannot be read.
+std::optional<std::string> read_pem(const std::string& file);
+
+/// Replaces the file at one stroke. Only the server's account can read it.
+void write_pem(const std::string& file, std::string_view pem);
 
 /// The SHA-256 of the certificate's public key, in base64url.
 std::string pin_of(const x509_st& certificate);

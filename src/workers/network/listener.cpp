@@ -3,6 +3,7 @@
 #include "base/text.hpp"
 #include "pg/core/report.hpp"
 #include "pg/server/settings.hpp"
+#include "store/site/certificate_copy.hpp"
 #include "workers/network/network_options.hpp"
 
 #include <unistd.h>
@@ -15,7 +16,6 @@ namespace {
 
 namespace settings = pg::settings;
 
-constexpr const char* self_signed_file = "pg_peersync.pem";
 constexpr std::chrono::seconds listen_retry_delay{5};
 
 std::vector<std::string> configured_hosts() {
@@ -24,6 +24,11 @@ std::vector<std::string> configured_hosts() {
 
 bool uses_tls() {
     return settings::tls().value_or(!std::ranges::all_of(configured_hosts(), net::names_loopback));
+}
+
+bool uses_self_signed() {
+    return uses_tls() && !configured_hosts().empty() && settings::tls_cert_file().empty() &&
+           settings::tls_key_file().empty();
 }
 
 /// Runs `step`, and notes its failure instead of throwing it.
@@ -49,10 +54,15 @@ std::string public_name(const std::string& host) {
 
 } // namespace
 
-Listener::Listener(net::Loop& loop, net::Server& server)
-    : server_{server}, retry_{loop, [this] { apply_settings(); }} {}
+Listener::Listener(net::Loop& loop, net::Server& server, net::Callback on_new_certificate)
+    : server_{server}, on_new_certificate_{std::move(on_new_certificate)},
+      retry_{loop, [this] { apply_settings(); }}, may_inherit_{store::may_have_inherited_certificate()} {}
 
 void Listener::apply_settings() {
+    if (may_inherit_ && uses_self_signed() && !net::read_pem(net::self_signed_file)) {
+        // Backends wait for the first state, so none of them hands out a URL without its pin.
+        return;
+    }
     std::vector<std::string> failures = configure_server();
     pg::ListenerState state;
     attempt(failures, [&] { state.url = own_url(); });
@@ -65,6 +75,17 @@ void Listener::apply_settings() {
     }
     pg::publish_listener_state(state);
     log_changes(state, failures);
+}
+
+void Listener::review_certificate(bool is_maintenance_pending) {
+    const bool was_waiting = std::exchange(may_inherit_, may_inherit_ && is_maintenance_pending);
+    if (!uses_self_signed() || !store::may_have_inherited_certificate()) {
+        return;
+    }
+    const std::optional<std::string> pem = net::read_pem(net::self_signed_file);
+    if (pem ? pem != self_signed_pem_ : was_waiting) {
+        apply_settings();
+    }
 }
 
 std::vector<std::string> Listener::configure_server() {
@@ -98,10 +119,18 @@ void Listener::load_certificate() {
     } else if (!file.empty()) {
         certificate_ = net::TlsCertificate::load(file, key.empty() ? file : key);
     } else if (key.empty()) {
-        certificate_ = net::TlsCertificate::self_signed(self_signed_file);
+        load_self_signed();
     } else {
         throw Error{Reason::invalid_argument,
                     "peersync.tls_key_file is set, but peersync.tls_cert_file is not"};
+    }
+}
+
+void Listener::load_self_signed() {
+    certificate_ = net::TlsCertificate::self_signed(net::self_signed_file);
+    if (std::optional<std::string> pem = net::read_pem(net::self_signed_file); pem != self_signed_pem_) {
+        self_signed_pem_ = std::move(pem);
+        on_new_certificate_();
     }
 }
 

@@ -40,11 +40,13 @@ public:
         if (done.has_job) {
             scheduler_.enqueue_job(queue_entry().database);
         }
+        scheduler_.note_end();
     }
 
     void fail(const Error&) override {
         leave_queue();
         scheduler_.plan(queue_entry().database, retry_delay);
+        scheduler_.note_end();
     }
 
 private:
@@ -110,6 +112,7 @@ void MaintenanceScheduler::schedule_all() {
 
 void MaintenanceScheduler::enqueue(DatabaseId database) {
     if (queued_.insert(database).second) {
+        ++unfinished_;
         dispatcher_.submit(std::make_unique<MaintenanceTask>(*this, database));
     }
 }
@@ -118,6 +121,11 @@ void MaintenanceScheduler::enqueue_job(DatabaseId database) {
     if (with_job_queued_.insert(database).second) {
         dispatcher_.submit(std::make_unique<JobTask>(*this, database));
     }
+}
+
+void MaintenanceScheduler::note_end() {
+    --unfinished_;
+    maintained_.start(0ms);
 }
 
 void MaintenanceScheduler::plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay) {

@@ -12,12 +12,18 @@ namespace peersync::workers {
 
 class MaintenanceScheduler {
 public:
-    MaintenanceScheduler(net::Loop& loop, Dispatcher& dispatcher, OutboxSender& outbox_sender)
-        : loop_{loop}, dispatcher_{dispatcher}, outbox_sender_{outbox_sender} {}
+    /// `on_maintained` is called after each run of maintenance, whether or not it succeeded.
+    MaintenanceScheduler(net::Loop& loop, Dispatcher& dispatcher, OutboxSender& outbox_sender,
+                         net::Callback on_maintained)
+        : loop_{loop}, dispatcher_{dispatcher}, outbox_sender_{outbox_sender},
+          maintained_{loop, std::move(on_maintained)} {}
 
     void schedule(DatabaseId database);
     void schedule_later(DatabaseId database);
     void schedule_all();
+
+    /// Whether some database's maintenance is waiting for a worker or running.
+    [[nodiscard]] bool is_pending() const { return unfinished_ > 0; }
 
 private:
     class MaintenanceTask;
@@ -25,11 +31,15 @@ private:
 
     void enqueue(DatabaseId database);
     void enqueue_job(DatabaseId database);
+    void note_end();
     void plan(DatabaseId database, std::optional<std::chrono::milliseconds> delay);
 
     net::Loop& loop_;
     Dispatcher& dispatcher_;
     OutboxSender& outbox_sender_;
+    /// A timer, since a task can fail while the dispatcher is in no state to take another.
+    net::Timer maintained_;
+    int unfinished_ = 0;
     std::map<DatabaseId, net::Timer> planned_;
     std::map<DatabaseId, net::Timer> put_off_;
     /// The databases whose maintenance is waiting for a worker. One run will see whatever a second would.

@@ -136,13 +136,14 @@ private:
     net::Watch postmaster_death_{loop_, postmaster_alive_fds[POSTMASTER_FD_WATCH],
                                  [this](Ready) { loop_.stop(); }};
     net::Server server_{loop_, std::bind_front(&NetworkWorker::serve, this)};
-    Listener listener_{loop_, server_};
+    Listener listener_{loop_, server_, [this] { maintenance_.schedule_all(); }};
     FollowUps follow_ups_;
     Dispatcher dispatcher_{loop_};
     net::CurlMulti curl_{loop_};
     WebSocketPool sockets_{loop_, curl_};
     OutboxSender outbox_sender_{loop_, curl_, sockets_, dispatcher_};
-    MaintenanceScheduler maintenance_{loop_, dispatcher_, outbox_sender_};
+    MaintenanceScheduler maintenance_{loop_, dispatcher_, outbox_sender_,
+                                      [this] { listener_.review_certificate(maintenance_.is_pending()); }};
     IpcServer ipc_server_{loop_, curl_, sockets_, dispatcher_};
 };
 
