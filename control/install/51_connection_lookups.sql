@@ -78,3 +78,7 @@ COMMENT ON FUNCTION sync_remaining_downloads IS 'the downloads that a connection
 CREATE FUNCTION sync_remaining_records(connection text) RETURNS bigint
 LANGUAGE c AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION sync_remaining_records IS 'the rows that a connection has left; NULL is unlimited';
+
+CREATE FUNCTION sync_quota(connection text, OUT status text, OUT downloads_left bigint, OUT records_left bigint)
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_quota IS 'ask a sender for the downloads and rows that it still allows; NULL is unlimited';

@@ -31,7 +31,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
-                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff')
+                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff', 'sync_quota')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']
@@ -51,6 +51,19 @@ END;
 -- Privileges do not stop a member of pg_write_all_data, who could otherwise set run_as or edit the audit trail.
 CREATE FUNCTION peersync.refuse_direct_write() RETURNS trigger
 LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_refuse_direct_write';
+
+-- The argument types of the functions that an older release had with this name and these types. Only the function behind
+-- the masks has changed its arguments; the others have gained some, or been given the types of 95_argument_types.sql.
+CREATE FUNCTION peersync.successors_of(old_name text, old_types oid[]) RETURNS SETOF oid[]
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT p.proargtypes::oid[]
+    FROM peersync.member AS m JOIN pg_proc AS p ON p.oid = m.objid
+    WHERE m.type = 'function' AND m.name = old_name AND (old_name = 'pseudonym' OR NOT EXISTS (
+        SELECT FROM unnest(old_types) WITH ORDINALITY AS old (type, place)
+        LEFT JOIN pg_type AS t ON t.oid = p.proargtypes[place - 1]
+        WHERE (t.oid = old.type OR t.typname IN ('sync_list', 'sync_json', 'anycompatible')) IS NOT TRUE));
+END;
 
 -- See src/api/old_signatures.cpp.
 CREATE FUNCTION peersync.accept_old_signatures() RETURNS event_trigger

@@ -1,9 +1,15 @@
 // Finding connections, and asking what their rules would say.
 #include "api/view_rows.hpp"
+#include "pg/core/report.hpp"
 #include "policy/secret.hpp"
 #include "receive/catalog.hpp"
+#include "receive/peer/peer_client.hpp"
+#include "receive/pull.hpp"
 #include "send/offer/offer.hpp"
 #include "store/site/access.hpp"
+#include "store/site/site.hpp"
+#include "wire/common/pairing.hpp"
+#include "workers/ipc/local_client.hpp"
 
 namespace peersync::api {
 namespace {
@@ -45,6 +51,49 @@ policy::Prospect prospect_in(const pg::Call& call) {
     require_direction(connection, Direction::sender);
     return send::Offer{connection}.prospect_of(
         policy::TablePattern::parse(call.get<std::string>("table_name")));
+}
+
+/// Only the sender knows its limits. An empty amount is unlimited.
+struct SendersQuota {
+    policy::Status status;
+    std::optional<std::int64_t> downloads_left;
+    std::optional<std::int64_t> records_left;
+};
+
+SendersQuota ask_for_quota(const Connection& connection) {
+    store::require_enabled();
+    workers::LocalClient client;
+    receive::PeerClient peer{client, receive::access_through(connection, {})};
+    const wire::Json answer = peer.is_peersync()
+                                  ? peer.post(wire::connection_status_route, wire::Json::object())
+                                  : wire::Json::object();
+    if (answer["quota"].is_null()) {
+        throw Error{Reason::not_supported, "\"{}\" does not tell its quota", connection.name}.with_hint(
+            "That takes pg_peersync 0.2.0 or later on the sender. Ask its admin.");
+    }
+    return {.status =
+                parse_keyword<policy::Status>(answer["status"].string(), "status of the peer's connection"),
+            .downloads_left = answer["quota"]["downloads_left"].optional_integer(),
+            .records_left = answer["quota"]["records_left"].optional_integer()};
+}
+
+/// A query over all connections must not fail for one sender that cannot be asked.
+void return_remaining(pg::Call& call, policy::Quota policy::Policy::*own_limit,
+                      std::optional<std::int64_t> SendersQuota::*senders_limit) {
+    const Connection connection = connection_in(call, Access::monitor);
+    if (connection.direction == Direction::sender) {
+        return call.set_result((connection.policy.*own_limit).remaining());
+    }
+    try {
+        call.set_result(ask_for_quota(connection).*senders_limit);
+    } catch (const Error& error) {
+        // An error that PostgreSQL raised, such as a cancel, leaves the transaction unusable.
+        if (!error.reason) {
+            throw;
+        }
+        pg::report(pg::Level::warning, "the quota is not known: " + error.message, error.full_detail(),
+                   error.hint);
+    }
 }
 
 } // namespace
@@ -138,11 +187,17 @@ PEERSYNC_FUNCTION(sync_preview) {
 }
 
 PEERSYNC_FUNCTION(sync_remaining_downloads) {
-    call.set_result(connection_in(call, Access::monitor).policy.downloads.remaining());
+    return_remaining(call, &policy::Policy::downloads, &SendersQuota::downloads_left);
 }
 
 PEERSYNC_FUNCTION(sync_remaining_records) {
-    call.set_result(connection_in(call, Access::monitor).policy.records.remaining());
+    return_remaining(call, &policy::Policy::records, &SendersQuota::records_left);
+}
+
+PEERSYNC_FUNCTION(sync_quota) {
+    const Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
+    const SendersQuota quota = ask_for_quota(connection);
+    call.add_row(keyword_of(quota.status), quota.downloads_left, quota.records_left);
 }
 
 } // namespace peersync::api

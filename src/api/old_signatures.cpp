@@ -1,6 +1,6 @@
 // The event trigger that runs before GRANT and REVOKE. An older release's dump, or a script written for it,
 // names our functions by the arguments that they had then. This points such a name at the function that has
-// since gained more.
+// since gained more, or takes more types for some.
 #include "pg/core/encoding.hpp"
 #include "pg/core/tree.hpp"
 #include "store/site/own_tables.hpp"
@@ -26,12 +26,8 @@ void complete_signature(ObjectWithArgs& function) {
     for (const TypeName* type : pg::pointers_in<TypeName>(function.objargs)) {
         given.push_back(pg::call(LookupTypeNameOid, nullptr, type, true));
     }
-    // Only the function behind the masks has changed its arguments, and not just gained some.
     const pg::Rows successors =
-        store::owner_query("SELECT proargtypes::oid[] FROM peersync.member JOIN pg_proc ON oid = objid WHERE "
-                           "type = 'function' AND name = $1"
-                           " AND (name = 'pseudonym' OR (proargtypes::oid[])[0:cardinality($2) - 1] = $2)",
-                           name, given);
+        store::owner_query("SELECT * FROM peersync.successors_of($1, $2)", name, given);
     if (successors.size() == 1) {
         function.objargs = function.objfuncargs = NIL;
         for (const Oid type : successors.front().get<std::vector<Oid>>()) {

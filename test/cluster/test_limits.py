@@ -228,3 +228,20 @@ def test_a_table_that_is_truncated_and_refilled_never_arrives_empty(items):
     wait_until(lambda: items.sender.value(waiting_for, "item"))
     loader.run("COMMIT")
     assert counts(pull.result()) == {"item": (1, 0, 0, 0)}
+
+
+def test_a_receiver_can_ask_for_the_quota_that_it_has_left(owned):
+    owned.set_up("CREATE TABLE memo (id int PRIMARY KEY)", sender="INSERT INTO memo VALUES (1), (2)")
+    assert owned.receiver.call("sync_quota", "src") == [("active", None, None)]
+    owned.sender.call("sync_update_connection", "dst", max_downloads=3, max_records_total=10)
+    owned.pull("memo")
+    wait_until(lambda: owned.receiver.call("sync_quota", "src") == [("active", 2, 8)])
+
+    admin = owned.receiver.session("postgres")
+    remaining = "SELECT sync_remaining_downloads('src'), sync_remaining_records('src')"
+    assert admin.row(remaining) == (2, 8)
+    owned.sender.call("sync_disable")
+    assert admin.row(remaining) == (None, None)
+    assert "the quota is not known" in admin.notices[-1]
+    with refused("sync_disabled"):
+        owned.receiver.call("sync_quota", "src")

@@ -193,6 +193,13 @@ USERS_OBJECTS = """
     BEGIN ATOMIC
         SELECT max_records_per_request FROM sync_update_connection('out', max_records_per_request => 5);
     END;
+    CREATE VIEW coded AS SELECT length(code) FROM sync_create_code(ARRAY['note'], '1 min');
+    CREATE VIEW imported AS SELECT failed FROM sync_import_records('note', '[]'::jsonb, 'skip', 'stop', 'id', true);
+    CREATE FUNCTION fence() RETURNS text
+    BEGIN ATOMIC
+        SELECT ip_whitelist::text || metadata::text
+        FROM sync_update_connection('out', ip_whitelist => '{::1}', metadata => '{}');
+    END;
     CREATE VIEW history AS SELECT * FROM sync_list_transfers();
     GRANT SELECT ON by_name, by_position, history TO clerk"""
 
@@ -230,6 +237,7 @@ def test_users_views_and_functions_survive_new_arguments_and_a_dump(old_site, wi
             assert counts(clerk.call("sync_wait", job)) == {"note": (0, 0, 2, 0)}
 
         assert site.value("SELECT slow_down()") == 5
+        assert site.row("SELECT fence(), * FROM coded, imported") == ("{::1}{}", 8, 0)
         assert site.value("SELECT colour FROM sync_update_connection('out', colour => NULL)") == "blue"
         assert site.session("chief").value("SELECT sync_extra()") == 7
         with refused(None, "permission denied for function sync_extra"):

@@ -14,6 +14,7 @@ class Call final : public Arguments, NonCopyable {
 public:
     explicit Call(FunctionCallInfo info);
 
+    /// Returns an argument of type sync_list as a text[], and one of type sync_json as a jsonb.
     [[nodiscard]] Value value(std::string_view name) const override;
     [[nodiscard]] const std::vector<std::string>& argument_names() const { return names_; }
 
@@ -34,6 +35,7 @@ public:
     static Datum run(FunctionCallInfo info, void (*body)(Call&));
 
 private:
+    [[nodiscard]] Value as_passed(std::string_view name) const;
     [[nodiscard]] bool has_secret_argument() const;
     void add_values(const std::vector<Value>& values);
 
