@@ -52,8 +52,8 @@ END;
 CREATE FUNCTION peersync.refuse_direct_write() RETURNS trigger
 LANGUAGE c AS 'MODULE_PATHNAME', 'peersync_refuse_direct_write';
 
--- The argument types of the functions that an older release had with this name and these types. Only the function behind
--- the masks has changed its arguments; the others have gained some, or been given the types of 95_argument_types.sql.
+-- The argument types of the functions that an older release had with this name and these types. Only the function
+-- behind the masks has changed its arguments. The others have gained some, or the types of 95_argument_types.sql.
 CREATE FUNCTION peersync.successors_of(old_name text, old_types oid[]) RETURNS SETOF oid[]
 LANGUAGE sql STABLE
 BEGIN ATOMIC

@@ -51,9 +51,11 @@ DECLARE
     arguments text;
 BEGIN
     FOR function, arguments IN
-        SELECT objid, pg_get_function_arguments(objid) FROM peersync.member WHERE type = 'function' AND schema <> 'peersync'
+        SELECT objid, pg_get_function_arguments(objid) FROM peersync.member
+        WHERE type = 'function' AND schema <> 'peersync'
     LOOP
-        arguments := regexp_replace(arguments, '\m(?!tables )(\w+) (text|inet)\[\]|\m(exclude) text\M', '\1\3 sync_list', 'g');
+        arguments := regexp_replace(arguments, '\m(?!tables )(\w+) (text|inet)\[\]', '\1 sync_list', 'g');
+        arguments := regexp_replace(arguments, '\mexclude text\M', 'exclude sync_list');
         arguments := regexp_replace(arguments, '(?<!OUT )\m(\w+) jsonb\M', '\1 sync_json', 'g');
         arguments := regexp_replace(arguments, '(sync_list|sync_json)( DEFAULT [^:]+)::\w+(\[\])?', '\1\2', 'g');
         -- A filter is a condition in text, or JSON with a condition for each table.
@@ -64,12 +66,13 @@ BEGIN
                        arguments, pg_get_function_result(function));
         UPDATE pg_proc
         SET (proargtypes, proallargtypes, proargdefaults) = (
-            SELECT proargtypes, proallargtypes, proargdefaults FROM pg_proc WHERE oid = to_regproc('peersync.new_signature'))
+            SELECT proargtypes, proallargtypes, proargdefaults FROM pg_proc
+            WHERE oid = to_regproc('peersync.new_signature'))
         WHERE oid = function;
         INSERT INTO pg_depend
         SELECT DISTINCT classid, function, objsubid, refclassid, refobjid, refobjsubid, deptype FROM pg_depend
-        WHERE (classid, objid, refclassid) = ('pg_proc'::regclass, to_regproc('peersync.new_signature'), 'pg_type'::regclass)
-          AND refobjid IN ('sync_list'::regtype, 'sync_json'::regtype);
+        WHERE classid = 'pg_proc'::regclass AND objid = to_regproc('peersync.new_signature')
+          AND refclassid = 'pg_type'::regclass AND refobjid IN ('sync_list'::regtype, 'sync_json'::regtype);
         DROP FUNCTION peersync.new_signature;
     END LOOP;
 END

@@ -64,9 +64,9 @@ SendersQuota ask_for_quota(const Connection& connection) {
     store::require_enabled();
     workers::LocalClient client;
     receive::PeerClient peer{client, receive::access_through(connection, {})};
-    const wire::Json answer = peer.is_peersync()
-                                  ? peer.post(wire::connection_status_route, wire::Json::object())
-                                  : wire::Json::object();
+    const wire::Json question = wire::Json::object({{"include_quota", true}});
+    const wire::Json answer =
+        peer.is_peersync() ? peer.post(wire::connection_status_route, question) : wire::Json::object();
     if (answer["quota"].is_null()) {
         throw Error{Reason::not_supported, "\"{}\" does not tell its quota", connection.name}.with_hint(
             "That takes pg_peersync 0.2.0 or later on the sender. Ask its admin.");

@@ -71,7 +71,8 @@ def test_a_list_has_by_default_the_checksums_that_cost_nothing(shop):
     site = Site(shop)
 
     def checksums(**members):
-        return {table["name"]: table["checksum"] for table in site.post("list-tables", **members).json["tables"]}
+        tables = site.post("list-tables", **members).json["tables"]
+        return {table["name"]: table["checksum"] for table in tables}
 
     item = shop.value("SELECT md5(string_agg(t::text, '' ORDER BY t::text)) FROM item t")
     assert checksums() == {"item": item, "log": "empty", "sales.line": "empty"}

@@ -194,7 +194,8 @@ USERS_OBJECTS = """
         SELECT max_records_per_request FROM sync_update_connection('out', max_records_per_request => 5);
     END;
     CREATE VIEW coded AS SELECT length(code) FROM sync_create_code(ARRAY['note'], '1 min');
-    CREATE VIEW imported AS SELECT failed FROM sync_import_records('note', '[]'::jsonb, 'skip', 'stop', 'id', true);
+    CREATE VIEW imported AS
+    SELECT failed FROM sync_import_records('note', '[{"id": 1}]'::jsonb, 'skip', 'stop', 'id', true);
     CREATE FUNCTION fence() RETURNS text
     BEGIN ATOMIC
         SELECT ip_whitelist::text || metadata::text

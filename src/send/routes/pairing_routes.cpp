@@ -151,12 +151,13 @@ void serve_status_inquiry(Exchange& exchange) {
                                         wire::failure_to_json(exchange.account_for(error)).dump());
     }
     const Connection& connection = exchange.gate.connection();
-    exchange.reply(
-        Json::object({{"success", true},
-                      {"status", keyword_of(connection.policy.status)},
-                      {"name", connection.name},
-                      {"quota", Json::object({{"downloads_left", connection.policy.downloads.remaining()},
-                                              {"records_left", connection.policy.records.remaining()}})}}));
+    Json answer = Json::object(
+        {{"success", true}, {"status", keyword_of(connection.policy.status)}, {"name", connection.name}});
+    if (exchange.body["include_quota"].flag()) {
+        answer.set("quota", Json::object({{"downloads_left", connection.policy.downloads.remaining()},
+                                          {"records_left", connection.policy.records.remaining()}}));
+    }
+    exchange.reply(answer);
 }
 
 void serve_verification(Exchange& exchange) {

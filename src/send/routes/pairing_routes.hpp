@@ -7,7 +7,7 @@
 namespace peersync::send {
 
 void serve_registration(Exchange& exchange);
-/// Tells a receiver the status of its connection here, and the quota that it has left.
+/// Tells a receiver the status of its connection here, and if it asks, the quota that it has left.
 void serve_status_inquiry(Exchange& exchange);
 void serve_verification(Exchange& exchange);
 void serve_status_update(Exchange& exchange);
