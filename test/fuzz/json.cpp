@@ -29,10 +29,12 @@ void read_messages(const Json& json) {
     read_as<wire::TablesRequest>(json);
     read_as<wire::TablesAnswer>(json);
     read_as<wire::RowsRequest>(json);
+    read_as<wire::SchemaDescription>(json);
     read_as<wire::SketchMessage>(json);
     read_as<wire::Registration>(json);
     allowing_refusal([&] { static_cast<void>(wire::Condition::from_json(json).to_text()); });
     allowing_refusal([&] { wire::failure_to_json(wire::failure_from_json(json)); });
+    allowing_refusal([&] { promise(wire::ids_in(json).size() <= wire::max_ids_per_request); });
     wire::TableDescription table{.name = wire::phoenix::table_named("t")};
     wire::phoenix::read_schema(json, table);
 }

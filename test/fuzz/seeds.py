@@ -18,12 +18,18 @@ FILTER = {"op": "in", "column": "c", "values": [{"text": "1", "computed": True}]
 CONDITION = {"op": "not", "operands": [{"op": "or", "operands": [FILTER, FILTER | {"op": "like"}]}]}
 COLUMN = {"name": "c", "type": "numeric", "modifier": 4, "portable_type": "int4", "default": "1"}
 SUMMARY = {"rows": 1, "sum": "A" * 22, "counters": [0] * 1024, "answer_route": "api/stream/answer/0"}
+SCHEMA = {"epoch": "e", "stamp": "s", "objects": [
+    ["1", "table", "", "s", "t", {"comment": "c"}, [], []],
+    ["2", "column", "1", "", "c", {"type": "integer"}, ["1"], ["3"]],
+    ["3", "function", "", "s", "f", {"sql": "CREATE FUNCTION s.f()"}, [], []],
+    ["4", "of a later release", "1", "s", "x", {}, [], []]]}
 PIN = "pin=" + "A" * 43
 
 SEEDS: dict[str, list[bytes]] = {
     "sockets": [
         b"GET /d%62/phoenix_kit/sync/api/status?code=1 HTTP/1.1\r\n"
         b"X-Forwarded-For: [::1]:8, 10.0.0.1\r\n\r\n",
+        b"GET http://host:1/db/sync/dashboard/open?key=k HTTP/1.1\r\nCookie: a=b; peersync_session=s\r\n\r\n",
         b"POST /sync/a HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n|{}",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n2;a=b\r\n{}\r\n|0\r\nA: b\r\n\r\n",
         b"POST /sync/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n|0\r\n|\r|\n",
@@ -53,9 +59,12 @@ SEEDS: dict[str, list[bytes]] = {
         {"version": 1, "encoding": "UTF8", "purpose": "pull", "strategy": "skip", "tables": [
             TABLE | {"columns": [COLUMN], "filter": FILTER, "compare": {"key": "k"}},
             TABLE | {"columns": [], "reached": True, "page": {"limit": 1, "offset": 0}}]},
-        {"version": 1, "encoding": "UTF8", "tables": [], "schema": {"epoch": "e", "stamp": "s", "objects": [
-            TABLE | {"id": "1", "kind": "table", "comment": "c"},
-            {"id": "2", "kind": "column", "parent": "1", "name": "c", "needs": ["1"], "uses": []}]}},
+        {"version": 1, "tables": ["*"], "depth": "definition", "exclude": ["a, b"], "objects": True,
+         "code": True, "known_stamp": "s"},
+        {"version": 1, "encoding": "UTF8", "tables": [], "schema": SCHEMA, "attachments": True},
+        {"version": 1, "encoding": "UTF8", "purpose": "dry_run", "strategy": "mirror", "tables": [],
+         "attachments": {"tables": ["*"], "exclude": ["a"], "extension_tables": ["e.t"], "copy": True}},
+        SCHEMA | {"ids": ["1259.16384.0"]},
         CONDITION | {"checksum": "0" * 16},
         CONDITION,
         {"same": False, "sketch": "A" * 128},
@@ -72,6 +81,13 @@ SEEDS: dict[str, list[bytes]] = {
         f"HTTPS://Example.com:443/a%20b/phoenix_kit/sync/api/status#{PIN}", "[fe80::1%eth0]:7432/db",
         "169.254.0.1", "peersync1_dHMKYQ", "10.0.0.0/8, ::ffff:1.2.3.4/120", '{crm."Us""ers", a*a*.*, users}',
         "*.users.email", "ABCD-2345", "a=1&code=%41+", "\ufeff keep\u00a0", "-922337203685477580",
-        "ann@example.com", "+1 (555) 010-0000",
+        'comment(subject_id, "a b")',
+    ]],
+    "masks": [text.encode() for text in [
+        "mail\nann@example.com", "phone\n+1 (555) 010-0000", "card\n4111 1111 1111 1111",
+        "ip\n::ffff:1.2.3.4/120",
+        "at\n0001-02-28T23:59:59.5+01:00 BC", "born\n2024-02-29", "sum\n-92233720368547758079.50", "n\n1e308",
+        '$.contacts[*]."a b"\n{"contacts": [{"a b": "x", "a": [1.5, null, true]}]}',
+        "$..k[0]['q'].**\n" '[{"k": {"q": {"mail": "\\u00e9@example.com"}}}]',
     ]],
 }

@@ -1,6 +1,7 @@
 // What arrives on a socket: HTTP, WebSocket frames from either side, and the local channel's messages.
 // A `|` in the input is where one read ends and the next begins. A `~` and a letter stand for a long run
 // of the byte before them, so that a short input reaches the limits.
+#include "base/text.hpp"
 #include "net/io/address.hpp"
 #include "net/io/limits.hpp"
 #include "net/server/protocol.hpp"
@@ -36,6 +37,7 @@ void route(const net::HttpRequest& request) {
         header_bytes += name.size() + value.size();
     }
     promise(header_bytes <= net::max_header_bytes);
+    split(request.header("cookie"), ';');
     wire::query_parameter(net::Target::parse(request.target).query, "code");
 }
 

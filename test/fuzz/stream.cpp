@@ -54,6 +54,11 @@ void receive(std::string_view stream) {
     reader.end();
 }
 
+void read_attachment(std::string_view bytes) {
+    const std::string written = wire::Attachment::from_bytes(bytes).to_bytes();
+    promise(wire::Attachment::from_bytes(written).to_bytes() == written);
+}
+
 void decode_sketch(std::string_view bytes) {
     wire::Sketch sketch = wire::Sketch::from_bytes(bytes);
     promise(sketch.to_bytes() == bytes);
@@ -66,7 +71,7 @@ void decode_sketch(std::string_view bytes) {
 void try_input(std::string_view input) {
     allowing_refusal([&] { receive(input.starts_with('T') ? framed(input) : std::string{input}); });
     allowing_refusal([&] { decode_sketch(input); });
-    allowing_refusal([&] { static_cast<void>(wire::Attachment::from_bytes(input).to_bytes()); });
+    allowing_refusal([&] { read_attachment(input); });
     allowing_refusal([&] { promise(wire::verdict_to_bytes(wire::verdict_from_bytes(input)) == input); });
 }
 

@@ -1,9 +1,9 @@
-// What people type, or peers pass on: URLs, invites, codes, addresses, names and patterns, masked values.
-#include "masks/personal_data.hpp"
+// What people type, or peers pass on: URLs, invites, codes, addresses, names, lists and patterns.
 #include "net/io/address.hpp"
 #include "policy/code.hpp"
 #include "policy/extra_reference.hpp"
 #include "policy/masks.hpp"
+#include "policy/secret.hpp"
 #include "target.hpp"
 #include "wire/common/base64.hpp"
 #include "wire/common/invite.hpp"
@@ -31,25 +31,6 @@ void match_tables(std::string_view text) {
     }
 }
 
-/// Valid text gets every mask as a value, and any text is read as a path and as a reference.
-void mask(std::string_view input) {
-    const std::string value = printable(input, 2000);
-    for (const char* stored :
-         {R"("hash")", R"("email")", R"("phone")", R"("full_name")", R"("text")", R"("card")", R"("ip")",
-          R"({"shift": "90 days"})", R"({"noise": 0.5})", R"({"partial": [1, 2]})",
-          R"({"json": {"$.**.a[*]": "hash", "$.*": {"noise": 1}}})"}) {
-        allowing_refusal([&] {
-            static_cast<void>(
-                masks::Masker{masks::mask_from_json(wire::Json::parse(stored)), "sixteen key bytes"}(value));
-        });
-    }
-    allowing_refusal([&] { masks::JsonPath::parse(input); });
-    allowing_refusal([&] { policy::ExtraReference::parse(input, input, {}); });
-    for (const auto kind : {masks::ValueKind::text, masks::ValueKind::json}) {
-        allowing_refusal([&] { masks::find_personal_data({"users", value, kind, {value}}); });
-    }
-}
-
 } // namespace
 
 void try_input(std::string_view input) {
@@ -66,7 +47,9 @@ void try_input(std::string_view input) {
     allowing_refusal([&] { match_tables(input); });
     allowing_refusal([&] { policy::ColumnPattern::parse(input); });
     allowing_refusal([&] { parse_keyword<policy::MaskKind>(input, "mask"); });
-    allowing_refusal([&] { mask(input); });
+    allowing_refusal([&] { policy::ExtraReference::parse(input, input, {}); });
+    promise(policy::unsealed(policy::sealed(input, "key"), "key") == input);
+    promise(!policy::unsealed(input, "key"));
 }
 
 } // namespace peersync::fuzz

@@ -107,8 +107,10 @@ void SchemaSurvey::ask_what_is_dropped(Peer& peer) {
             absent.insert(origin.source_id);
         }
     }
-    if (!absent.empty()) {
-        for (const std::string& id : peer.dropped_among(wanted.epoch, {absent.begin(), absent.end()})) {
+    for (auto next = absent.begin(); next != absent.end();) {
+        const auto first = next;
+        std::ranges::advance(next, wire::max_ids_per_request, absent.end());
+        for (const std::string& id : peer.dropped_among(wanted.epoch, {first, next})) {
             if (absent.contains(id)) {
                 premises.dropped.insert(id);
             }

@@ -78,4 +78,13 @@ Json SchemaDescription::to_json() const {
     return Json::object({{"epoch", epoch}, {"stamp", stamp}, {"objects", list}});
 }
 
+std::vector<std::string> ids_in(const Json& request) {
+    std::vector<std::string> ids = request["ids"].strings();
+    if (ids.size() > max_ids_per_request) {
+        throw Error{Reason::request_too_large, "the request names more than {} objects", max_ids_per_request}
+            .with_hint("Ask about fewer at a time.");
+    }
+    return ids;
+}
+
 } // namespace peersync::wire

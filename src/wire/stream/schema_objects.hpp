@@ -61,4 +61,10 @@ struct SchemaDescription {
     std::vector<SchemaObject> objects;
 };
 
+/// No request asks whether more objects than this have been dropped.
+constexpr std::size_t max_ids_per_request = 10'000;
+
+/// Reads the ids of such a request. Throws `request_too_large`.
+std::vector<std::string> ids_in(const Json& request);
+
 } // namespace peersync::wire
