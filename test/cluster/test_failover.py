@@ -1,8 +1,9 @@
 """A promoted standby serves under the primary's pin, however old the standby is."""
 
+import re
 import shutil
 
-from harness import Pair, counts, wait_until
+from harness import Pair, counts, refused, wait_until
 
 PEM = "pg_peersync.pem"
 
@@ -80,3 +81,18 @@ def test_a_standby_does_not_bring_back_a_certificate_that_was_replaced(new_serve
 
     site = fail_over(site, standby)
     wait_until(lambda: pin(site) == second)
+
+
+def test_the_hint_for_a_replaced_certificate_can_be_followed(new_server, receiver):
+    site = new_server().create_database()
+    new_certificate(site)
+    Pair(site, receiver).connect()
+    new_certificate(site)
+    # A connection that is still open has passed the old pin.
+    site.server.restart()
+    site.server.wait_until_serving()
+    with refused("certificate_refused", "does not match its pin") as refusal:
+        receiver.call("sync_list_tables", "src")
+    advice = re.search(r"sync_update_connection\(.*\)", refusal.hint)[0]
+    receiver.run("SELECT " + advice.replace("<name>", "src"))
+    assert receiver.call("sync_list_tables", "src") == []

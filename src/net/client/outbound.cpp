@@ -189,7 +189,8 @@ Error Outbound::certificate_failure(CURLcode result) const {
         return Error{Reason::certificate_refused, "the certificate of {} does not match its pin", site_}
             .with_detail("Expected the pin {}, but found {}.", pin_.value_or(""), presented_pin_)
             .with_hint("If sync_get_config() on that site shows the pin that was found, its certificate was "
-                       "replaced: connect again with {}#pin={}",
+                       "replaced. Connect with a new invite, or keep the token with "
+                       "sync_update_connection('<name>', site_url => '{}#pin={}').",
                        site_, presented_pin_);
     }
     if (expired_) {
