@@ -267,7 +267,7 @@ SELECT grant_kind, identity, CASE type WHEN 'view' THEN 'SELECT' ELSE 'EXECUTE' 
                THEN ARRAY['admin', 'monitor']
            WHEN name IN ('sync_pull', 'sync_list_tables', 'sync_get_schema', 'sync_export_records',
                          'sync_import_records', 'sync_rejected_rows', 'sync_pull_async', 'sync_import_async',
-                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff')
+                         'sync_wait', 'sync_cancel', 'sync_schema_diff', 'sync_diff', 'sync_quota')
                THEN ARRAY['admin', 'pull']
            WHEN schema <> 'peersync' AND name <> 'sync_grant'
                THEN ARRAY['admin']
@@ -899,6 +899,18 @@ SELECT peersync.add_arguments('{sync_diff}', $$
     set_columns jsonb DEFAULT NULL
 $$);
 
+-- The certificate's way to standbys, and a receiver's quota.
+
+CREATE TABLE peersync.certificate_copy (
+    database oid PRIMARY KEY,
+    timeline bigint NOT NULL,
+    sealed bytea NOT NULL
+);
+
+CREATE FUNCTION sync_quota(connection text, OUT status text, OUT downloads_left bigint, OUT records_left bigint)
+LANGUAGE c AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION sync_quota IS 'ask a sender for the downloads and rows that it still allows; NULL is unlimited';
+
 -- Grants by the signatures of 0.1.0.
 
 CREATE FUNCTION peersync.accept_old_signatures() RETURNS event_trigger
@@ -965,7 +977,9 @@ LANGUAGE sql STABLE AS $$
                WHEN jsonb_typeof(value) = 'array' THEN ARRAY(SELECT jsonb_array_elements_text(value))::text
                ELSE value #>> '{}' END)), '{}')
     FROM peersync.connection AS c, jsonb_each(auto_sync_options), lower(trim(key)) AS argument
-    LEFT JOIN LATERAL (SELECT proargtypes[array_position(proargnames, argument) - 1] AS type FROM pg_proc
+    LEFT JOIN LATERAL (SELECT CASE typname WHEN 'sync_json' THEN 'jsonb' WHEN 'sync_list' THEN 'text[]'
+                                           WHEN 'anycompatible' THEN 'text' ELSE t.oid::regtype END AS type
+                       FROM pg_proc JOIN pg_type AS t ON t.oid = proargtypes[array_position(proargnames, argument) - 1]
                        WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync' LIMIT 1) AS declared ON true
     WHERE c.id = connection_id AND value <> 'null'
 $$;
@@ -1186,6 +1200,87 @@ LEFT JOIN pg_class AS c ON d.classid = 'pg_class'::regclass AND c.oid = d.objid
 LEFT JOIN pg_namespace AS n ON d.classid = 'pg_namespace'::regclass AND n.oid = d.objid
 WHERE d.refclassid = 'pg_extension'::regclass AND d.deptype = 'e'
   AND o.type IN ('function', 'view', 'table', 'sequence', 'schema');
+
+CREATE FUNCTION peersync.successors_of(old_name text, old_types oid[]) RETURNS SETOF oid[]
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT p.proargtypes::oid[]
+    FROM peersync.member AS m JOIN pg_proc AS p ON p.oid = m.objid
+    WHERE m.type = 'function' AND m.name = old_name AND (old_name = 'pseudonym' OR NOT EXISTS (
+        SELECT FROM unnest(old_types) WITH ORDINALITY AS old (type, place)
+        LEFT JOIN pg_type AS t ON t.oid = p.proargtypes[place - 1]
+        WHERE (t.oid = old.type OR t.typname IN ('sync_list', 'sync_json', 'anycompatible')) IS NOT TRUE));
+END;
+
+CREATE TYPE sync_list;
+CREATE FUNCTION peersync.textin(cstring) RETURNS sync_list LANGUAGE internal IMMUTABLE STRICT AS 'textin';
+CREATE FUNCTION peersync.textout(sync_list) RETURNS cstring LANGUAGE internal IMMUTABLE STRICT AS 'textout';
+CREATE FUNCTION peersync.textrecv(internal) RETURNS sync_list LANGUAGE internal STABLE STRICT AS 'textrecv';
+CREATE FUNCTION peersync.textsend(sync_list) RETURNS bytea LANGUAGE internal STABLE STRICT AS 'textsend';
+CREATE TYPE sync_list (LIKE = text, INPUT = peersync.textin, OUTPUT = peersync.textout,
+                       RECEIVE = peersync.textrecv, SEND = peersync.textsend);
+COMMENT ON TYPE sync_list IS 'an argument that takes an array, or a list in text with commas';
+
+CREATE TYPE sync_json;
+CREATE FUNCTION peersync.jsonb_in(cstring) RETURNS sync_json LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_in';
+CREATE FUNCTION peersync.jsonb_out(sync_json) RETURNS cstring LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_out';
+CREATE FUNCTION peersync.jsonb_recv(internal) RETURNS sync_json LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_recv';
+CREATE FUNCTION peersync.jsonb_send(sync_json) RETURNS bytea LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_send';
+CREATE TYPE sync_json (LIKE = jsonb, INPUT = peersync.jsonb_in, OUTPUT = peersync.jsonb_out,
+                       RECEIVE = peersync.jsonb_recv, SEND = peersync.jsonb_send);
+COMMENT ON TYPE sync_json IS 'an argument that takes JSON as json, jsonb or text';
+
+CREATE CAST (jsonb AS sync_json) WITHOUT FUNCTION AS IMPLICIT;
+CREATE CAST (json AS sync_json) WITH INOUT AS IMPLICIT;
+CREATE CAST (text AS sync_json) WITH INOUT AS IMPLICIT;
+CREATE CAST (varchar AS sync_json) WITH INOUT AS IMPLICIT;
+
+DO $$
+DECLARE
+    source regtype;
+BEGIN
+    FOR source IN
+        SELECT unnest(ARRAY[oid, typarray]) FROM pg_type
+        WHERE oid = ANY ('{text, varchar, bpchar, name, inet, cidr}'::regtype[])
+        UNION ALL
+        SELECT typarray FROM pg_type WHERE oid = to_regtype('information_schema.sql_identifier')
+    LOOP
+        EXECUTE format('CREATE CAST (%s AS sync_list) WITH INOUT AS IMPLICIT', source);
+    END LOOP;
+END
+$$;
+
+DO $$
+DECLARE
+    function oid;
+    arguments text;
+BEGIN
+    FOR function, arguments IN
+        SELECT objid, pg_get_function_arguments(objid) FROM peersync.member
+        WHERE type = 'function' AND schema <> 'peersync'
+    LOOP
+        arguments := regexp_replace(arguments, '\m(?!tables )(\w+) (text|inet)\[\]', '\1 sync_list', 'g');
+        arguments := regexp_replace(arguments, '\mexclude text\M', 'exclude sync_list');
+        arguments := regexp_replace(arguments, '(?<!OUT )\m(\w+) jsonb\M', '\1 sync_json', 'g');
+        arguments := regexp_replace(arguments, '(sync_list|sync_json)( DEFAULT [^:]+)::\w+(\[\])?', '\1\2', 'g');
+        arguments := regexp_replace(arguments, '\mfilter text\M', 'filter anycompatible');
+        CONTINUE WHEN arguments = pg_get_function_arguments(function);
+
+        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s) RETURNS %s LANGUAGE plpgsql AS ''BEGIN END''',
+                       arguments, pg_get_function_result(function));
+        UPDATE pg_proc
+        SET (proargtypes, proallargtypes, proargdefaults) = (
+            SELECT proargtypes, proallargtypes, proargdefaults FROM pg_proc
+            WHERE oid = to_regproc('peersync.new_signature'))
+        WHERE oid = function;
+        INSERT INTO pg_depend
+        SELECT DISTINCT classid, function, objsubid, refclassid, refobjid, refobjsubid, deptype FROM pg_depend
+        WHERE classid = 'pg_proc'::regclass AND objid = to_regproc('peersync.new_signature')
+          AND refclassid = 'pg_type'::regclass AND refobjid IN ('sync_list'::regtype, 'sync_json'::regtype);
+        DROP FUNCTION peersync.new_signature;
+    END LOOP;
+END
+$$;
 
 CREATE FUNCTION peersync.finish_script(old_members oid[]) RETURNS void
 LANGUAGE plpgsql SET jit = off AS $$

@@ -29,13 +29,6 @@ void serve_status(Exchange& exchange) {
                       {"stream_versions", std::vector{wire::stream_version}}}));
 }
 
-void serve_connection_status(Exchange& exchange) {
-    exchange.gate.identify(exchange.credentials());
-    const store::Connection& connection = exchange.gate.connection();
-    exchange.reply(Json::object(
-        {{"success", true}, {"status", keyword_of(connection.policy.status)}, {"name", connection.name}}));
-}
-
 struct Route {
     std::string_view method;
     std::string_view path;
@@ -44,7 +37,7 @@ struct Route {
 
 constexpr std::array routes{
     Route{"GET", wire::status_route, serve_status},
-    Route{"POST", wire::connection_status_route, serve_connection_status},
+    Route{"POST", wire::connection_status_route, serve_status_inquiry},
     Route{"POST", wire::register_route, serve_registration},
     Route{"POST", wire::verify_route, serve_verification},
     Route{"POST", wire::update_status_route, serve_status_update},
@@ -73,7 +66,8 @@ const Route& route_for(const net::Request& request) {
 } // namespace
 
 void serve(const net::Request& request, net::Responder& responder) {
-    Exchange exchange{.responder = responder, .gate = Gate{request.client_address}};
+    Exchange exchange{
+        .responder = responder, .gate = Gate{request.client_address}, .user_agent = request.user_agent};
     try {
         if (request.route == wire::channel_route) {
             return serve_channel(request, exchange);

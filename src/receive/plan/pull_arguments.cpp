@@ -42,9 +42,7 @@ ImportOptions import_options(const pg::Arguments& call, Strategy default_strateg
 void read_scope(const pg::Arguments& call, PullArguments& arguments) {
     read_argument(call, "target", arguments.target);
     read_argument(call, "omit_columns", arguments.omit_columns);
-    if (const auto exclude = call.get<OptionalText>("exclude")) {
-        arguments.exclude = {*exclude};
-    }
+    read_argument(call, "exclude", arguments.exclude);
 }
 
 /// PostgreSQL takes the object apart, since a number may be wider than a wire::Json's.

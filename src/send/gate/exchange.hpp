@@ -19,6 +19,7 @@ struct Exchange {
 
     net::Responder& responder;
     Gate gate;
+    std::string user_agent = {};
     wire::Json body = {};
     /// Once this is set, it is too late for an answer with another status.
     bool has_begun = false;

@@ -32,6 +32,11 @@ policy::Strategy strategy_in(const Json& request) {
                                            "conflict_strategy");
 }
 
+/// PhoenixKitSync's receivers say `paged` if they page. Its 0.1.0 does not, and ignores `has_more`.
+bool reads_one_page(const Exchange& exchange) {
+    return exchange.user_agent.starts_with("PhoenixKit-Sync/") && !exchange.body["paged"].flag();
+}
+
 Records read_after(Gate& gate, const wire::TableDescription& table, RecordsWanted wanted, const Json& after) {
     if (after.is_null()) {
         return read_records(gate, table, std::move(wanted));
@@ -113,7 +118,8 @@ void serve_pull_data(Exchange& exchange) {
                                                  .form = wire::RecordForm::phoenix_routes},
                                         .filter = filter,
                                         .strategy = strategy_in(request),
-                                        .is_approved = cursor && cursor->is_approved},
+                                        .is_approved = cursor && cursor->is_approved,
+                                        .must_be_whole = reads_one_page(exchange)},
                                        cursor ? cursor->after : request["after"]);
 
     Json answer = Json::object({{"success", true},

@@ -165,7 +165,7 @@ void serve_dropped_objects(Exchange& exchange) {
                 .with_hint("Pull again.");
         }
         return wire::Json::object(
-            {{"success", true}, {"dropped", tables::dropped_among(exchange.body["ids"].strings())}});
+            {{"success", true}, {"dropped", tables::dropped_among(wire::ids_in(exchange.body))}});
     }));
 }
 

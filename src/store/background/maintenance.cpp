@@ -4,6 +4,7 @@
 #include "store/lifecycle/codes.hpp"
 #include "store/lifecycle/lifecycle.hpp"
 #include "store/lifecycle/outbox.hpp"
+#include "store/site/certificate_copy.hpp"
 #include "store/site/own_tables.hpp"
 
 #include <algorithm>
@@ -28,6 +29,7 @@ pg::Timestamp next_expiry(pg::Timestamp now) {
 
 std::optional<pg::Timestamp> run_maintenance() {
     const std::optional<pg::Duration> retention = pg::settings::history_retention();
+    reconcile_certificate_copy();
     owner_query("SELECT peersync.settle_history()");
     expire_due_connections(Actor::system);
     const std::optional<pg::Timestamp> code_end = end_overdue_codes();

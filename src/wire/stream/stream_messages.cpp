@@ -18,6 +18,21 @@ std::vector<std::string> strings_in(const Json& list) {
     return list.is_null() ? std::vector<std::string>{} : list.strings();
 }
 
+/// The sender holds each of these names against each of its tables. An element may be a list itself.
+std::vector<std::string> few_names_in(const Json& list) {
+    constexpr std::size_t max_names = 10'000;
+    std::vector<std::string> elements = strings_in(list);
+    std::size_t names = 0;
+    for (const std::string& element : elements) {
+        names += 1 + std::ranges::count(element, ',');
+    }
+    if (names > max_names) {
+        throw Error{Reason::request_too_large, "a list in the request has more than {} names", max_names}
+            .with_hint("Use patterns in exclude, such as 'audit.*', or name the tables that you want.");
+    }
+    return elements;
+}
+
 Page page_from_json(const Json& json) {
     const Page page{.limit = json["limit"].optional_integer(), .offset = json["offset"].integer()};
     if (page.limit.value_or(0) < 0 || page.offset < 0) {
@@ -86,7 +101,7 @@ TablesRequest TablesRequest::from_json(const Json& json) {
     return {.patterns = json["tables"].strings(),
             .depth = parse_keyword<Depth>(json["depth"].string(), "depth"),
             .follow = follow_in(json),
-            .exclusions = strings_in(json["exclude"]),
+            .exclusions = few_names_in(json["exclude"]),
             .takes_objects = json["objects"].flag(),
             .wants_code = json["code"].flag(),
             .known_stamp = json["known_stamp"].optional_string().value_or("")};
@@ -143,8 +158,8 @@ RowsRequest RowsRequest::from_json(const Json& json) {
     }
     if (const Json wanted = json["attachments"]; !wanted.is_null()) {
         request.attachments = {.patterns = strings_in(wanted["tables"]),
-                               .exclusions = strings_in(wanted["exclude"]),
-                               .extension_tables = strings_in(wanted["extension_tables"]),
+                               .exclusions = few_names_in(wanted["exclude"]),
+                               .extension_tables = few_names_in(wanted["extension_tables"]),
                                .is_for_copy = wanted["copy"].flag()};
     }
     return request;
