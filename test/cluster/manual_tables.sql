@@ -1,32 +1,19 @@
--- What the manual's examples take for granted. An example that names another table adds it here.
-CREATE TABLE customer (id int PRIMARY KEY, tenant_id int, email text, full_name text, password_hash text);
-CREATE TABLE orders (id serial PRIMARY KEY, tenant_id int, customer_id int REFERENCES customer, status text,
-                     placed_at timestamptz);
-CREATE TABLE users (id serial PRIMARY KEY, email text UNIQUE, password_hash text);
-CREATE TABLE customers (id int PRIMARY KEY);
-CREATE TABLE posts (id int PRIMARY KEY);
-CREATE TABLE film (id int PRIMARY KEY);
-CREATE TABLE actor (id int PRIMARY KEY);
+-- The small shop that the manual's examples use. Load it into a database to follow them.
+CREATE TABLE customers (id serial PRIMARY KEY, tenant_id int, full_name text, email text UNIQUE, password_hash text);
+CREATE TABLE orders (id serial PRIMARY KEY, tenant_id int, customer_id int REFERENCES customers, status text,
+                     placed_at timestamptz DEFAULT now());
+CREATE TABLE products (id serial PRIMARY KEY, name text, price numeric(8, 2), updated_at timestamptz DEFAULT now());
+CREATE VIEW open_orders AS SELECT id, customer_id FROM orders WHERE status = 'open';
 
-INSERT INTO customer VALUES (1, 7, 'ada@example.org', 'Ada Lovelace', 'x');
-INSERT INTO orders VALUES (1, 7, 1, 'paid', now());
-INSERT INTO users VALUES (1, 'ada@example.org', 'x');
-
--- Targets, which are no tables of the sender's: '*' would pull them too.
-CREATE PROCEDURE make_targets() LANGUAGE plpgsql AS $$
-DECLARE
-    name name;
-BEGIN
-    CREATE SCHEMA import;
-    CREATE TABLE import.people (LIKE users INCLUDING ALL);
-    CREATE SCHEMA prod_copy;
-    FOR name IN SELECT tablename FROM pg_tables WHERE schemaname = 'public' LOOP
-        EXECUTE format('CREATE TABLE prod_copy.%1$I (LIKE %1$I INCLUDING ALL)', name);
-    END LOOP;
-END
-$$;
-
--- pg_cron serves one database of a cluster. This runs the command at once instead.
-CREATE SCHEMA cron;
-CREATE FUNCTION cron.schedule(name text, schedule text, command text) RETURNS void LANGUAGE plpgsql
-AS 'BEGIN EXECUTE command; END';
+INSERT INTO customers (tenant_id, full_name, email, password_hash) VALUES
+    (7, 'Ada Lovelace', 'ada@example.org', 'x1'),
+    (7, 'Alan Turing', 'alan@example.org', 'x2'),
+    (8, 'Grace Hopper', 'grace@example.org', 'x3');
+INSERT INTO orders (tenant_id, customer_id, status, placed_at) VALUES
+    (7, 1, 'paid', '2026-03-01 09:00+00'),
+    (7, 1, 'paid', '2026-03-02 09:00+00'),
+    (7, 2, 'open', '2026-03-03 09:00+00'),
+    (8, 3, 'open', '2026-03-04 09:00+00');
+INSERT INTO products (name, price, updated_at) VALUES
+    ('Tea', 4.50, '2026-03-01 09:00+00'),
+    ('Teapot', 24.00, '2026-03-01 09:00+00');

@@ -147,7 +147,7 @@ def test_a_monitor_sees_new_columns_but_has_no_values_read(sender):
 def apply_suggestions(sender):
     manual = (PROJECT / "docs/masking.md").read_text()
     statement = re.search(r"(?s)SELECT name, masks FROM sync_update_connection.*?;", manual)[0]
-    sender.run(statement.replace("laptop", "dst"))
+    sender.run(statement.replace("staging", "dst"))
 
 
 def test_suggested_paths_name_no_user_and_cover_the_next_one(pair):
