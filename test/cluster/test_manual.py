@@ -95,13 +95,20 @@ def test_links_lead_somewhere_and_the_readme_has_every_page():
 
 
 @pytest.fixture(scope="module")
-def readers_server(installation):
+def server_with_tls(installation):
     with Server(installation, "manual", {"peersync.tls": "on"}) as server:
         server.make_template()
         server.wait_until_serving()
         yield server
         server.stop()
         server.check_log()
+
+
+@pytest.fixture
+def readers_server(server_with_tls):
+    """Each page finds the server without the databases and roles of the page before."""
+    yield server_with_tls
+    server_with_tls.reset()
 
 
 @pytest.mark.parametrize("path", [path for path in PAGES if "```sql" in path.read_text()],
