@@ -9,6 +9,9 @@ Parameter = namedtuple("Parameter", "name type default", defaults=[None])
 # These begin with all the arguments of another function, which the reference does not repeat.
 BACKGROUND_FORMS = {"sync_pull_async": "sync_pull", "sync_import_async": "sync_import_records"}
 
+# As an argument, a setting has a type that takes its values in several forms.
+ARGUMENT_TYPES = {"text[]": "sync_list", "inet[]": "sync_list", "jsonb": "sync_json"}
+
 COLUMNS = """SELECT attname, format_type(atttypid, NULL) FROM pg_attribute
              WHERE attrelid = %s::regclass AND attnum > 0 ORDER BY attnum"""
 ARGUMENTS = """SELECT a.name, format_type(a.type, NULL) AS type, coalesce(a.mode, 'i') = 'i' AS is_input,
@@ -81,7 +84,8 @@ class Signatures:
         has_settings = any(parameter.name == "allowed_hours_start" for parameter in parameters)
 
         def written(parameter):
-            if has_settings and self.settings.get(parameter.name) == parameter.type:
+            stored = self.settings.get(parameter.name)
+            if has_settings and stored and parameter.type in (stored, ARGUMENT_TYPES.get(stored)):
                 return "<settings>"
             words = [parameter.name, parameter.type, parameter.default and f"= {parameter.default}"]
             return " ".join(filter(None, words)).replace(" ", "\N{NO-BREAK SPACE}")
