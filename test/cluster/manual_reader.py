@@ -19,6 +19,7 @@ SIDES = {
     **dict.fromkeys(["sender", "production", "north"], ["sender"]),
     **dict.fromkeys(["receiver", "staging", "laptop", "partner", "head office"], ["receiver"]),
     "south": ["south"],
+    "standby": ["standby"],
 }
 
 # pg_cron serves one database of a cluster. This runs the command at once instead.
@@ -107,6 +108,7 @@ class Reader:
             return f"https://{database.server.host}:{database.server.sync_port}/{database.name}"
 
         for pattern, value in {
+            r"https://standby\.example\.com[^'#]*": lambda: url_of("standby"),
             r"https://reports\.example\.com[^'#]*": lambda: url_of("receiver"),
             r"https://(db|www|app)\.example\.com[^'#]*(#pin=<pin>)?":
                 lambda: f"{config('site_url')}#pin={config('certificate_pin')}",

@@ -9,6 +9,7 @@ import re
 import pytest
 from manual_reader import EXAMPLE, Reader
 from manual_signatures import Signatures
+from test_first_load import make_standby
 
 from harness import PROJECT, Server
 
@@ -111,8 +112,9 @@ def readers_server(server_with_tls):
     server_with_tls.reset()
 
 
-@pytest.mark.parametrize("path", [path for path in PAGES if "```sql" in path.read_text()],
-                         ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [path for path in PAGES if "```sql" in path.read_text() and path.name != "failover.md"],
+    ids=lambda path: path.name)
 def test_the_examples_print_what_is_shown(readers_server, path):
     text = path.read_text()
     sides = ["sender", "receiver", *(["south"] if "-- on south" in text else [])]
@@ -122,3 +124,16 @@ def test_the_examples_print_what_is_shown(readers_server, path):
     if path.name not in FROM_SCRATCH:
         reader.connect_a_stale_copy()
     assert_page_is(path, reader.follow(text))
+
+
+def test_the_guide_to_failing_over_works(new_server, receiver):
+    primary, standby = new_server({"peersync.tls": "on"}, "primary"), new_server({"peersync.tls": "on"})
+    primary.wait_until_serving()
+    reader = Reader(sender=primary.create_database("shop"), receiver=receiver)
+    reader.open_shop()
+    reader.connect_a_stale_copy()
+    primary.stop()
+    make_standby(standby, primary)
+    standby.start()
+    reader.sender = reader.databases["standby"] = standby.session("shop")
+    assert_page_is(DOCS / "failover.md", reader.follow(page("failover.md")))
