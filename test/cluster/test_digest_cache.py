@@ -20,7 +20,7 @@ def files_of(database):
 
 
 def remembered(database):
-    return database.column("SELECT table_name::text FROM sync_digest_cache ORDER BY 1")
+    return database.column("SELECT replace(table_name, 'public.', '') FROM sync_digest_cache ORDER BY 1")
 
 
 def resync(pair, table="item", **options):
@@ -180,9 +180,9 @@ def test_the_cache_is_in_a_view_and_goes_with_its_table(pair):
     pair.pull("*", method="rescan")
     assert remembered(pair.sender) == remembered(pair.receiver) == []
     pair.pull("*", method="delta")
-    assert pair.sender.rows("SELECT connection, direction, table_name::text, size_bytes > 0 AS has_size"
+    assert pair.sender.rows("SELECT connection, direction, table_name, size_bytes > 0 AS has_size"
                             " FROM sync_digest_cache ORDER BY 3") == [
-        ("dst", "sender", "item", True), ("dst", "sender", "part", True)]
+        ("dst", "sender", "public.item", True), ("dst", "sender", "public.part", True)]
     pair.both("DROP TABLE whole")
     assert remembered(pair.receiver) == ["item"] and len(files_of(pair.sender)) == 1
 

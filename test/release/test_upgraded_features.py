@@ -179,3 +179,13 @@ def test_a_monitor_from_before_the_upgrade_opens_the_dashboard(old_pair, install
     watcher.server.restart({"peersync.dashboard": "off"})
     with refused("permission_denied", "peersync.dashboard"):
         watcher.session().run("SELECT sync_dashboard()")
+
+
+def test_digests_are_remembered(upgraded):
+    upgraded.sender.run("UPDATE person SET version = 2 WHERE id = 1")
+    assert counts(upgraded.pull("person", "mirror", method="rescan")) == {"person": (0, 1, 1, 0)}
+    assert upgraded.receiver.value("SHOW peersync.digest_cache_size") == "1GB"
+    upgraded.pull("person", method="delta")
+    assert upgraded.receiver.column(
+        "SELECT table_name FROM sync_digest_cache WHERE size_bytes > 0 AND last_used_at <= now()"
+        " AND (connection, direction) = ('src', 'receiver')") == ["public.person"]
