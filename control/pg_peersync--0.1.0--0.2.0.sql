@@ -443,6 +443,122 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
 $$);
 SELECT peersync.add_connection_setting('share_code', 'boolean', 'false');
 
+-- Jobs in steps.
+
+CREATE TABLE peersync.job_download (
+    connection_id bigint REFERENCES peersync.connection ON DELETE CASCADE,
+    job uuid,
+    pull_uuid uuid NOT NULL,
+    fingerprint text NOT NULL,
+    is_approved boolean NOT NULL,
+    tables jsonb NOT NULL,
+    requests integer NOT NULL DEFAULT 0,
+    snapshots integer NOT NULL DEFAULT 1,
+    prepaid bigint NOT NULL DEFAULT 0,
+    started_at timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (connection_id, job)
+);
+SELECT pg_extension_config_dump('peersync.job_download', '');
+
+CREATE TABLE peersync.job_plan (
+    job uuid PRIMARY KEY REFERENCES peersync.job (uuid) ON DELETE CASCADE,
+    snapshot text,
+    snapshots integer NOT NULL DEFAULT 0,
+    created text[] NOT NULL DEFAULT '{}',
+    rewritten text[] NOT NULL DEFAULT '{}',
+    left_out text[] NOT NULL DEFAULT '{}',
+    is_finished boolean NOT NULL DEFAULT false
+);
+SELECT pg_extension_config_dump('peersync.job_plan', '');
+
+CREATE TABLE peersync.job_table (
+    job uuid REFERENCES peersync.job (uuid) ON DELETE CASCADE,
+    table_name text,
+    position integer NOT NULL,
+    transfer_uuid uuid NOT NULL,
+    write_path text NOT NULL,
+    filter jsonb,
+    filter_text text,
+    rows_before bigint,
+    written_by xid[],
+    records bigint NOT NULL DEFAULT 0,
+    failed bigint NOT NULL DEFAULT 0,
+    created bigint NOT NULL DEFAULT 0,
+    updated bigint NOT NULL DEFAULT 0,
+    deleted bigint NOT NULL DEFAULT 0,
+    bytes bigint NOT NULL DEFAULT 0,
+    triggers_skipped boolean NOT NULL DEFAULT false,
+    PRIMARY KEY (job, table_name)
+);
+SELECT pg_extension_config_dump('peersync.job_table', '');
+
+CREATE TABLE peersync.job_step (
+    job uuid REFERENCES peersync.job (uuid) ON DELETE CASCADE,
+    position integer,
+    stage integer NOT NULL,
+    kind text NOT NULL,
+    tables text[] NOT NULL,
+    range jsonb,
+    status text NOT NULL DEFAULT 'pending',
+    attempt integer,
+    error jsonb,
+    PRIMARY KEY (job, position)
+);
+CREATE INDEX job_step_pending ON peersync.job_step (job, stage, position) WHERE status = 'pending';
+SELECT pg_extension_config_dump('peersync.job_step', '');
+
+CREATE FUNCTION peersync.enter_job_tables(of_job uuid, tables jsonb) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    UPDATE peersync.rejected_row AS r SET transfer_uuid = given.transfer_uuid
+    FROM peersync.job_table AS t JOIN jsonb_populate_recordset(NULL::peersync.job_table, tables) AS given USING (table_name)
+    WHERE t.job = of_job AND r.transfer_uuid = t.transfer_uuid;
+
+    INSERT INTO peersync.job_table (job, table_name, position, transfer_uuid, write_path, filter, filter_text,
+                                    rows_before, written_by)
+    SELECT of_job, table_name, position, transfer_uuid, write_path, filter, filter_text, rows_before, written_by
+    FROM jsonb_populate_recordset(NULL::peersync.job_table, tables)
+    ON CONFLICT (job, table_name) DO UPDATE
+    SET (position, transfer_uuid, write_path) = (excluded.position, excluded.transfer_uuid, excluded.write_path);
+END;
+
+CREATE FUNCTION peersync.replace_job_steps(of_job uuid, new_snapshot text, steps jsonb) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    DELETE FROM peersync.job_step WHERE job = of_job;
+
+    INSERT INTO peersync.job_step (job, position, stage, kind, tables, range)
+    SELECT of_job, position, stage, kind, tables, range FROM jsonb_populate_recordset(NULL::peersync.job_step, steps);
+
+    UPDATE peersync.job_plan SET snapshot = new_snapshot, snapshots = snapshots + 1 WHERE job = of_job;
+END;
+
+CREATE FUNCTION peersync.add_mending_step(of_job uuid) RETURNS boolean
+LANGUAGE sql
+BEGIN ATOMIC
+    WITH put_off AS (
+        DELETE FROM peersync.job_step WHERE job = of_job AND status = 'put_off' RETURNING tables
+    ), added AS (
+        INSERT INTO peersync.job_step (job, position, stage, kind, tables)
+        SELECT of_job, max(position) + 1, max(stage) + 1, 'mend', ARRAY(SELECT DISTINCT unnest(tables) FROM put_off)
+        FROM peersync.job_step WHERE job = of_job
+        HAVING EXISTS (TABLE put_off)
+        RETURNING 1
+    )
+    SELECT EXISTS (TABLE added);
+END;
+
+CREATE FUNCTION peersync.has_come_further(of_job uuid, in_attempt integer) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN EXISTS (SELECT FROM peersync.job_step JOIN peersync.job_plan USING (job)
+               WHERE job = of_job AND attempt = in_attempt AND snapshots < 16);
+
+SELECT peersync.add_arguments('{sync_pull_async}', $$
+    in_steps boolean DEFAULT false,
+    workers integer DEFAULT 1,
+    step_rows bigint DEFAULT NULL
+$$);
+
 CREATE OR REPLACE VIEW sync_jobs WITH (security_barrier) AS
 SELECT j.uuid, j.kind, coalesce(c.name, j.connection_name) AS connection, j.status, j.attempts, j.next_attempt_at,
        coalesce(j.error ->> 'reason', j.error ->> 'sqlstate') AS error_reason, j.error ->> 'message' AS error_message,
@@ -451,7 +567,11 @@ SELECT j.uuid, j.kind, coalesce(c.name, j.connection_name) AS connection, j.stat
         FROM jsonb_each(j.arguments - 'password' - 'records' - 'connection')) AS arguments,
        j.created_at, j.started_at, j.finished_at, j.pull_uuid, j.connection_id,
        (SELECT left_out FROM peersync.pull AS p JOIN peersync.omission ON pull_id = p.id
-        WHERE p.uuid = j.pull_uuid ORDER BY provisional LIMIT 1)
+        WHERE p.uuid = j.pull_uuid ORDER BY provisional LIMIT 1),
+       (SELECT CASE WHEN count(*) > 0 THEN count(*) FILTER (WHERE s.status = 'done') END
+        FROM peersync.job_step AS s WHERE s.job = j.uuid) AS steps_done,
+       (SELECT nullif(count(*), 0) FROM peersync.job_step AS s WHERE s.job = j.uuid) AS steps_total,
+       (SELECT snapshots FROM peersync.job_plan AS p WHERE p.job = j.uuid)
 FROM peersync.job AS j
 LEFT JOIN peersync.connection AS c ON c.id = j.connection_id
 WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')

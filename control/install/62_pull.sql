@@ -47,6 +47,13 @@ SELECT peersync.add_arguments('{sync_pull, sync_pull_async}', $$
     version_column text DEFAULT NULL
 $$);
 
+-- Only a job can commit in steps.
+SELECT peersync.add_arguments('{sync_pull_async}', $$
+    in_steps boolean DEFAULT false,
+    workers integer DEFAULT 1,
+    step_rows bigint DEFAULT NULL
+$$);
+
 -- A named row type, since table_name is both an argument and a column of the result.
 CREATE TYPE peersync.import_result AS (
     table_name text, status text, created bigint, updated bigint, skipped bigint, deleted bigint, failed bigint,

@@ -24,7 +24,11 @@ SELECT j.uuid, j.kind, coalesce(c.name, j.connection_name) AS connection, j.stat
         FROM jsonb_each(j.arguments - 'password' - 'records' - 'connection')) AS arguments,
        j.created_at, j.started_at, j.finished_at, j.pull_uuid, j.connection_id,
        (SELECT left_out FROM peersync.pull AS p JOIN peersync.omission ON pull_id = p.id
-        WHERE p.uuid = j.pull_uuid ORDER BY provisional LIMIT 1)
+        WHERE p.uuid = j.pull_uuid ORDER BY provisional LIMIT 1),
+       (SELECT CASE WHEN count(*) > 0 THEN count(*) FILTER (WHERE s.status = 'done') END
+        FROM peersync.job_step AS s WHERE s.job = j.uuid) AS steps_done,
+       (SELECT nullif(count(*), 0) FROM peersync.job_step AS s WHERE s.job = j.uuid) AS steps_total,
+       (SELECT snapshots FROM peersync.job_plan AS p WHERE p.job = j.uuid)
 FROM peersync.job AS j
 LEFT JOIN peersync.connection AS c ON c.id = j.connection_id
 WHERE EXISTS (SELECT FROM peersync.own_access WHERE access <> 'pull')

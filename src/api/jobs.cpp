@@ -14,7 +14,7 @@ PEERSYNC_FUNCTION(sync_pull_async) {
     const store::Connection connection = store::connection_to_pull_from(call.get<std::string>("connection"));
     // What can be refused without the peer is refused now, while somebody is there to read it.
     store::require_active(connection);
-    store::refuse_reserved_label(receive::pull_arguments(call, connection.default_strategy).label);
+    store::refuse_reserved_label(receive::job_arguments(call, connection.default_strategy).label);
     call.set_result(queue_job(store::JobKind::pull, &connection, call, call.argument_names()));
 }
 

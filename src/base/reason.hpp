@@ -55,6 +55,7 @@ namespace peersync {
     X(job_not_found,            "42704", 404)        \
     X(job_not_committed,        "55000", 409)        \
     X(wait_timed_out,           "55000", 409)        \
+    X(snapshot_lost,            "55000", 409)        \
     /* The network */                                \
     X(peer_unreachable,         "08001", 502)        \
     X(destination_refused,      "08001", 502)        \

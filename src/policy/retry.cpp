@@ -10,9 +10,9 @@ using namespace std::chrono_literals;
 using std::chrono::milliseconds;
 
 constexpr std::array transient_reasons{
-    Reason::peer_unreachable, Reason::connection_lost, Reason::rate_limited,
-    Reason::sync_disabled,    Reason::lock_timeout,    Reason::worker_unavailable,
-    Reason::schema_changed,   Reason::policy_changed,  Reason::too_many_pending};
+    Reason::peer_unreachable, Reason::connection_lost,    Reason::rate_limited,   Reason::sync_disabled,
+    Reason::lock_timeout,     Reason::worker_unavailable, Reason::schema_changed, Reason::policy_changed,
+    Reason::too_many_pending, Reason::snapshot_lost};
 
 /// The SQLSTATEs of a serialization failure, a deadlock and lock_timeout.
 constexpr std::array<std::string_view, 3> transient_sqlstates{"40001", "40P01", "55P03"};

@@ -18,15 +18,6 @@ std::int64_t rows_changed(const store::RowCounts& counts) {
     return counts.created + counts.updated + counts.deleted;
 }
 
-/// Autovacuum would too, but the queries that follow a large load should not have to wait for it.
-void refresh_statistics(const Target& target, const store::RowCounts& counts) {
-    constexpr std::int64_t many_rows = 10'000;
-    if (rows_changed(counts) >= std::max(many_rows, counts.skipped / 10) &&
-        target.rights.has_owners_rights()) {
-        pg::query("ANALYZE " + pg::quoted(pg::table_name(target.plan.target)));
-    }
-}
-
 void move_sequences(const Target& target, const WrittenTable& written) {
     for (const std::size_t position : advance_sequences(target)) {
         if (written.counts.created > 0 && !written.rekeyed_columns.contains(position)) {
@@ -123,7 +114,7 @@ private:
 
     /// While autovacuum is being spared, even an empty table is locked only if rows arrive for it.
     bool is_empty_and_locked(const Target& target) {
-        return !locks_.are_writers_still_to_be_locked_out() && is_known_to_be_empty(target);
+        return !locks_.are_writers_still_to_be_locked_out() && has_nothing_to_match(target);
     }
 
     /// Returns false if writers have not been locked out yet, and the table needs no change that would make
@@ -173,7 +164,9 @@ private:
         if (!options_.dry_run) {
             for (const Target& target : plan_.targets) {
                 move_sequences(target, written_[target.position]);
-                refresh_statistics(target, results_[target.position].counts);
+                if (!target.plan.range && target.rights.has_owners_rights()) {
+                    refresh_statistics(target.plan.label, results_[target.position].counts);
+                }
             }
             report_left_out_triggers(results_);
         }
@@ -195,6 +188,23 @@ private:
 };
 
 } // namespace
+
+bool has_nothing_to_match(const Target& target) {
+    if (!target.plan.range) {
+        return is_known_to_be_empty(target);
+    }
+    const pg::ActingAs reader = target.rights.for_reading();
+    pg::Select select = select_in_scope(target, target.plan.range, "");
+    select.sql += " LIMIT 1";
+    return !pg::Cursor{select}.next();
+}
+
+void refresh_statistics(const std::string& table, const store::RowCounts& counts) {
+    constexpr std::int64_t many_rows = 10'000;
+    if (rows_changed(counts) >= std::max(many_rows, counts.skipped / 10)) {
+        pg::query("ANALYZE " + table);
+    }
+}
 
 Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks) {
     Scope scope{source.feed.start_table()};

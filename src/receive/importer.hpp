@@ -36,6 +36,13 @@ std::vector<ImportedTable> import_rows(const ImportPlan& plan, TargetLocks& lock
 /// What a pull does with the rows that it has asked for.
 using ImportStep = std::function<decltype(import_rows)>;
 
+/// Returns true only if the target has no row, or none in its range if it has one.
+bool has_nothing_to_match(const Target& target);
+
+/// Analyzes a table, given by its quoted name, if many of its rows have changed. Autovacuum would too, but
+/// the queries that follow a large load should not have to wait for it.
+void refresh_statistics(const std::string& table, const store::RowCounts& counts);
+
 /// Starts a table of the feed, and compares it if that was asked for.
 Scope start_table(const Target& target, const RowSource& source, TargetLocks& locks);
 /// Throws unless the rows that have arrived add up to what the sender has.

@@ -3,6 +3,7 @@
 #include "send/phoenix/http_routes.hpp"
 #include "send/phoenix/websocket_route.hpp"
 #include "send/routes/pairing_routes.hpp"
+#include "send/routes/step_routes.hpp"
 #include "send/routes/stream_routes.hpp"
 #include "store/site/site.hpp"
 #include "wire/common/body.hpp"
@@ -10,6 +11,7 @@
 #include "wire/common/pairing.hpp"
 #include "wire/phoenix/frame.hpp"
 #include "wire/phoenix/messages.hpp"
+#include "wire/stream/step_messages.hpp"
 #include "wire/stream/stream_messages.hpp"
 
 #include <algorithm>
@@ -26,7 +28,8 @@ void serve_status(Exchange& exchange) {
                       {"enabled", site.enabled},
                       {"incoming_mode", keyword_of(site.incoming_mode)},
                       {"password_required", site.incoming_mode == store::IncomingMode::require_password},
-                      {"stream_versions", std::vector{wire::stream_version}}}));
+                      {"stream_versions", std::vector{wire::stream_version}},
+                      {"steps", true}}));
 }
 
 void serve_connection_status(Exchange& exchange) {
@@ -57,6 +60,9 @@ constexpr std::array routes{
     Route{"POST", wire::tables_route, serve_stream_tables},
     Route{"POST", wire::dropped_route, serve_dropped_objects},
     Route{"POST", wire::rows_route, serve_stream_rows},
+    Route{"POST", wire::hold_route, serve_hold},
+    Route{"POST", wire::cuts_route, serve_cuts},
+    Route{"POST", wire::release_route, serve_release},
 };
 
 const Route& route_for(const net::Request& request) {

@@ -54,7 +54,7 @@ private:
 } // namespace
 
 void review_auto_sync_options(const store::Connection& connection) {
-    receive::pull_arguments(AutoSyncArguments{connection}, connection.default_strategy);
+    receive::job_arguments(AutoSyncArguments{connection}, connection.default_strategy);
 }
 
 } // namespace peersync::api

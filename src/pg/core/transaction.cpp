@@ -10,7 +10,7 @@ extern "C" {
 
 namespace peersync::pg {
 
-Transaction::Transaction(Isolation isolation) {
+Transaction::Transaction(Isolation isolation, const char* exported) {
     try {
         call([&] {
             SetCurrentStatementStartTimestamp();
@@ -25,6 +25,9 @@ Transaction::Transaction(Isolation isolation) {
             // workers.
             XactIsoLevel = isolation == Isolation::one_snapshot ? XACT_REPEATABLE_READ : XACT_READ_COMMITTED;
             XactReadOnly = isolation == Isolation::one_snapshot;
+            if (exported != nullptr) {
+                ImportSnapshot(exported);
+            }
             PushActiveSnapshot(GetTransactionSnapshot());
         });
     } catch (const Error&) {

@@ -17,7 +17,8 @@ enum class Isolation {
 /// A top-level transaction. Only a background worker may start one; a backend's belongs to its client.
 class Transaction : NonCopyable {
 public:
-    explicit Transaction(Isolation isolation = Isolation::read_committed);
+    /// With `one_snapshot`, `exported` may name a snapshot that another process has exported and still holds.
+    explicit Transaction(Isolation isolation = Isolation::read_committed, const char* exported = nullptr);
     ~Transaction();
 
     void commit();
@@ -82,8 +83,9 @@ auto run_and_commit(Scope& scope, Function& function) {
 
 /// The result must not point into PostgreSQL's memory, which ends with the transaction.
 template <class Function>
-auto in_transaction(Function&& function, Isolation isolation = Isolation::read_committed) {
-    Transaction transaction{isolation};
+auto in_transaction(Function&& function, Isolation isolation = Isolation::read_committed,
+                    const char* exported_snapshot = nullptr) {
+    Transaction transaction{isolation, exported_snapshot};
     return detail::run_and_commit(transaction, function);
 }
 

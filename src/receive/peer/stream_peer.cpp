@@ -87,7 +87,7 @@ private:
 };
 
 std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest& request) {
-    auto answer = wire::TablesAnswer::from_json(link_.post(wire::tables_route, request.to_json()));
+    auto answer = wire::TablesAnswer::from_json(link_.post(wire::tables_route, of_job(request.to_json())));
     // Every encoding converts to UTF8, but not to every other.
     shares_encoding_ = answer.encoding == pg::database_encoding();
     encoding_ = shares_encoding_ ? answer.encoding : "UTF8";
@@ -99,7 +99,8 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
 
 std::vector<std::string> StreamPeer::dropped_among(const std::string& epoch,
                                                    const std::vector<std::string>& ids) {
-    return link_.post(wire::dropped_route, wire::Json::object({{"epoch", epoch}, {"ids", ids}}))["dropped"]
+    return link_
+        .post(wire::dropped_route, of_job(wire::Json::object({{"epoch", epoch}, {"ids", ids}})))["dropped"]
         .strings();
 }
 
@@ -130,7 +131,7 @@ std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsReque
     const auto deadline = pg::deadline_in(timeout);
     for (auto pause = first_pause;; pause = std::min(2 * pause, longest_pause)) {
         try {
-            return link_.open(wire::rows_route, request.to_json());
+            return link_.open(wire::rows_route, of_job(request.to_json()));
         } catch (const Error& error) {
             if (error.reason != Reason::approval_required || Clock::now() >= deadline) {
                 throw;
@@ -147,6 +148,30 @@ std::unique_ptr<net::Reply> StreamPeer::open_when_approved(const wire::RowsReque
 
 std::int64_t StreamPeer::bytes_transferred() const {
     return link_.bytes_transferred();
+}
+
+bool StreamPeer::work_for(const std::string& job) {
+    job_ = job;
+    return link_.status()["steps"].flag();
+}
+
+std::string StreamPeer::hold_snapshot(const wire::RowsRequest& whole) {
+    return wire::uuid_from_json(link_.post(wire::hold_route, of_job(whole.to_json()))["snapshot"]);
+}
+
+wire::Cuts StreamPeer::cuts(const wire::CutsRequest& request) {
+    return wire::cuts_from_json(link_.post(wire::cuts_route, of_job(request.to_json()))["cuts"], request);
+}
+
+void StreamPeer::release(bool is_completed) {
+    link_.post(wire::release_route, of_job(wire::Json::object({{"completed", is_completed}})));
+}
+
+wire::Json StreamPeer::of_job(wire::Json body) const {
+    if (job_) {
+        body.set("job", job_).set("snapshot", snapshot_);
+    }
+    return body;
 }
 
 } // namespace peersync::receive

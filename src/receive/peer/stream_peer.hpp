@@ -3,10 +3,11 @@
 #pragma once
 
 #include "receive/peer/peer_client.hpp"
+#include "receive/peer/stepped_peer.hpp"
 
 namespace peersync::receive {
 
-class StreamPeer final : public Peer {
+class StreamPeer final : public Peer, public SteppedPeer {
 public:
     explicit StreamPeer(PeerClient link) : link_{std::move(link)} {}
 
@@ -26,13 +27,24 @@ public:
                                   std::chrono::microseconds timeout) override;
     [[nodiscard]] std::int64_t bytes_transferred() const override;
 
+    bool work_for(const std::string& job) override;
+    std::string hold_snapshot(const wire::RowsRequest& whole) override;
+    void read_from(const std::string& snapshot) override { snapshot_ = snapshot; }
+    wire::Cuts cuts(const wire::CutsRequest& request) override;
+    void release(bool is_completed) override;
+
 private:
     class Feed;
 
     std::unique_ptr<net::Reply> open_when_approved(const wire::RowsRequest& request,
                                                    std::chrono::microseconds timeout);
 
+    /// Adds what makes a request part of a job in steps, if there is one.
+    [[nodiscard]] wire::Json of_job(wire::Json body) const;
+
     PeerClient link_;
+    std::optional<std::string> job_;
+    std::optional<std::string> snapshot_;
     std::string encoding_ = "UTF8";
     bool shares_encoding_ = false;
     bool has_attachments_ = false;

@@ -4,6 +4,7 @@
 #include "pg/sql/query.hpp"
 #include "policy/table_name.hpp"
 #include "store/history/labels.hpp"
+#include "wire/stream/step_messages.hpp"
 
 #include <cmath>
 
@@ -98,6 +99,37 @@ void check_arguments(const PullArguments& arguments) {
     }
 }
 
+void check_step_options(const StepOptions& steps, bool in_steps) {
+    constexpr std::int32_t max_workers = 32;
+    if (steps.workers < 1 || steps.workers > max_workers) {
+        throw Error{Reason::invalid_argument, "workers must be between 1 and {}, not {}", max_workers,
+                    steps.workers}
+            .with_hint("Each is a process here, and keeps one busy on the sender.");
+    }
+    if (steps.rows.value_or(wire::min_step_rows) < wire::min_step_rows) {
+        throw Error{Reason::invalid_argument, "step_rows must be at least {}", wire::min_step_rows}.with_hint(
+            "Leave it out, and the size of the job decides.");
+    }
+    if (!in_steps && (steps.workers > 1 || steps.rows)) {
+        throw Error{Reason::invalid_argument, "{} needs in_steps", steps.rows ? "step_rows" : "workers"}
+            .with_hint("Pass in_steps => true, if the job may commit in parts.");
+    }
+}
+
+void refuse_what_needs_one_transaction(const PullArguments& arguments) {
+    const auto refuse_if = [](bool is_asked_for, std::string_view what, std::string_view why) {
+        if (is_asked_for) {
+            throw Error{Reason::not_supported, "{} does not go with in_steps", what}
+                .with_detail("{}", why)
+                .with_hint("Run the job without in_steps.");
+        }
+    };
+    refuse_if(arguments.options.strategy == Strategy::append, "the strategy append",
+              "Rows get new keys, which the rows of later steps could not follow.");
+    refuse_if(arguments.follow != wire::Follow::none, "follow", "A slice is worked out as a whole.");
+    refuse_if(arguments.options.dry_run, "dry_run", "Each step builds on what earlier steps have written.");
+}
+
 /// An import's match_on is a list of columns in any spelling, or what sync_pull would take for its one table.
 std::vector<std::string> match_columns(const pg::Arguments& call) {
     const std::string text{trimmed(call.get<OptionalText>("match_on").value_or(""))};
@@ -139,6 +171,21 @@ PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strateg
     arguments.create_missing =
         arguments.create_missing || arguments.copy_code || arguments.alter_schema != AlterSchema::none;
     check_arguments(arguments);
+    return arguments;
+}
+
+PullArguments job_arguments(const pg::Arguments& call, Strategy default_strategy) {
+    PullArguments arguments = pull_arguments(call, default_strategy);
+    bool in_steps = false;
+    StepOptions steps;
+    read_argument(call, "in_steps", in_steps);
+    read_argument(call, "workers", steps.workers);
+    read_argument(call, "step_rows", steps.rows);
+    check_step_options(steps, in_steps);
+    if (in_steps) {
+        refuse_what_needs_one_transaction(arguments);
+        arguments.steps = steps;
+    }
     return arguments;
 }
 

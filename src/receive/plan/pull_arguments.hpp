@@ -9,6 +9,13 @@
 
 namespace peersync::receive {
 
+/// How a job that commits in steps divides its work.
+struct StepOptions {
+    std::int32_t workers = 1;
+    /// About so many rows make a step. If this is unset, the size of the job decides.
+    std::optional<std::int64_t> rows = {};
+};
+
 /// A new argument is a member here, with its default, and one line in pull_arguments().
 struct PullArguments {
     std::vector<std::string> tables;
@@ -29,12 +36,16 @@ struct PullArguments {
     /// The values as text, by entries such as `branch` or `sale.branch`.
     std::map<std::string, std::string> set_columns = {};
     std::optional<std::string> version_column = {};
+    /// Only a job has this, and only with in_steps.
+    std::optional<StepOptions> steps = {};
 };
 
 /// Reads the argument `tables`, which is an array or a list in text.
 std::vector<std::string> tables_argument(const pg::Arguments& call);
 
 PullArguments pull_arguments(const pg::Arguments& call, Strategy default_strategy);
+/// Reads the arguments of sync_pull_async(), which has a few more.
+PullArguments job_arguments(const pg::Arguments& call, Strategy default_strategy);
 
 /// Reads the arguments of sync_diff(), as those of the dry run of a mirror.
 PullArguments diff_arguments(const pg::Arguments& call);

@@ -47,6 +47,8 @@ struct TablePlan {
     /// Records, unlike a sender's rows, may lack columns. Each then starts with a value that says which.
     bool is_of_records = false;
     std::optional<wire::Condition> filter = {};
+    /// The part of the table that a step takes. It is about match columns only, and `filter` includes it.
+    std::optional<wire::Condition> range = {};
     /// The sender's guess at how many rows will come; zero if it has none.
     std::int64_t expected_rows = 0;
     /// The large objects that have another OID here, by the sender's. It is filled before the first row

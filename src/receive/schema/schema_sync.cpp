@@ -62,6 +62,29 @@ SchemaSync::SchemaSync(std::int64_t connection_id, Peer& peer, const std::vector
     }
 }
 
+void SchemaSync::work_in_steps(const store::SchemaProgress& earlier,
+                               std::function<void(const store::SchemaProgress&)> commit) {
+    commit_ = std::move(commit);
+    // The job may fail before the sender's values have replaced those that a conversion would alter.
+    survey_.premises.updates_rows = false;
+    survey_.premises.mirrored.clear();
+    survey_.premises.rewritten.insert(earlier.rewritten.begin(), earlier.rewritten.end());
+    for (const std::string& id : earlier.created) {
+        if (const Object* object = survey_.wanted.find(id)) {
+            survey_.premises.created.insert(id);
+            note_creation(*object);
+        }
+    }
+}
+
+void SchemaSync::commit_step() {
+    if (commit_) {
+        const Premises& made = survey_.premises;
+        commit_({.created = {made.created.begin(), made.created.end()},
+                 .rewritten = {made.rewritten.begin(), made.rewritten.end()}});
+    }
+}
+
 bool SchemaSync::before_rows(store::AutonomousWriter& autonomous_writer) {
     compare();
     add_labels(autonomous_writer);
@@ -74,6 +97,10 @@ bool SchemaSync::before_rows(store::AutonomousWriter& autonomous_writer) {
                    "Rows that were here have its default, unless this pull updates them.");
     }
     switch_copied_rules("DISABLE");
+    if (commit_) {
+        store::save_origins(connection_id_, survey_.stored_origins, survey_.premises.origins);
+        survey_.stored_origins = survey_.premises.origins;
+    }
     return round > 0;
 }
 
@@ -174,18 +201,24 @@ bool SchemaSync::make_changes(bool are_rows_written) {
     try {
         for (std::size_t first = 0; first < due.size(); first += changes_at_once) {
             const auto batch = std::span{due}.subspan(first, std::min(changes_at_once, due.size() - first));
-            const EditingSession session;
-            const bool is_made = arguments_.copy_code && editor_.make_at_once(batch);
-            for (const SchemaChange* change : batch) {
-                has_changed =
-                    note_outcome(*change, is_made ? std::nullopt : editor_.make(*change)) || has_changed;
-            }
+            has_changed = make_batch(batch) || has_changed;
+            commit_step();
         }
     } catch (const Error&) {
         list_what_is_left_out(false);
         throw;
     }
     list_what_is_left_out(false);
+    return has_changed;
+}
+
+bool SchemaSync::make_batch(std::span<const SchemaChange* const> batch) {
+    bool has_changed = false;
+    const EditingSession session;
+    const bool is_made = arguments_.copy_code && editor_.make_at_once(batch);
+    for (const SchemaChange* change : batch) {
+        has_changed = note_outcome(*change, is_made ? std::nullopt : editor_.make(*change)) || has_changed;
+    }
     return has_changed;
 }
 
@@ -260,6 +293,12 @@ void SchemaSync::switch_copied_rules(std::string_view mode) {
                                         survey_.here.whole_of(rule).kind == Kind::table &&
                                         survey_.premises.origins.contains(rule.id);
                              });
+    }
+    if (commit_ && !copied_rules_.empty()) {
+        throw Error{Reason::not_supported,
+                    "in_steps cannot leave out rule \"{}\", which an earlier pull has copied",
+                    copied_rules_.front().name}
+            .with_hint("Run the job without in_steps, or disable the rule until it has ended.");
     }
     for (const Object& rule : copied_rules_) {
         pg::query(fmt::format("ALTER TABLE {} {} RULE {}", survey_.here.name_of(survey_.here.whole_of(rule)),

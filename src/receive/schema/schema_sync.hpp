@@ -1,10 +1,12 @@
 // SchemaSync makes the schema here follow the sender's, as far as the pull's arguments allow. All of it
-// happens in the pull's transaction, except that a new label of an enum is committed first.
+// happens in the pull's transaction, except that a new label of an enum is committed first, and that a job in
+// steps commits as it goes.
 #pragma once
 
 #include "receive/schema/schema_editor.hpp"
 #include "receive/schema/schema_survey.hpp"
 #include "store/background/autonomous_write.hpp"
+#include "store/background/job_steps.hpp"
 
 namespace peersync::receive {
 
@@ -13,6 +15,11 @@ public:
     /// `left_out` is kept up to date at each step, so that it is right if the pull fails.
     SchemaSync(std::int64_t connection_id, Peer& peer, const std::vector<ChosenTable>& tables,
                const PullArguments& arguments, std::vector<std::string>& left_out);
+
+    /// For a job in steps, which may change more objects than one transaction could lock. `earlier` is from
+    /// its last attempt. `commit` is called between batches of changes, and must begin another transaction.
+    void work_in_steps(const store::SchemaProgress& earlier,
+                       std::function<void(const store::SchemaProgress&)> commit);
 
     /// Makes the changes that the rows need. Returns whether there were any.
     bool before_rows(store::AutonomousWriter& autonomous_writer);
@@ -24,9 +31,11 @@ public:
 private:
     [[nodiscard]] bool is_allowed(const SchemaChange& change) const;
     void compare();
+    void commit_step();
     void add_labels(store::AutonomousWriter& autonomous_writer);
     std::vector<const SchemaChange*> due_changes(bool are_rows_written);
     bool make_changes(bool are_rows_written);
+    bool make_batch(std::span<const SchemaChange* const> batch);
     /// Returns whether the change was made.
     bool note_outcome(const SchemaChange& change, std::optional<Error> outcome);
     void note_creation(const Object& object);
@@ -41,6 +50,7 @@ private:
     std::vector<std::string>& left_out_;
     SchemaSurvey survey_;
     SchemaEditor editor_;
+    std::function<void(const store::SchemaProgress&)> commit_;
     std::vector<SchemaChange> changes_;
     /// The outcome of each change that has been tried, by its statements.
     std::map<std::string, std::optional<Error>> outcomes_;

@@ -63,7 +63,7 @@ void keep_rejected_rows(const ReceivedRows& received, const std::string& transfe
         fmt::format("SELECT record, error FROM sync_rejected_rows WHERE transfer_uuid = '{}'", transfer));
 }
 
-void explain_failure(Error& error) {
+void explain_failure(Error& error, std::string_view what_stays) {
     pg::explain_lock_timeout(error);
     if (!error.reason && pg::is_deadlock(error)) {
         error.hint =
@@ -72,7 +72,7 @@ void explain_failure(Error& error) {
     }
     classify(error);
     if (error.reason) {
-        error.add_detail("No rows were changed.");
+        error.add_detail(what_stays);
     }
     if (error.reason == Reason::constraint_violation && error.hint.empty()) {
         error.hint = "Mend the row or the table, or keep the other rows with on_error => 'skip'.";

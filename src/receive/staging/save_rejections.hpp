@@ -11,6 +11,6 @@ void keep_rejected_rows(const ReceivedRows& received, const std::string& transfe
                         const std::function<std::string(std::int64_t)>& record_at = {});
 
 /// Adds to the error of an import that has been rolled back what every such error should say.
-void explain_failure(Error& error);
+void explain_failure(Error& error, std::string_view what_stays = "No rows were changed.");
 
 } // namespace peersync::receive

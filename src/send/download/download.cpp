@@ -44,9 +44,7 @@ public:
         QuotaReservation reservation{gate_, std::move(entry), is_approved_ && !was_approved,
                                      count_if_limited(), is_page};
         try {
-            if (!unnoticed_.empty()) {
-                in_own_tables_transaction([&] { store::report_unreviewed(gate_.connection(), unnoticed_); });
-            }
+            report_unnoticed(gate_, trial_);
             send_from_one_snapshot(reservation);
             reservation.settle(std::nullopt);
         } catch (...) {
@@ -55,19 +53,31 @@ public:
         }
     }
 
-private:
-    /// Finds every fault that the request itself has, before it costs a download or an admin's time.
-    store::PullEntry prepare() {
-        const bool needs_approval = in_export_snapshot(gate_.connection(), [&] {
-            const LockedTables reading{gate_.connection(), request_};
-            for (const RequestedTable& table : reading.tables()) {
-                tables::TableExport{table.source, table.request, request_.encoding}.try_start();
-            }
-            unnoticed_ = reading.unnoticed_columns();
-            return reading.needs_approval();
-        });
+    void run_step(const JobStep& step) {
+        held_ = &step.snapshot;
         store::PullEntry entry = entry_for(gate_, request_);
-        if (needs_approval && !is_approved_) {
+        entry.uuid = step.download.pull_uuid;
+        std::optional<std::int64_t> records;
+        if (gate_.connection().policy.records.limit) {
+            read_held_snapshot(gate_, request_, step,
+                               [&](const LockedTables& reading) { records = records_to_reserve(reading); });
+        }
+        QuotaReservation reservation{gate_, std::move(entry), step.download, records};
+        try {
+            read_held_snapshot(gate_, request_, step,
+                               [&](const LockedTables& reading) { send_tables(reading, reservation); });
+            reservation.settle(std::nullopt);
+        } catch (...) {
+            settle_failure(reservation, current_error());
+            throw;
+        }
+    }
+
+private:
+    store::PullEntry prepare() {
+        trial_ = try_out(gate_, request_);
+        store::PullEntry entry = entry_for(gate_, request_);
+        if (trial_.needs_approval && !is_approved_) {
             entry.uuid = obtain_approval(gate_, request_);
             is_approved_ = true;
         }
@@ -79,13 +89,17 @@ private:
             return std::nullopt;
         }
         return in_export_snapshot(gate_.connection(), [&] {
-            // Of a table that is compared, any number of rows may leave: it gets what room there is.
             LockedTables reading{gate_.connection(), request_};
             follow_references(reading);
-            const std::int64_t certain = reading.count(LockedTables::Sent::whole);
-            const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
-            return std::max(certain, std::min(certain + reading.count(LockedTables::Sent::compared), room));
+            return records_to_reserve(reading);
         });
+    }
+
+    /// Of a table that is compared, any number of rows may leave: it gets what room there is.
+    [[nodiscard]] std::int64_t records_to_reserve(const LockedTables& reading) const {
+        const std::int64_t certain = reading.count(LockedTables::Sent::whole);
+        const std::int64_t room = gate_.connection().policy.records.remaining().value_or(0);
+        return std::max(certain, std::min(certain + reading.count(LockedTables::Sent::compared), room));
     }
 
     /// A reservation has to be committed, so it cannot be made from inside the snapshot that it is for. If
@@ -172,6 +186,9 @@ private:
     void recheck(const LockedTables& reading) {
         const pg::Memory memory;
         const pg::UsingMemory scope{memory};
+        if (held_ != nullptr) {
+            held_->renew();
+        }
         if (gate_.recheck()) {
             const LockedTables by_new_rules{gate_.connection(), request_};
             require_approved(by_new_rules);
@@ -208,12 +225,29 @@ private:
     wire::RowsRequest request_;
     RowSink& sink_;
     bool is_approved_;
-    store::TableColumns unnoticed_;
+    const HeldSnapshot* held_ = nullptr;
+    Trial trial_;
     std::string batch_;
     std::int64_t bytes_counted_ = 0;
 };
 
 } // namespace
+
+Trial try_out(const Gate& gate, const wire::RowsRequest& request) {
+    return in_export_snapshot(gate.connection(), [&] {
+        const LockedTables reading{gate.connection(), request};
+        for (const RequestedTable& table : reading.tables()) {
+            tables::TableExport{table.source, table.request, request.encoding}.try_start();
+        }
+        return Trial{.needs_approval = reading.needs_approval(), .unnoticed = reading.unnoticed_columns()};
+    });
+}
+
+void report_unnoticed(const Gate& gate, const Trial& trial) {
+    if (!trial.unnoticed.empty()) {
+        in_own_tables_transaction([&] { store::report_unreviewed(gate.connection(), trial.unnoticed); });
+    }
+}
 
 bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_approved) {
     if (request.tables.empty()) {
@@ -222,6 +256,49 @@ bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_appr
     Download download{gate, std::move(request), sink, is_approved};
     download.run();
     return download.is_approved();
+}
+
+void download_step(Gate& gate, wire::RowsRequest request, RowSink& sink, const JobStep& step) {
+    Download{gate, std::move(request), sink, step.download.is_approved}.run_step(step);
+}
+
+void read_held_snapshot(const Gate& gate, const wire::RowsRequest& request, const JobStep& step,
+                        const std::function<void(const LockedTables&)>& read) {
+    const auto sources_of = [](const LockedTables& reading) {
+        std::vector<tables::Source> sources(reading.tables().size());
+        std::ranges::transform(reading.tables(), sources.begin(), &RequestedTable::source);
+        return sources;
+    };
+    // What may leave is decided by the catalog and the rules of now, which the old snapshot does not see.
+    bool is_allowed = false;
+    const std::vector<tables::Source> allowed = in_export_snapshot(gate.connection(), [&] {
+        const LockedTables reading{gate.connection(), request};
+        is_allowed = step.download.is_approved || !reading.needs_approval();
+        return sources_of(reading);
+    });
+    bool is_readable = false;
+    try {
+        in_export_snapshot(
+            gate.connection(),
+            [&] {
+                const LockedTables reading{gate.connection(), request};
+                is_readable = is_allowed && sources_of(reading) == allowed && reading.is_in_snapshot();
+                if (is_readable) {
+                    read(reading);
+                }
+            },
+            step.snapshot.exported().c_str());
+    } catch (const Error& error) {
+        // The tables have just passed in a new snapshot, so any other fault before the read is the old one's.
+        if (is_readable || error.is_cancel() || error.sqlstate == sqlstate_of(Reason::lock_timeout)) {
+            throw;
+        }
+    }
+    if (!is_readable) {
+        step.snapshot.drop();
+        throw snapshot_lost();
+    }
+    step.snapshot.renew();
 }
 
 } // namespace peersync::send

@@ -42,26 +42,6 @@ std::vector<std::string> column_names_in(const wire::TableRequest& table) {
     return names;
 }
 
-/// A filter counts by its text, not by its values, which `now()` changes at every attempt.
-std::string fingerprint_of(const wire::RowsRequest& request) {
-    std::vector<std::string> tables;
-    for (const wire::TableRequest& table : request.tables) {
-        std::vector<std::string> columns = column_names_in(table);
-        std::ranges::sort(columns);
-        Json facts =
-            wire::table_name_to_json(table.name).set("columns", columns).set("reached", table.is_reached);
-        if (table.filter) {
-            facts.set("filter", trimmed(table.filter_text));
-        }
-        if (table.page) {
-            facts.set("limit", table.page->limit).set("offset", table.page->offset);
-        }
-        tables.push_back(facts.dump());
-    }
-    std::ranges::sort(tables);
-    return policy::sha256_hex(keyword_of(request.purpose) + keyword_of(request.follow) + joined(tables));
-}
-
 /// A gap in the slice, or an error that a row causes, is a fact about rows that the peer has no right to yet.
 void count_roughly(const Gate& gate, const wire::RowsRequest& request,
                    std::vector<store::Transfer>& transfers) {
@@ -113,6 +93,26 @@ store::OpenRequest find_or_file(Gate& gate, const wire::RowsRequest& request) {
 }
 
 } // namespace
+
+/// A filter counts by its text, not by its values, which `now()` changes at every attempt.
+std::string fingerprint_of(const wire::RowsRequest& request) {
+    std::vector<std::string> tables;
+    for (const wire::TableRequest& table : request.tables) {
+        std::vector<std::string> columns = column_names_in(table);
+        std::ranges::sort(columns);
+        Json facts =
+            wire::table_name_to_json(table.name).set("columns", columns).set("reached", table.is_reached);
+        if (table.filter) {
+            facts.set("filter", trimmed(table.filter_text));
+        }
+        if (table.page) {
+            facts.set("limit", table.page->limit).set("offset", table.page->offset);
+        }
+        tables.push_back(facts.dump());
+    }
+    std::ranges::sort(tables);
+    return policy::sha256_hex(keyword_of(request.purpose) + keyword_of(request.follow) + joined(tables));
+}
 
 store::PullEntry entry_for(const Gate& gate, const wire::RowsRequest& request) {
     store::PullEntry entry{gate.connection()};

@@ -7,6 +7,9 @@
 
 namespace peersync::send {
 
+/// Returns a digest that is the same for two requests if one approval covers both.
+std::string fingerprint_of(const wire::RowsRequest& request);
+
 /// Returns the history's entry for a request, with one transfer for each table.
 store::PullEntry entry_for(const Gate& gate, const wire::RowsRequest& request);
 

@@ -3,6 +3,7 @@
 #include "pg/catalog/lock_wait.hpp"
 #include "pg/core/report.hpp"
 #include "wire/common/pairing.hpp"
+#include "wire/stream/step_messages.hpp"
 
 namespace peersync::send {
 namespace {
@@ -34,6 +35,18 @@ void log_failure(const Error& error, const std::string& address) {
 Credentials Exchange::credentials() const {
     wire::require_fields(body, {"auth_token_hash"});
     return {.credential = body["auth_token_hash"].string(), .password = body["password"].optional_string()};
+}
+
+void Exchange::admit(bool is_step) {
+    body["job"].is_null() ? gate.admit(credentials()) : gate.admit_for_job(credentials(), job(), is_step);
+}
+
+std::string Exchange::job() const {
+    return wire::uuid_from_json(body["job"]);
+}
+
+std::string Exchange::snapshot() const {
+    return wire::uuid_from_json(body["snapshot"]);
 }
 
 Error Exchange::account_for(Error error) const {

@@ -11,6 +11,12 @@ struct Exchange {
     /// Reads the credentials from the body. Throws if they are missing.
     [[nodiscard]] Credentials credentials() const;
 
+    /// Passes the gate with them, as a part of the job in steps that the body names, if any.
+    void admit(bool is_step = false);
+    /// These throw unless the body names a job, or a snapshot.
+    [[nodiscard]] std::string job() const;
+    [[nodiscard]] std::string snapshot() const;
+
     void reply(const wire::Json& answer) { responder.reply({}, answer.dump()); }
 
     /// Returns the error as the peer is to see it. A refusal is also written to the audit trail, and a fault

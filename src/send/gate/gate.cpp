@@ -2,6 +2,7 @@
 
 #include "policy/secret.hpp"
 #include "send/gate/rate_limits.hpp"
+#include "store/history/job_downloads.hpp"
 #include "store/site/audit.hpp"
 #include "store/site/site.hpp"
 #include "store/site/usage.hpp"
@@ -26,6 +27,16 @@ void Gate::admit(const Credentials& credentials, DownloadCharge charge) {
     charge_ = charge;
     enter(credentials, policy::check_access);
     verify_password(credentials.password);
+}
+
+void Gate::admit_for_job(const Credentials& credentials, const std::string& job, bool is_step) {
+    enter(credentials, policy::check_access, job, is_step);
+    verify_password(credentials.password);
+}
+
+void Gate::require_new_download() {
+    charge_ = DownloadCharge::due;
+    in_own_tables_transaction([&] { recheck_in_turn(false); });
 }
 
 void Gate::identify(const Credentials& credentials) {
@@ -67,14 +78,21 @@ void Gate::record_refusal(const Error& refusal) const {
     }
 }
 
-void Gate::enter(const Credentials& credentials, Check check) {
+void Gate::enter(const Credentials& credentials, Check check, const std::optional<std::string>& job,
+                 bool is_step) {
     in_own_tables_transaction([&] {
         store::require_enabled();
         authenticate(credentials.credential);
         adopt(store::with_usage_locked(connection().id));
+        const bool is_paid_for = job && store::count_job_request(connection(), *job);
+        if (is_paid_for) {
+            charge_ = DownloadCharge::made;
+        }
         // First, so that a stolen token cannot use up the peer's rate from an address that is not allowed.
         enforce(check, false);
-        count_request();
+        if (!is_paid_for || !is_step) {
+            count_request();
+        }
     });
 }
 

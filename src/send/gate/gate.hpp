@@ -32,6 +32,13 @@ public:
     /// Checks the site, the token, the whole policy, the rate limit and the password.
     void admit(const Credentials& credentials, DownloadCharge charge = DownloadCharge::due);
 
+    /// Does the same for a request of a job in steps. If the job has a download here, the request goes on
+    /// with that, and a step does not count against the rate limit.
+    void admit_for_job(const Credentials& credentials, const std::string& job, bool is_step);
+
+    /// For a request that was taken to go on with a download, but turns out to need a new one.
+    void require_new_download();
+
     /// For a peer that only asks how its connection stands: the status, the limits and the hours do not
     /// count, and a password only if it is given.
     void identify(const Credentials& credentials);
@@ -58,7 +65,8 @@ public:
 private:
     using Check = std::optional<Error> (*)(const policy::Policy&, const policy::Caller&);
 
-    void enter(const Credentials& credentials, Check check);
+    void enter(const Credentials& credentials, Check check, const std::optional<std::string>& job = {},
+               bool is_step = false);
     void authenticate(const std::string& credential);
     void count_request();
     void verify_password(const std::optional<std::string>& password) const;
@@ -80,9 +88,11 @@ auto in_own_tables_transaction(Function&& function) {
     });
 }
 
-/// A read-only transaction with one snapshot, and the rights of the connection's `run_as` role.
+/// A read-only transaction with one snapshot, and the rights of the connection's `run_as` role. The snapshot
+/// is new, unless `exported` names one.
 template <class Function>
-auto in_export_snapshot(const store::Connection& connection, Function&& function) {
+auto in_export_snapshot(const store::Connection& connection, Function&& function,
+                        const char* exported = nullptr) {
     const Oid role = connection.exporting_role();
     try {
         return pg::in_transaction(
@@ -93,7 +103,7 @@ auto in_export_snapshot(const store::Connection& connection, Function&& function
                 settings.set("search_path", R"(pg_catalog, "$user", public, pg_temp)");
                 return function();
             },
-            pg::Isolation::one_snapshot);
+            pg::Isolation::one_snapshot, exported);
     } catch (const Error& error) {
         throw without_hidden_values(error, connection);
     }

@@ -10,12 +10,6 @@ namespace {
 
 constexpr std::chrono::hours preview_period{1};
 
-void require_room(const store::Connection& connection, std::int64_t records) {
-    if (std::optional<Error> refusal = check_records(connection.policy, records)) {
-        throw std::move(*refusal);
-    }
-}
-
 store::TransferStatus status_after(const std::optional<Error>& failure) {
     if (!failure) {
         return store::TransferStatus::completed;
@@ -26,6 +20,22 @@ store::TransferStatus status_after(const std::optional<Error>& failure) {
 
 } // namespace
 
+void require_room(const store::Connection& connection, std::int64_t records) {
+    if (std::optional<Error> refusal = check_records(connection.policy, records)) {
+        throw std::move(*refusal);
+    }
+}
+
+void enter_in_history(const store::PullEntry& entry, bool is_approved) {
+    if (!is_approved) {
+        store::record_pull(entry.to_json());
+    } else if (!store::use_approval(entry)) {
+        throw Error{Reason::approval_required, "the approval has just been used or withdrawn"}.with_hint(
+            "Pull again, which makes a new request.");
+    }
+    pg::request_maintenance_at_commit(pg::Urgency::none);
+}
+
 QuotaReservation::QuotaReservation(Gate& gate, store::PullEntry entry, bool is_approved,
                                    std::optional<std::int64_t> records, bool is_page)
     : gate_{gate}, entry_{std::move(entry)}, lock_{entry_.uuid} {
@@ -34,15 +44,22 @@ QuotaReservation::QuotaReservation(Gate& gate, store::PullEntry entry, bool is_a
         require_room(gate_.connection(), records.value_or(0));
         spend_download(is_page);
         store::charge(entry_.connection_id, downloads_spent_, records.value_or(0));
-        if (!is_approved) {
-            store::record_pull(entry_.to_json());
-        } else if (!store::use_approval(entry_)) {
-            throw Error{Reason::approval_required, "the approval has just been used or withdrawn"}.with_hint(
-                "Pull again, which makes a new request.");
-        }
-        pg::request_maintenance_at_commit(pg::Urgency::none);
+        enter_in_history(entry_, is_approved);
     });
     reserved_ = records;
+}
+
+QuotaReservation::QuotaReservation(Gate& gate, store::PullEntry step, const store::JobDownload& download,
+                                   std::optional<std::int64_t> records)
+    : gate_{gate}, entry_{std::move(step)}, lock_{entry_.uuid}, is_step_{true}, reserved_{records} {
+    if (records) {
+        in_own_tables_transaction([&] {
+            gate_.recheck_in_turn(true);
+            prepaid_ = store::use_prepaid_records(download, *records);
+            require_room(gate_.connection(), *records - prepaid_);
+            store::charge(entry_.connection_id, 0, *records - prepaid_);
+        });
+    }
 }
 
 void QuotaReservation::spend_download(bool is_page) {
@@ -104,8 +121,8 @@ void QuotaReservation::settle(const std::optional<Error>& failure) {
     }
     in_own_tables_transaction([&] {
         store::charge(entry_.connection_id, did_not_fit_ ? -downloads_spent_ : 0,
-                      sent_ - reserved_.value_or(0));
-        store::settle_pull(entry_);
+                      std::max(sent_, prepaid_) - reserved_.value_or(0));
+        is_step_ ? store::add_step_to_pull(entry_) : store::settle_pull(entry_);
         if (const std::optional<store::Connection> connection =
                 store::latest_connection(entry_.connection_id)) {
             store::expire_if_due(*connection, store::Actor::system);

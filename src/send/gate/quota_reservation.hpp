@@ -5,10 +5,18 @@
 #pragma once
 
 #include "send/gate/gate.hpp"
+#include "store/history/job_downloads.hpp"
 #include "store/history/progress.hpp"
 #include "store/history/pull_lock.hpp"
 
 namespace peersync::send {
+
+/// Throws if so many more records would pass the connection's limit.
+void require_room(const store::Connection& connection, std::int64_t records);
+
+/// Enters a download as in progress. With `is_approved`, the entry has the uuid of an approved request, which
+/// is used up.
+void enter_in_history(const store::PullEntry& entry, bool is_approved);
 
 class QuotaReservation : pg::NonCopyable {
 public:
@@ -16,6 +24,9 @@ public:
     /// has the uuid of an approved request, which is used up.
     QuotaReservation(Gate& gate, store::PullEntry entry, bool is_approved,
                      std::optional<std::int64_t> records, bool is_page);
+    /// Reserves the records of one step of a download that is in the history under the same uuid.
+    QuotaReservation(Gate& gate, store::PullEntry step, const store::JobDownload& download,
+                     std::optional<std::int64_t> records);
 
     [[nodiscard]] bool covers(std::int64_t records) const { return records <= reserved_.value_or(0); }
 
@@ -42,6 +53,9 @@ private:
     store::Progress progress_{entry_};
     std::int64_t downloads_spent_ = 0;
     bool did_not_fit_ = false;
+    bool is_step_ = false;
+    /// So many of the reserved records were charged earlier, and are not given back.
+    std::int64_t prepaid_ = 0;
     std::optional<std::int64_t> reserved_;
     std::int64_t sent_ = 0;
 };

@@ -2,7 +2,7 @@
 
 #include "pg/core/text_forms.hpp"
 #include "policy/secret.hpp"
-#include "send/download/download.hpp"
+#include "send/download/job_download.hpp"
 #include "send/offer/reference_graph.hpp"
 #include "send/offer/shared_schema.hpp"
 #include "tables/schema/catalog_objects.hpp"
@@ -124,7 +124,7 @@ wire::TablesAnswer describe_tables(const Offer& offer, const wire::TablesRequest
 
 void serve_stream_tables(Exchange& exchange) {
     Gate& gate = exchange.gate;
-    gate.admit(exchange.credentials());
+    exchange.admit();
     const auto request = wire::TablesRequest::from_json(exchange.body);
     const wire::Json tables = in_export_snapshot(gate.connection(), [&] {
         const Offer offer{gate.connection()};
@@ -136,7 +136,7 @@ void serve_stream_tables(Exchange& exchange) {
 }
 
 void serve_dropped_objects(Exchange& exchange) {
-    exchange.gate.admit(exchange.credentials());
+    exchange.admit();
     exchange.reply(in_own_tables_transaction([&] {
         if (exchange.body["epoch"].string() != tables::catalog_epoch()) {
             throw Error{Reason::schema_changed, "the sender's database was replaced during the pull"}
@@ -148,10 +148,16 @@ void serve_dropped_objects(Exchange& exchange) {
 }
 
 void serve_stream_rows(Exchange& exchange) {
-    exchange.gate.admit(exchange.credentials());
+    exchange.admit(true);
     StreamSink sink{exchange};
     try {
-        download(exchange.gate, wire::RowsRequest::from_json(exchange.body), sink);
+        auto request = wire::RowsRequest::from_json(exchange.body);
+        if (exchange.body["job"].is_null()) {
+            download(exchange.gate, std::move(request), sink);
+        } else {
+            download_step_of_job(exchange.gate, exchange.job(), exchange.snapshot(), std::move(request),
+                                 sink);
+        }
     } catch (const Error& error) {
         if (!exchange.has_begun || error.reason == Reason::connection_lost) {
             throw;

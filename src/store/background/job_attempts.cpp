@@ -5,7 +5,9 @@
 #include "pg/server/shared_state.hpp"
 #include "policy/retry.hpp"
 #include "store/history/pull_lock.hpp"
+#include "store/site/access.hpp"
 #include "store/site/own_tables.hpp"
+#include "store/site/site.hpp"
 
 namespace peersync::store {
 namespace {
@@ -20,7 +22,8 @@ Error job_cancelled() {
 
 pg::Row job_in_progress(const std::string& uuid) {
     const pg::Rows found = owner_query(
-        "SELECT kind, settings, connection_id, connection_name, peersync.role_of(role) AS role,"
+        "SELECT kind, settings, attempts, pull_uuid, connection_id, connection_name, peersync.role_of(role) "
+        "AS role,"
         " (role).name AS role_name FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress'",
         uuid);
     if (found.empty()) {
@@ -45,7 +48,9 @@ Json result_row(const Transfer& transfer, bool dry_run) {
 /// Adds the error to the job's record. Returns no row if the job is no longer in progress.
 pg::Rows record_failure(const std::string& uuid, const Error& error) {
     return owner_query(
-        "UPDATE peersync.job SET error = $2, failures = failures + $3::integer,"
+        "UPDATE peersync.job SET error = $2,"
+        " failures = CASE WHEN peersync.has_come_further(uuid, attempts) THEN 0 ELSE failures END + "
+        "$3::integer,"
         " error_since = CASE WHEN error -> 'reason' = $2 -> 'reason' THEN error_since ELSE now() END"
         " WHERE uuid = $1::uuid AND status = 'in_progress'"
         " RETURNING attempts, failures, now() - error_since AS waited, arguments #>> '{wait,value}' AS wait",
@@ -86,12 +91,14 @@ bool is_abandoned(const std::string& uuid) {
 }
 
 void take_back_abandoned_jobs() {
-    for (const pg::Row& job :
-         owner_query("SELECT uuid FROM peersync.job WHERE finished_at IS NULL AND status = 'in_progress'")) {
+    for (const pg::Row& job : owner_query(
+             "SELECT uuid, uuid IN (SELECT job FROM peersync.job_plan) AS is_in_steps FROM peersync.job"
+             " WHERE finished_at IS NULL AND status = 'in_progress'")) {
         if (const auto uuid = job.get<std::string>(); is_abandoned(uuid)) {
             retry_or_fail_job(uuid,
                               Error{Reason::worker_unavailable, "the job's worker stopped before it was done"}
-                                  .with_detail("No rows were changed.")
+                                  .with_detail("{}", job.get<bool>("is_in_steps") ? committed_steps_stay
+                                                                                  : "No rows were changed.")
                                   .with_hint("The server's log says why."));
         }
     }
@@ -151,6 +158,26 @@ Connection Job::connection() const {
             .with_hint("Connect again with sync_connect(), and queue a new job.");
     }
     return std::move(*connection);
+}
+
+// Auto-sync needs no access, since an admin has set its run_as.
+void Job::require_allowed() const {
+    require_enabled();
+    switch (kind()) {
+    case JobKind::import: return require_access(Access::pull);
+    case JobKind::pull: return require_access(Access::pull, connection());
+    case JobKind::auto_sync: break;
+    }
+}
+
+void require_at_attempt(const std::string& uuid, std::int32_t attempt) {
+    if (owner_query(
+            "SELECT FROM peersync.job WHERE uuid = $1::uuid AND status = 'in_progress' AND attempts = $2"
+            " FOR SHARE",
+            uuid, attempt)
+            .empty()) {
+        throw job_cancelled();
+    }
 }
 
 void link_job_to_pull(const std::string& uuid, const std::string& pull_uuid) {

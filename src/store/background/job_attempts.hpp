@@ -8,6 +8,9 @@
 
 namespace peersync::store {
 
+/// What the error of a job in steps says of its rows.
+constexpr std::string_view committed_steps_stay = "The steps that have committed stay.";
+
 /// Marks the job that has been due the longest as in progress, and returns its uuid. Take a PullLock on the
 /// uuid before the transaction commits, or maintenance will take the job for abandoned.
 std::optional<std::string> start_next_job();
@@ -21,11 +24,17 @@ public:
     [[nodiscard]] pg::Value value(std::string_view name) const override;
 
     [[nodiscard]] JobKind kind() const;
+    /// The number of the current attempt, and the uuid of its pull once that is in the history.
+    [[nodiscard]] std::int32_t attempt() const { return row_.get<std::int32_t>("attempts"); }
+    [[nodiscard]] std::string pull_uuid() const { return row_.get<std::string>("pull_uuid"); }
     [[nodiscard]] wire::Json settings() const;
     /// Throws `role_not_found` if the job's role has been dropped.
     [[nodiscard]] Oid role() const;
     /// Throws `connection_not_found` if the job's connection has been deleted.
     [[nodiscard]] Connection connection() const;
+    /// Call this as the job's role. Throws if sync is disabled, or the role has lost the access that the job
+    /// needs.
+    void require_allowed() const;
 
 private:
     pg::Row row_;
@@ -33,6 +42,10 @@ private:
 };
 
 void link_job_to_pull(const std::string& uuid, const std::string& pull_uuid);
+
+/// Call this before a step commits. Throws `cancelled` unless the job is still at this attempt, and keeps it
+/// there until the transaction ends.
+void require_at_attempt(const std::string& uuid, std::int32_t attempt);
 
 /// Call this in the transaction that wrote the rows. Throws `cancelled` if the job has been cancelled
 /// meanwhile, in which case the rows must not commit.

@@ -43,15 +43,10 @@ pg::Row job_for_caller(const std::string& uuid) {
 }
 
 Error error_of(const pg::Row& job) {
-    const auto stored = job.get<std::optional<Json>>("error").value();
-    Error error;
-    error.reason = reason_with_code(stored["reason"].optional_string().value_or(""));
-    error.sqlstate = stored["sqlstate"].string();
-    error.message = stored["message"].string();
-    error.hint = stored["hint"].string();
+    Error error = error_in(job.get<std::optional<Json>>("error").value());
     // The detail may quote a row, which a mere admin of the extension may have no right to see.
-    if (job.get<bool>("is_callers") || pg::call(superuser)) {
-        error.detail = stored["detail"].string();
+    if (!job.get<bool>("is_callers") && !pg::call(superuser)) {
+        error.detail.clear();
     }
     return error;
 }
@@ -156,6 +151,16 @@ Json job_error(const Error& error) {
                          {"message", storable(error.message)},
                          {"detail", storable(error.detail)},
                          {"hint", storable(error.hint)}});
+}
+
+Error error_in(const Json& stored) {
+    Error error;
+    error.reason = reason_with_code(stored["reason"].optional_string().value_or(""));
+    error.sqlstate = stored["sqlstate"].string();
+    error.message = stored["message"].string();
+    error.detail = stored["detail"].string();
+    error.hint = stored["hint"].string();
+    return error;
 }
 
 bool fail_job(const std::string& uuid, const Error& error) {

@@ -29,8 +29,9 @@ bool is_job(const std::string& uuid);
 /// will.
 bool cancel_job(const std::string& uuid);
 
-/// Converts an error to the form that a job's row stores.
+/// These two convert an error to and from the form that a job's row stores.
 wire::Json job_error(const Error& error);
+Error error_in(const wire::Json& stored);
 
 /// Ends a job with an error. Returns false if the job had already ended.
 bool fail_job(const std::string& uuid, const Error& error);

@@ -1,5 +1,6 @@
 // This is the main loop of a database worker. It does the tasks of one database as the network worker hands
-// them out, and exits when the network worker closes the channel.
+// them out, and exits when the network worker closes the channel. The two kinds of process that a job in
+// steps adds start here too.
 #include "base/text.hpp"
 #include "dashboard/routes.hpp"
 #include "net/server/http.hpp"
@@ -10,12 +11,17 @@
 #include "pg/core/report.hpp"
 #include "pg/core/transaction.hpp"
 #include "pg/core/value.hpp"
+#include "pg/server/extra_worker.hpp"
+#include "pg/server/session.hpp"
+#include "receive/steps/further_workers.hpp"
+#include "send/download/held_snapshot.hpp"
 #include "send/routes.hpp"
 #include "store/background/autonomous_write.hpp"
 #include "store/background/job_attempts.hpp"
 #include "store/background/maintenance.hpp"
 #include "store/lifecycle/outbox.hpp"
 #include "workers/database/job_runner.hpp"
+#include "workers/ipc/local_client.hpp"
 #include "workers/ipc/responder.hpp"
 #include "workers/pool/request_task.hpp"
 #include "workers/pool/worker_process.hpp"
@@ -204,11 +210,39 @@ void run() {
     }
 }
 
+void run_step_worker() {
+    override_database_defaults();
+    limit_lock_waits(Kind::job);
+    const std::string argument = pg::ExtraWorker::own_argument();
+    show_activity("taking steps of job " + argument.substr(0, argument.find(' ')));
+    pg::in_transaction([] {
+        pg::adopt_settings(wire::Json::object({{"search_path", default_search_path}}));
+    });
+    LocalClient client;
+    receive::work_beside_job(argument, client);
+}
+
+void run_snapshot_holder() {
+    override_database_defaults();
+    show_activity("holding a snapshot for a peer's job");
+    send::hold_snapshot(pg::ExtraWorker::own_argument());
+}
+
 } // namespace
 
 extern "C" PGDLLEXPORT void peersync_database_worker(Datum database) {
     start_process(DatumGetObjectId(database));
     pg::boundary(run);
+}
+
+extern "C" PGDLLEXPORT void peersync_step_worker(Datum database) {
+    start_process(DatumGetObjectId(database));
+    pg::boundary(run_step_worker);
+}
+
+extern "C" PGDLLEXPORT void peersync_snapshot_holder(Datum database) {
+    start_process(DatumGetObjectId(database));
+    pg::boundary(run_snapshot_holder);
 }
 
 } // namespace peersync::workers

@@ -1,6 +1,6 @@
 // An attempt at a job is a few transactions of one worker. The first marks the job as in progress, the second
 // enters its pull in the history, and the third writes the rows and completes the job. If the attempt fails,
-// further transactions record the error.
+// further transactions record the error. A job in steps has many transactions in place of the third.
 #include "workers/database/job_runner.hpp"
 
 #include "pg/core/transaction.hpp"
@@ -8,10 +8,9 @@
 #include "policy/retry.hpp"
 #include "receive/pull.hpp"
 #include "receive/records.hpp"
+#include "receive/steps/job_in_steps.hpp"
 #include "store/background/job_attempts.hpp"
 #include "store/history/pull_lock.hpp"
-#include "store/site/access.hpp"
-#include "store/site/site.hpp"
 #include "workers/ipc/local_client.hpp"
 #include "workers/ipc/writer.hpp"
 
@@ -39,7 +38,7 @@ private:
 /// The state of a job's pull that outlives the attempt's transactions.
 struct JobPull {
     explicit JobPull(const store::Job& job)
-        : connection{job.connection()}, arguments{receive::pull_arguments(job, connection.default_strategy)},
+        : connection{job.connection()}, arguments{receive::job_arguments(job, connection.default_strategy)},
           password{job.get<std::optional<std::string>>("password")}, history{receive::start_history(
                                                                          connection, arguments,
                                                                          autonomous_writer)},
@@ -64,7 +63,11 @@ public:
         pg::call(pgstat_report_activity, STATE_RUNNING, ("running job " + uuid_).c_str());
         try {
             as_the_caller([&](const store::Job& job) { prepare(job); });
-            as_the_caller([&](const store::Job& job) { pull_ ? pull() : import(job); });
+            if (stepped_) {
+                pull_in_steps();
+            } else {
+                as_the_caller([&](const store::Job& job) { pull_ ? pull() : import(job); });
+            }
         } catch (...) {
             note_failure(current_error());
         }
@@ -80,18 +83,24 @@ private:
         transaction.commit();
     }
 
-    /// Access is checked again, since the caller may have lost it after queueing the job. Auto-sync needs no
-    /// check, since an admin has set its run_as.
+    /// Access is checked again, since the caller may have lost it after queueing the job.
     void prepare(const store::Job& job) {
         pg::adopt_settings(job.settings());
-        store::require_enabled();
-        switch (job.kind()) {
-        case store::JobKind::import: return store::require_access(store::Access::pull);
-        case store::JobKind::pull: store::require_access(store::Access::pull, job.connection()); break;
-        case store::JobKind::auto_sync: break;
+        job.require_allowed();
+        if (job.kind() == store::JobKind::import) {
+            return;
         }
         pull_.emplace(job).autonomous_writer.catch_up();
         store::link_job_to_pull(uuid_, pull_->history.entry().uuid);
+        if (pull_->arguments.steps) {
+            stepped_.emplace(uuid_, store::Job{uuid_});
+        }
+    }
+
+    void pull_in_steps() {
+        LocalClient client;
+        IpcWriter other_worker;
+        receive::run_in_steps(stepped_.value(), client, pull_.value().history, other_worker);
     }
 
     void pull() {
@@ -120,18 +129,24 @@ private:
                 pg::in_transaction([&] { pull_->autonomous_writer.catch_up(); });
             }
         }
+        bool goes_on = false;
         pg::in_transaction([&] {
-            const bool goes_on = store::retry_or_fail_job(uuid_, error);
+            goes_on = store::retry_or_fail_job(uuid_, error);
             // An attempt that came too early is not a failed transfer, and a job may make hundreds of them.
             if (pull_ && is_too_early) {
                 goes_on ? pull_->history.forget() : pull_->autonomous_writer.catch_up();
             }
         });
+        if (stepped_ && !goes_on) {
+            LocalClient client;
+            receive::give_up_steps(*stepped_, client);
+        }
     }
 
     std::string uuid_;
     store::PullLock lock_;
     std::optional<JobPull> pull_;
+    std::optional<receive::SteppedJob> stepped_;
 };
 
 } // namespace

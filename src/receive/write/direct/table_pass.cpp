@@ -77,7 +77,8 @@ void TablePass::apply(MatchedTable& table) {
 }
 
 void TablePass::load(RowFeed& feed, const std::string& encoding) {
-    puts_off_indexes_ = can_put_off_indexes();
+    // Only the range of a step need be empty, and a rebuild would go through all other rows too.
+    puts_off_indexes_ = can_put_off_indexes() && (!target_.plan.range || is_known_to_be_empty(target_));
     rows_.stream(feed, encoding, [&](const std::vector<IncomingRow>& rows) {
         for (const IncomingRow& row : rows) {
             batch_.push_back({.ordinal = row.ordinal(), .incoming = row});

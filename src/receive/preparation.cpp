@@ -1,0 +1,152 @@
+#include "receive/preparation.hpp"
+
+#include "pg/catalog/names.hpp"
+#include "pg/core/report.hpp"
+#include "receive/match/delta.hpp"
+#include "receive/plan/filter.hpp"
+#include "receive/plan/mirror_scope.hpp"
+#include "store/site/own_tables.hpp"
+
+#include <algorithm>
+
+namespace peersync::receive {
+namespace {
+
+Oid existing_target(const ChosenTable& table, const TargetLocks& locks, const std::string& sender) {
+    const Oid target = locks.table_named(table.target);
+    if (target == InvalidOid) {
+        throw Error{Reason::missing_table, R"(table "{}" does not exist here, but "{}" sends it)",
+                    printable(pg::quoted(table.target)), sender}
+            .with_hint(
+                "Create it with create_missing => true, or send its rows to another table with target.");
+    }
+    return target;
+}
+
+void report_masks(const TablePlan& plan, const std::string& sender) {
+    const auto columns_that = [&](bool wire::ColumnDescription::*are) {
+        std::vector<std::string> names;
+        for (const ColumnPlan& column : plan.columns) {
+            if (column.source.*are) {
+                names.push_back(column.target.name);
+            }
+        }
+        return pg::quoted_list(names);
+    };
+    if (const std::string masked = columns_that(&wire::ColumnDescription::is_masked); !masked.empty()) {
+        pg::report(pg::Level::notice,
+                   fmt::format("these columns of {} arrive masked: {}", plan.label, masked));
+    }
+    if (const std::string bare = columns_that(&wire::ColumnDescription::is_unreviewed); !bare.empty()) {
+        pg::report(
+            pg::Level::warning,
+            fmt::format("these new columns of {} arrive unmasked and unreviewed: {}", plan.label, bare), {},
+            fmt::format(R"(The admin of "{}" finds them in sync_unreviewed_columns.)", sender));
+    }
+}
+
+} // namespace
+
+std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& connection,
+                                        const PullArguments& arguments, const std::string& known_stamp) {
+    if (arguments.follow != wire::Follow::none && !peer.can_follow()) {
+        throw Error{Reason::not_supported, "\"{}\" cannot follow references", connection.name}.with_hint(
+            "That takes pg_peersync on the sender.");
+    }
+    const std::vector<policy::TablePattern> patterns = policy::parse_table_patterns(arguments.tables);
+    wire::TablesRequest request{.patterns = {},
+                                .depth =
+                                    arguments.create_missing ? wire::Depth::definition : wire::Depth::columns,
+                                .follow = arguments.follow,
+                                .exclusions = arguments.exclude,
+                                .takes_objects = true,
+                                .wants_code = arguments.copy_code,
+                                .known_stamp = known_stamp};
+    std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
+    std::vector<ChosenTable> chosen = choose_tables(connection.id, arguments, patterns, peer.tables(request));
+    if (chosen.empty()) {
+        throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", connection.name,
+                    joined(arguments.tables)}
+            .with_hint("sync_list_tables({}) shows what it offers.", pg::quoted_literal(connection.name));
+    }
+    return chosen;
+}
+
+std::vector<policy::TableName> target_names(const std::vector<ChosenTable>& tables) {
+    std::vector<policy::TableName> names(tables.size());
+    std::ranges::transform(tables, names.begin(), &ChosenTable::target);
+    return names;
+}
+
+std::vector<TablePlan> plan_tables(const std::vector<ChosenTable>& tables, const TargetLocks& locks,
+                                   const Peer& peer, const std::string& sender,
+                                   const PullArguments& arguments, const Attachments& attachments) {
+    // A filter's values are computed on the way, by functions that must not alter what has been planned.
+    HeldOpen held;
+    std::vector<TablePlan> plans;
+    for (const ChosenTable& table : tables) {
+        const Oid target = existing_target(table, locks, sender);
+        held.add(target);
+        plans.push_back(plan_table(table.source, target,
+                                   {.sender = sender,
+                                    .omitted_columns = table.omitted_columns,
+                                    .match_on = table.match_on,
+                                    .constants = table.constants,
+                                    .version_column = arguments.version_column,
+                                    .form_of = [&](const auto& column) { return peer.form_of(column); }}));
+        if (!table.filter.empty()) {
+            plans.back().filter = parse_filter(table.filter, table.source);
+        }
+        plans.back().renumbered_large_objects = &attachments.renumbered();
+        plans.back().exceeds_filter = arguments.follow != wire::Follow::none;
+        plans.back().is_reached = table.source.is_reached;
+        if (arguments.options.only_compares && table.source.rows_hidden) {
+            pg::report(pg::Level::notice,
+                       fmt::format(R"("{}" may keep rows of {} back, which show as only_here)", sender,
+                                   plans.back().label));
+        } else if (arguments.options.strategy == Strategy::mirror && !table.source.is_reached &&
+                   !arguments.options.only_compares) {
+            check_mirror_scope(plans.back(), table.source, sender);
+        }
+        report_masks(plans.back(), sender);
+    }
+    return plans;
+}
+
+store::Transfer transfer_for(const Target& target) {
+    store::Transfer transfer{target.plan.label};
+    transfer.write_path = target.write_path;
+    if (target.plan.filter) {
+        transfer.filter = target.plan.filter->to_text();
+    }
+    return transfer;
+}
+
+wire::RowsRequest rows_request(const ImportPlan& plan, const std::vector<ChosenTable>& tables,
+                               const Peer& peer, wire::Follow follow, Method method) {
+    const ImportOptions& options = plan.targets.front().options;
+    wire::RowsRequest request{.encoding = peer.encoding(),
+                              .purpose = options.dry_run ? wire::Purpose::dry_run : wire::Purpose::pull,
+                              .strategy = options.strategy,
+                              .follow = follow};
+    // Only the sender can tell which rows are in a slice, so there is nothing here to compare it with.
+    const std::optional<wire::ComparisonRequest> comparison =
+        follow == wire::Follow::none ? peer.comparison() : std::nullopt;
+    const std::vector<bool> is_compared =
+        choose_comparisons(plan.targets, comparison ? method : Method::full);
+    for (const Target& target : plan.targets) {
+        wire::TableRequest& table = request.tables.emplace_back(request_for(target.plan));
+        table.filter_text = std::ranges::find_if(tables, [&](const ChosenTable& chosen) {
+                                return chosen.source.name == target.plan.source_name;
+                            })->filter;
+        table.is_reached = target.plan.is_reached;
+        // Equal OIDs may stand for different large objects.
+        const bool may_be_renumbered =
+            refers_to_large_objects(target.plan) &&
+            store::owner_value<bool>("SELECT EXISTS (SELECT FROM pg_largeobject_metadata)");
+        table.comparison = is_compared[target.position] && !may_be_renumbered ? comparison : std::nullopt;
+    }
+    return request;
+}
+
+} // namespace peersync::receive
