@@ -1,5 +1,6 @@
 """Random faults during pulls and jobs. After each, the target is wholly old or wholly new, the history is
-true, the quotas are right, nothing is left running, and the next pull works.
+true, the quotas are right, nothing is left running, and the next pull works. A job in steps may instead
+leave a mixture if it fails, in which each row is old or new.
 
 A failure names its seed. SEEDS=1234 runs that round alone, and SEEDS=0-199 a longer search.
 """
@@ -9,6 +10,7 @@ from collections import Counter
 from contextlib import closing
 
 import psycopg
+import pytest
 
 from faults.proxy import Proxy, Trap
 from faults.site import Site
@@ -35,6 +37,11 @@ def contents(site):
             for table in TABLES if site.has_table(table)}
 
 
+def changes(old, new):
+    """The rows created and deleted, as the history is to count them."""
+    return len(new.keys() - old.keys()), len(old.keys() - new.keys())
+
+
 def fill(table, first, last, changed_every=ROWS * 2):
     return f"""
         INSERT INTO {table}
@@ -53,8 +60,12 @@ class Round:
         self.moment = "byte" if self.fault in LINK_FAULTS else rng.choice(["byte", "sender", "receiver"])
         self.trap = None
 
+    @property
+    def kind(self):
+        return "job" if self.is_job else "pull"
+
     def __str__(self):
-        return (f"{self.fault} ({self.side}) in a {'job' if self.is_job else 'pull'} by {self.method},"
+        return (f"{self.fault} ({self.side}) in a {self.kind} by {self.method},"
                 f" at {self.trap or 'a row of the ' + self.moment}")
 
     def play(self):
@@ -69,15 +80,18 @@ class Round:
         self.sender.recover()
         self.receiver.recover()
 
+        self.check_outcome(outcome, since, old, new)
+        self.check_quotas(since, used_before)
+        self.pull(self.receiver.database, "sync_pull", create_missing=True)
+        assert contents(self.receiver).items() >= contents(self.sender).items()
+        return outcome
+
+    def check_outcome(self, outcome, since, old, new):
         now = contents(self.receiver)
         is_new = now["item"] == new["item"]
         assert now == {table: (new if is_new else old)[table] for table in now}, "the target is a mixture"
         assert outcome == "unknown" or is_new == outcome.startswith("completed"), outcome
         self.check_history(since, old, new if is_new else None)
-        self.check_quotas(since, used_before)
-        self.pull(self.receiver.database, "sync_pull", create_missing=True)
-        assert contents(self.receiver).items() >= contents(self.sender).items()
-        return outcome
 
     def make_tables(self):
         step = self.rng.choice([2, 10, 100])
@@ -162,8 +176,8 @@ class Round:
         completed = [(row.table_name, row.created, row.deleted)
                      for row in received if row.status == "completed"]
         if new:
-            assert sorted(completed) == [(f"public.{table}", len(new[table].keys() - old[table].keys()),
-                                          len(old[table].keys() - new[table].keys())) for table in TABLES]
+            assert sorted(completed) == [(f"public.{table}", *changes(old[table], new[table]))
+                                         for table in TABLES]
             assert len({row.table_name for row in sent if row.status == "completed"}) == len(TABLES)
         else:
             assert not completed and (received or (self.fault, self.side) in MAY_LEAVE_NO_HISTORY)
@@ -182,7 +196,48 @@ class Round:
         assert (downloads, records) == (sent.downloads, sent.records + sent.unsettled * ROWS)
 
 
-def test_no_fault_leaves_a_mark(new_server):
+class RoundInSteps(Round):
+    """The view `item` is one step, and the table `note` has two."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.is_job = True
+        self.workers = self.rng.choice([1, 3])
+
+    @property
+    def kind(self):
+        return f"job in steps on {self.workers} workers"
+
+    def pull(self, session, function, tables="*", **options):
+        if function == "sync_pull_async":
+            self.sender.database.run("ANALYZE note")
+            options.update(in_steps=True, workers=self.workers, step_rows=ROWS // 2)
+        return super().pull(session, function, tables, **options)
+
+    def check_outcome(self, outcome, since, old, new):
+        now = contents(self.receiver)
+        completed = self.receiver.database.rows("""
+            SELECT table_name, created, deleted FROM sync_transfers
+            WHERE requested_at > %s AND status = 'completed' ORDER BY 1""", since)
+        if outcome.startswith("completed"):
+            assert now == {table: new[table] for table in now}
+            assert completed == [(f"public.{table}", *changes(old[table], new[table])) for table in TABLES]
+            return
+        assert not completed and now["item"] in (old["item"], new["item"])
+        for id in old["note"].keys() | new["note"].keys() if "note" in now else ():
+            assert now["note"].get(id) in (old["note"].get(id), new["note"].get(id))
+
+    def check_quotas(self, since, before):
+        downloads, records = (now - then for now, then in zip(self.quota_used(), before))
+        entered = self.sender.database.value("SELECT count(*) FROM sync_pulls WHERE requested_at > %s", since)
+        # A table that has gained a column makes it another request.
+        assert downloads == entered <= 1 + (self.fault == "alter_table")
+        # No more is fetched, or stays reserved, than one fault can cost.
+        assert 0 <= records <= 2 * len(TABLES) * ROWS + 2
+
+
+@pytest.mark.parametrize("round_class", [Round, RoundInSteps], ids=["at once", "in steps"])
+def test_no_fault_leaves_a_mark(new_server, round_class):
     sender, receiver = Site(new_server(SETTINGS, "sender")), Site(new_server(SETTINGS, "receiver"))
     seeds = chosen_seeds(len(FAULTS))
     outcomes = Counter()
@@ -191,7 +246,7 @@ def test_no_fault_leaves_a_mark(new_server):
             proxy.url, allowed_tables=list(TABLES), max_records_per_request=200,
             max_records_total=10**12, rate_limit_requests_per_minute=100_000)
         for seed in seeds:
-            case = Round(seed, sender, receiver, proxy)
+            case = round_class(seed, sender, receiver, proxy)
             try:
                 outcomes[case.play()] += 1
             except Exception as failure:

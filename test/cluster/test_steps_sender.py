@@ -8,7 +8,7 @@ from harness import Pair, counts, refused, wait_until
 from harness.jobs import Gate, job_when
 from harness.routes import call_route
 from harness.steps import HOLDER, ITEMS, items, processes, pull_in_steps, queue_steps, quota_used, result_of
-from harness.web import credential_of
+from harness.web import credential_of, respond, web_server
 
 ID, BODY = {"name": "id", "type": "integer"}, {"name": "body", "type": "text"}
 TRUE = {"op": "and", "operands": []}
@@ -162,3 +162,11 @@ def test_a_held_snapshot_does_not_keep_its_database_from_being_dropped(sender, r
     admin = sender.server.session()
     admin.run(f"DROP DATABASE {sender.name}")
     assert not admin.rows("SELECT FROM pg_stat_activity WHERE backend_type = %s", HOLDER)
+
+
+def test_a_sender_of_an_earlier_release_is_refused_before_anything_is_created(pair):
+    status = b'{"success": true, "enabled": true, "stream_versions": [1]}'
+    with web_server(lambda handler: respond(handler, 200, status, Content_Type="application/json")) as url:
+        pair.receiver.call("sync_update_connection", "src", site_url=url)
+        with refused("not_supported", "cannot serve a job in steps", "0.2.0"):
+            pull_in_steps(pair, create_missing=True)

@@ -47,7 +47,8 @@ class Site:
         self._terminate("pg_peersync network worker")
 
     def terminate_database_workers(self) -> None:
-        self._terminate("pg_peersync database worker")
+        for kind in ("database worker", "step worker", "snapshot holder"):
+            self._terminate(f"pg_peersync {kind}")
 
     def terminate_transfer(self) -> None:
         self.database.run("SELECT pg_terminate_backend(pid) FROM sync_progress")

@@ -196,7 +196,7 @@ private:
 
 void import_step(const SteppedJob& job, const store::Step& step, const std::vector<ChosenTable>& chosen,
                  Peer& peer) {
-    pg::in_subtransaction([&] { StepImport{job, step, chosen, peer}.run(); });
+    StepImport{job, step, chosen, peer}.run();
 }
 
 } // namespace peersync::receive
