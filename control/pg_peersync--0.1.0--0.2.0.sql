@@ -462,6 +462,7 @@ SELECT pg_extension_config_dump('peersync.job_download', '');
 
 CREATE TABLE peersync.job_plan (
     job uuid PRIMARY KEY REFERENCES peersync.job (uuid) ON DELETE CASCADE,
+    planned_for bytea,
     snapshot text,
     snapshots integer NOT NULL DEFAULT 0,
     created text[] NOT NULL DEFAULT '{}',
@@ -500,12 +501,28 @@ CREATE TABLE peersync.job_step (
     tables text[] NOT NULL,
     range jsonb,
     status text NOT NULL DEFAULT 'pending',
+    is_second_try boolean NOT NULL DEFAULT false,
     attempt integer,
     error jsonb,
     PRIMARY KEY (job, position)
 );
 CREATE INDEX job_step_pending ON peersync.job_step (job, stage, position) WHERE status = 'pending';
 SELECT pg_extension_config_dump('peersync.job_step', '');
+
+CREATE FUNCTION peersync.begin_stepped_attempt(of_job uuid, strategy text) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    WITH begun AS (
+        INSERT INTO peersync.job_plan AS p (job, planned_for)
+        SELECT uuid, sha256(textsend(strategy || (arguments - 'password')::text)) FROM peersync.job WHERE uuid = of_job
+        ON CONFLICT (job) DO UPDATE SET planned_for = excluded.planned_for, snapshot = NULL, is_finished = false
+        WHERE p.planned_for <> excluded.planned_for
+        RETURNING job
+    )
+    DELETE FROM peersync.job_table WHERE job IN (TABLE begun);
+
+    UPDATE peersync.job_step SET error = NULL WHERE job = of_job AND error IS NOT NULL;
+END;
 
 CREATE FUNCTION peersync.enter_job_tables(of_job uuid, tables jsonb) RETURNS void
 LANGUAGE sql
@@ -533,19 +550,21 @@ BEGIN ATOMIC
     UPDATE peersync.job_plan SET snapshot = new_snapshot, snapshots = snapshots + 1 WHERE job = of_job;
 END;
 
-CREATE FUNCTION peersync.add_mending_step(of_job uuid) RETURNS boolean
+CREATE FUNCTION peersync.take_up_put_off_steps(of_job uuid) RETURNS boolean
 LANGUAGE sql
 BEGIN ATOMIC
+    UPDATE peersync.job_step SET status = 'pending', is_second_try = true
+    WHERE job = of_job AND status = 'put_off' AND NOT is_second_try;
+
     WITH put_off AS (
         DELETE FROM peersync.job_step WHERE job = of_job AND status = 'put_off' RETURNING tables
-    ), added AS (
-        INSERT INTO peersync.job_step (job, position, stage, kind, tables)
-        SELECT of_job, max(position) + 1, max(stage) + 1, 'mend', ARRAY(SELECT DISTINCT unnest(tables) FROM put_off)
-        FROM peersync.job_step WHERE job = of_job
-        HAVING EXISTS (TABLE put_off)
-        RETURNING 1
     )
-    SELECT EXISTS (TABLE added);
+    INSERT INTO peersync.job_step (job, position, stage, kind, tables)
+    SELECT of_job, max(position) + 1, max(stage) + 1, 'mend', ARRAY(SELECT DISTINCT unnest(tables) FROM put_off)
+    FROM peersync.job_step WHERE job = of_job
+    HAVING EXISTS (TABLE put_off);
+
+    SELECT EXISTS (SELECT FROM peersync.job_step WHERE job = of_job AND status = 'pending');
 END;
 
 CREATE FUNCTION peersync.has_come_further(of_job uuid, in_attempt integer) RETURNS boolean

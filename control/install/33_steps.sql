@@ -21,6 +21,8 @@ SELECT pg_extension_config_dump('peersync.job_download', '');
 -- On the receiver: what a job keeps between its attempts.
 CREATE TABLE peersync.job_plan (
     job uuid PRIMARY KEY REFERENCES peersync.job (uuid) ON DELETE CASCADE,
+    -- A digest of the arguments and the strategy that the job was planned for.
+    planned_for bytea,
     -- The sender's name for the snapshot that the steps read, and how many the job has had.
     snapshot text,
     snapshots integer NOT NULL DEFAULT 0,
@@ -71,6 +73,7 @@ CREATE TABLE peersync.job_step (
     range jsonb,
     -- pending, put_off or done.
     status text NOT NULL DEFAULT 'pending',
+    is_second_try boolean NOT NULL DEFAULT false,
     -- The attempt at the job that did it.
     attempt integer,
     -- What a further worker has met, for the job's own worker to raise.
@@ -79,6 +82,23 @@ CREATE TABLE peersync.job_step (
 );
 CREATE INDEX job_step_pending ON peersync.job_step (job, stage, position) WHERE status = 'pending';
 SELECT pg_extension_config_dump('peersync.job_step', '');
+
+-- A run of auto-sync follows its connection's settings, and any job its connection's default strategy. If these
+-- have changed since the last attempt, the job begins anew with the rows that are here by now.
+CREATE FUNCTION peersync.begin_stepped_attempt(of_job uuid, strategy text) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    WITH begun AS (
+        INSERT INTO peersync.job_plan AS p (job, planned_for)
+        SELECT uuid, sha256(textsend(strategy || (arguments - 'password')::text)) FROM peersync.job WHERE uuid = of_job
+        ON CONFLICT (job) DO UPDATE SET planned_for = excluded.planned_for, snapshot = NULL, is_finished = false
+        WHERE p.planned_for <> excluded.planned_for
+        RETURNING job
+    )
+    DELETE FROM peersync.job_table WHERE job IN (TABLE begun);
+
+    UPDATE peersync.job_step SET error = NULL WHERE job = of_job AND error IS NOT NULL;
+END;
 
 -- `tables` has the columns that a table begins with. Each attempt has its own transfers in the history, and the rows
 -- that were rejected so far go along with them.
@@ -108,19 +128,23 @@ BEGIN ATOMIC
     UPDATE peersync.job_plan SET snapshot = new_snapshot, snapshots = snapshots + 1 WHERE job = of_job;
 END;
 
-CREATE FUNCTION peersync.add_mending_step(of_job uuid) RETURNS boolean
+-- The steps that were put off get a second try, since what stood in their way may be gone. Those that fail again
+-- give way to one step with all their tables. Returns whether that leaves anything to do.
+CREATE FUNCTION peersync.take_up_put_off_steps(of_job uuid) RETURNS boolean
 LANGUAGE sql
 BEGIN ATOMIC
+    UPDATE peersync.job_step SET status = 'pending', is_second_try = true
+    WHERE job = of_job AND status = 'put_off' AND NOT is_second_try;
+
     WITH put_off AS (
         DELETE FROM peersync.job_step WHERE job = of_job AND status = 'put_off' RETURNING tables
-    ), added AS (
-        INSERT INTO peersync.job_step (job, position, stage, kind, tables)
-        SELECT of_job, max(position) + 1, max(stage) + 1, 'mend', ARRAY(SELECT DISTINCT unnest(tables) FROM put_off)
-        FROM peersync.job_step WHERE job = of_job
-        HAVING EXISTS (TABLE put_off)
-        RETURNING 1
     )
-    SELECT EXISTS (TABLE added);
+    INSERT INTO peersync.job_step (job, position, stage, kind, tables)
+    SELECT of_job, max(position) + 1, max(stage) + 1, 'mend', ARRAY(SELECT DISTINCT unnest(tables) FROM put_off)
+    FROM peersync.job_step WHERE job = of_job
+    HAVING EXISTS (TABLE put_off);
+
+    SELECT EXISTS (SELECT FROM peersync.job_step WHERE job = of_job AND status = 'pending');
 END;
 
 -- An attempt that has committed a step does not bring a job nearer to giving up. A job that keeps losing its

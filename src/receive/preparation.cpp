@@ -149,4 +149,15 @@ wire::RowsRequest rows_request(const ImportPlan& plan, const std::vector<ChosenT
     return request;
 }
 
+std::vector<std::string> large_objects_left_out(const ImportPlan& plan, const Peer& peer) {
+    std::vector<std::string> lines;
+    for (const Target& target : plan.targets) {
+        if (!peer.has_attachments() && refers_to_large_objects(target.plan)) {
+            lines.push_back(
+                fmt::format("any large objects of {}: the sender does not send them", target.plan.label));
+        }
+    }
+    return lines;
+}
+
 } // namespace peersync::receive

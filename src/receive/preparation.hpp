@@ -27,4 +27,7 @@ store::Transfer transfer_for(const Target& target);
 wire::RowsRequest rows_request(const ImportPlan& plan, const std::vector<ChosenTable>& tables,
                                const Peer& peer, wire::Follow follow, Method method);
 
+/// Returns a line for each target that may refer to large objects which the peer does not send.
+std::vector<std::string> large_objects_left_out(const ImportPlan& plan, const Peer& peer);
+
 } // namespace peersync::receive

@@ -99,12 +99,8 @@ private:
         if (peer_.has_attachments() && !arguments_.options.dry_run) {
             request.attachments = attachments_.request();
         }
-        for (const Target& target : plan.targets) {
-            if (!peer_.has_attachments() && !arguments_.options.only_compares &&
-                refers_to_large_objects(target.plan)) {
-                left_out_.of_data.push_back(
-                    fmt::format("any large objects of {}: the sender does not send them", target.plan.label));
-            }
+        if (!arguments_.options.only_compares) {
+            std::ranges::move(large_objects_left_out(plan, peer_), std::back_inserter(left_out_.of_data));
         }
         return request;
     }
@@ -139,9 +135,11 @@ void report(const LeftOut& left_out, const PullArguments& arguments, store::Pull
     }
 }
 
-/// The pull's own error matters more than any that this meets.
+} // namespace
+
+// The pull's own error matters more than any that this meets.
 void explain_by_schema(Error& error, Peer& peer, const store::Connection& connection, PullArguments arguments,
-                       const LeftOut& left_out) {
+                       const std::vector<std::string>& left_out) {
     if (error.sqlstate == "55P04") {
         error =
             Error{Reason::schema_not_followed, "{}", error.message}
@@ -155,15 +153,13 @@ void explain_by_schema(Error& error, Peer& peer, const store::Connection& connec
         return;
     }
     const Attempted attempted{arguments.create_missing ? std::optional{arguments.alter_schema} : std::nullopt,
-                              left_out.of_schema};
+                              left_out};
     arguments.create_missing = true;
     arguments.alter_schema = std::max(arguments.alter_schema, AlterSchema::safe);
     fault_of([&] {
         explain_by(schema_differences(connection, peer, arguments), connection.name, attempted, error);
     });
 }
-
-} // namespace
 
 std::vector<SchemaChange> schema_differences(const store::Connection& connection, Peer& peer,
                                              const PullArguments& arguments) {
@@ -233,7 +229,7 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
             error.hint = "Leave it out with exclude or omit_columns, or name another table with target. "
                          "sync_schema_diff() compares the definitions.";
         } else if (peer) {
-            explain_by_schema(error, *peer, connection, arguments, left_out);
+            explain_by_schema(error, *peer, connection, arguments, left_out.of_schema);
         }
         throw;
     }

@@ -29,4 +29,9 @@ std::vector<store::Transfer> pull(const store::Connection& connection,
 std::vector<SchemaChange> schema_differences(const store::Connection& connection, Peer& peer,
                                              const PullArguments& arguments);
 
+/// Adds to the error of a pull that has been rolled back how the schemas differ, if that may be its cause.
+/// `left_out` is what the pull could not copy of the schema.
+void explain_by_schema(Error& error, Peer& peer, const store::Connection& connection, PullArguments arguments,
+                       const std::vector<std::string>& left_out);
+
 } // namespace peersync::receive

@@ -35,7 +35,8 @@ def test_a_job_in_steps_is_one_pull_and_one_download(either_path, workers):
     assert quota_used(pair.sender) == (1, 6000)
     for site in (pair.sender, pair.receiver):
         assert site.rows("SELECT status, records_transferred FROM sync_pulls") == [("completed", 6000)]
-    assert {row.transfer_uuid for row in result} == set(pair.receiver.column("SELECT uuid FROM sync_transfers"))
+    transfers = pair.receiver.column("SELECT uuid FROM sync_transfers")
+    assert {row.transfer_uuid for row in result} == set(transfers)
     wait_until(lambda: not processes(pair.sender, HOLDER) and not processes(pair.receiver, STEP_WORKER))
 
 
@@ -93,12 +94,21 @@ def test_rows_of_different_steps_can_trade_a_unique_value(pair, on_error):
     pair.assert_same("parent")
 
 
+def test_a_step_that_needs_what_a_later_one_frees_is_tried_again_after_it(pair):
+    pair.set_up(f"{FAMILY}; {family(1, 3000)}",
+                sender="UPDATE parent SET code = 0 WHERE id = 3000;"
+                       "UPDATE parent SET code = 3000 WHERE id = 1")
+    assert counts(pull_in_steps(pair, "parent", "overwrite")) == {"parent": (0, 2, 2998, 0)}
+    assert pair.receiver.column("SELECT kind FROM peersync.job_step") == ["write"] * 3
+
+
 def test_tables_in_a_circle_share_a_step_and_one_that_refers_to_itself_is_not_cut(pair):
     pair.set_up("""CREATE TABLE hen (id int PRIMARY KEY, egg int);
                    CREATE TABLE egg (id int PRIMARY KEY, hen int REFERENCES hen);
                    ALTER TABLE hen ADD FOREIGN KEY (egg) REFERENCES egg;
                    CREATE TABLE chain (id int PRIMARY KEY, next int REFERENCES chain)""",
-                sender="""INSERT INTO hen SELECT generate_series(1, 2500); INSERT INTO egg SELECT id, id FROM hen;
+                sender="""INSERT INTO hen SELECT generate_series(1, 2500);
+                          INSERT INTO egg SELECT id, id FROM hen;
                           UPDATE hen SET egg = 2501 - id; INSERT INTO chain TABLE hen; ANALYZE""")
     job = queue_steps(pair)
     result_of(pair, job)
@@ -132,9 +142,10 @@ def test_ranges_cover_every_row_once(pair, columns, value, steps):
     ("HASH (id)", [f"FOR VALUES WITH (MODULUS 2, REMAINDER {n})" for n in range(2)], 1),
 ], ids=["range", "list", "hash"])
 def test_steps_follow_the_partitions(pair, key, bounds, steps):
-    pair.set_up(f"CREATE TABLE item (id int, body text) PARTITION BY {key};"
-                + ";".join(f"CREATE TABLE item_{n} PARTITION OF item {bound}" for n, bound in enumerate(bounds)),
-                sender=items(40, body="nullif(chr(97 + id % 5), 'e')"), receiver="INSERT INTO item VALUES (99)")
+    partitions = [f"CREATE TABLE item_{n} PARTITION OF item {bound}" for n, bound in enumerate(bounds)]
+    pair.set_up(";".join([f"CREATE TABLE item (id int, body text) PARTITION BY {key}", *partitions]),
+                sender=items(40, body="nullif(chr(97 + id % 5), 'e')"),
+                receiver="INSERT INTO item VALUES (99)")
     job = queue_steps(pair, strategy="mirror")
     assert counts(result_of(pair, job)) == {"item": (40, 0, 0, 1)}
     pair.assert_same("item")
@@ -145,7 +156,8 @@ def test_more_partitions_are_created_and_loaded_than_one_transaction_can_lock(ne
     few_locks = {"max_locks_per_transaction": 10, "max_connections": 20, "max_worker_processes": 8}
     pair = Pair(new_server().create_database(), new_server(few_locks).create_database()).connect()
     pair.sender.run("CREATE TABLE item (id int PRIMARY KEY, body text) PARTITION BY RANGE (id);" + "".join(
-        f"CREATE TABLE item_{n} PARTITION OF item FOR VALUES FROM ({n}) TO ({n + 1});" for n in range(1, 301)))
+        f"CREATE TABLE item_{n} PARTITION OF item FOR VALUES FROM ({n}) TO ({n + 1});"
+        for n in range(1, 301)))
     pair.sender.run(items(300))
     with refused("out_of_locks"):
         pair.pull(create_missing=True)
@@ -169,6 +181,13 @@ def test_a_failed_job_keeps_its_steps_says_so_and_lets_go_of_the_snapshot(pair):
     assert pair.receiver.rows("SELECT status, created FROM sync_transfers") == [("failed", 2000)]
     wait_until(lambda: not processes(pair.sender, HOLDER))
     assert pair.sender.column("SELECT status FROM sync_pulls") == ["cancelled"]
+
+
+def test_an_error_that_a_migration_has_caused_says_so(pair):
+    pair.set_up(sender=f"{ITEMS}; {items(3)}",
+                receiver="CREATE TABLE item (id int PRIMARY KEY, body varchar(5))")
+    with refused("inexact_value", "alter_schema"):
+        pull_in_steps(pair)
 
 
 def test_the_error_of_any_worker_is_the_jobs(pair):
@@ -222,7 +241,8 @@ def test_schema_code_sequences_and_large_objects_arrive_as_in_a_pull(sender, rec
 def test_auto_sync_can_run_in_steps(pair):
     pair.set_up(ITEMS, sender=items(2000))
     pair.receiver.run("""SELECT sync_update_connection('src', auto_sync_enabled => true,
-        auto_sync_tables => '{item}', auto_sync_options => '{"in_steps": true, "workers": 2, "step_rows": 1000}')""")
+        auto_sync_tables => '{item}',
+        auto_sync_options => '{"in_steps": true, "workers": 2, "step_rows": 1000}')""")
     (job,) = wait_until(lambda: pair.receiver.column("SELECT uuid FROM sync_jobs"))
     assert job_when(pair.receiver, job, "status = 'completed'").steps_done == 2
 

@@ -1,4 +1,4 @@
-"""A job in steps leaves the rows that a plain pull would, reports the same counts, and fails only where that does.
+"""A job in steps gives the rows and the counts of a plain pull, and fails only where that does.
 
 A failure names its seed. SEEDS=1234 runs that case alone, and SEEDS=0-999 a longer search.
 """
@@ -44,7 +44,8 @@ class Case:
         keyed = [table for table in self.tables if table.has_key]
         # Mostly to an earlier table, but also in circles.
         self.parents = {table.name: rng.choice(keyed[:n] if keyed[:n] and rng.random() < 0.8 else keyed)
-                        for n, table in enumerate(self.tables) if keyed and rng.random() < (0.8 if n else 0.2)}
+                        for n, table in enumerate(self.tables)
+                        if keyed and rng.random() < (0.8 if n else 0.2)}
         self.options = {"max_delete_percent": 100, "method": rng.choice(["auto", "full", "delta"])}
         if rng.random() < 0.2:
             self.options["filter"] = rng.choice(["id > 2", "version < 9 OR id < 0"])
@@ -76,7 +77,8 @@ class Case:
                    f" THEN {table.rows + 1} - id ELSE id END"
             sql += [table.definition(), f"""
                 INSERT INTO {table.name}
-                SELECT id, {code}, CASE WHEN (id + {salt}) % 50 > 0 THEN md5(id::text) END, (id + {salt}) % 40 / 38
+                SELECT id, {code}, CASE WHEN (id + {salt}) % 50 > 0 THEN md5(id::text) END,
+                       (id + {salt}) % 40 / 38
                 FROM generate_series(1, {table.rows}) id WHERE abs(hashint4(id + {salt}) % 100) < {share}"""]
         for child, parent in self.parents.items():
             sql += [f"UPDATE {child} AS c SET ref = p.id FROM {parent.name} AS p"
@@ -90,7 +92,7 @@ class Case:
         except psycopg.Error as error:
             assert error.sqlstate.startswith("23"), error
             return "refused"
-        return result, {table.name: rows_as_text(pair.receiver, f"TABLE {table.name}") for table in self.tables}
+        return result, [rows_as_text(pair.receiver, f"TABLE {table.name}") for table in self.tables]
 
     def check(self, pair):
         """Returns what kind of case it was."""

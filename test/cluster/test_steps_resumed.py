@@ -6,9 +6,9 @@ import pytest
 
 from faults.proxy import Proxy, Trap
 from harness import Pair, counts, wait_until
-from harness.jobs import Gate, job_row
-from harness.steps import (HOLDER, ITEMS, STEP_ROWS, STEP_WORKER, end_processes, items, processes, queue_steps,
-                           quota_used, result_of)
+from harness.jobs import Gate, job_row, job_when
+from harness.steps import (HOLDER, ITEMS, STEP_ROWS, STEP_WORKER, end_processes, items, processes,
+                           queue_steps, quota_used, result_of)
 
 ROWS = 8000
 CHANGES = """UPDATE item SET body = 'changed' WHERE id IN (5, 7005); DELETE FROM item WHERE id IN (6, 7006);
@@ -129,6 +129,22 @@ def test_attempts_that_commit_steps_do_not_use_up_the_jobs_attempts(sender, rece
     job = queue_steps(pair)
     assert counts(result_of(pair, job)) == {"item": (ROWS, 0, 0, 0)}
     assert job_row(receiver, job).attempts == 4
+
+
+def test_a_run_of_auto_sync_whose_options_change_between_attempts_follows_the_new_ones(sender, receiver):
+    pair = connected(sender, receiver)
+    receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '1h'")
+    options = {"in_steps": True, "step_rows": STEP_ROWS}
+    gate = Gate(receiver, "item", "id = 2500")
+    receiver.call("sync_update_connection", "src", auto_sync_enabled=True, auto_sync_tables="{item}",
+                  auto_sync_options={**options, "filter": "id <= 4000"})
+    receiver.run("SELECT pg_terminate_backend(%s)", gate.wait_for_one())
+    gate.open()
+    job = receiver.value("SELECT uuid FROM sync_jobs")
+    job_when(receiver, job, "status = 'pending'")
+    receiver.call("sync_update_connection", "src", auto_sync_options=options)
+    assert job_when(receiver, job, "status = 'completed'").attempts == 2
+    pair.assert_same("item")
 
 
 def test_a_snapshot_that_nobody_uses_is_given_up(new_server, receiver):

@@ -106,6 +106,9 @@ def test_a_step_gets_no_table_column_or_row_beyond_what_its_job_asked_for(sender
     assert job.ask("rows", name="other").refusal == (409, "schema_changed")
     assert job.ask("rows", columns=[ID, BODY]).refusal == (409, "schema_changed")
     assert job.cuts(column="body").refusal == (409, "schema_changed")
+    probe = {"op": "like", "column": "body", "values": [{"text": "c4%"}]}
+    assert job.ask("rows", filter={"op": "and", "operands": [TRUE, probe]}).refusal == (409, "schema_changed")
+    assert job.cuts(ranges=[probe]).refusal == (409, "schema_changed")
     assert job.ask("rows").refusal == (400, "protocol_violation")
     assert job.cuts().json["cuts"] == [[]]
     assert job.ask("rows", filter={"op": "and", "operands": [TRUE, TRUE]}).status == 200

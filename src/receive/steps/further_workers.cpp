@@ -3,6 +3,7 @@
 #include "base/text.hpp"
 #include "pg/core/report.hpp"
 #include "pg/server/extra_worker.hpp"
+#include "pg/server/settings.hpp"
 #include "pg/server/sleep.hpp"
 #include "receive/preparation.hpp"
 #include "receive/steps/step_worker.hpp"
@@ -58,14 +59,17 @@ void take_share(const SteppedJob& job, net::Client& client) {
 
 FurtherWorkers::FurtherWorkers(const SteppedJob& job, std::int64_t count) {
     pg::call(before_shmem_exit, end_started_workers, Datum{0});
+    const std::string argument = fmt::format("{} {}", job.uuid, job.attempt);
     while (std::ssize(started_workers) < count) {
-        std::optional<pg::ExtraWorker> worker = pg::ExtraWorker::launch(
-            "pg_peersync step worker", "peersync_step_worker", fmt::format("{} {}", job.uuid, job.attempt));
+        const bool is_allowed = std::ssize(started_workers) + 1 < pg::settings::max_workers();
+        std::optional<pg::ExtraWorker> worker =
+            is_allowed ? pg::ExtraWorker::launch("pg_peersync step worker", "peersync_step_worker", argument)
+                       : std::nullopt;
         if (!worker) {
             pg::report(pg::Level::warning,
                        fmt::format("pg_peersync job {} runs on {} of its {} workers", job.uuid,
                                    started_workers.size() + 1, count + 1),
-                       {}, "Raise max_worker_processes.");
+                       {}, is_allowed ? "Raise max_worker_processes." : "Raise peersync.max_workers.");
             return;
         }
         started_workers.push_back(std::move(*worker));

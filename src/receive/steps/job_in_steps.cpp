@@ -5,6 +5,7 @@
 #include "receive/importer.hpp"
 #include "receive/match/local_rows.hpp"
 #include "receive/preparation.hpp"
+#include "receive/pull.hpp"
 #include "receive/schema/schema_sync.hpp"
 #include "receive/staging/save_rejections.hpp"
 #include "receive/steps/further_workers.hpp"
@@ -53,7 +54,7 @@ public:
 
     void run(store::AutonomousWriter& autonomous_writer) {
         const store::JobPlan before = in_job_transaction(job_, [&] {
-            steps_.begin_attempt();
+            steps_.begin_attempt(arguments_.options.strategy);
             return steps_.plan();
         });
         if (!before.is_finished) {
@@ -79,6 +80,19 @@ public:
             pg::in_transaction([&] { history_.begin(transfers()); });
         }
         history_.note_left_out(left_out_of_schema_);
+    }
+
+    /// The job's own error matters more than any that this meets.
+    void explain(Error& error) const {
+        try {
+            if (sender_) {
+                in_job_transaction(job_, [&] {
+                    explain_by_schema(error, peer(), job_.connection, arguments_, left_out_of_schema_);
+                });
+            }
+        } catch (const Error& other) {
+            pg::report(pg::Level::debug, "the schemas were not compared: " + other.message);
+        }
     }
 
 private:
@@ -150,6 +164,7 @@ private:
         if (snapshot != before.snapshot) {
             take_attachments(attachments, request, whole);
             steps_.add_left_out(left_out);
+            steps_.add_left_out(large_objects_left_out(whole, peer()));
             steps_.replace_steps(snapshot, plan_steps(whole, tables_to_mirror(whole, before.snapshots > 0),
                                                       arguments_.steps.value(), stepped));
         }
@@ -233,7 +248,7 @@ private:
             worker.take_steps();
             FurtherWorkers::wait();
         }
-        if (in_job_transaction(job_, [&] { return steps_.add_mending_step(); })) {
+        while (in_job_transaction(job_, [&] { return steps_.take_up_put_off_steps(); })) {
             worker.take_steps();
         }
     }
@@ -294,6 +309,7 @@ void run_in_steps(const SteppedJob& job, net::Client& client, store::PullHistory
     } catch (Error& error) {
         explain_failure(error, store::committed_steps_stay);
         attempt.note_progress();
+        attempt.explain(error);
         throw;
     }
 }

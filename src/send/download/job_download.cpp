@@ -38,32 +38,51 @@ void require_divisible(const wire::RowsRequest& request) {
     }
 }
 
-/// Gives each table the filter that is on record, narrowed by the range that is asked for.
+/// A condition on another column would tell of values that the job has not asked for.
+bool is_about(const wire::Condition& range, const std::vector<std::string>& columns) {
+    return (range.column.empty() || std::ranges::count(columns, range.column) > 0) &&
+           std::ranges::all_of(range.operands,
+                               [&](const auto& operand) { return is_about(operand, columns); });
+}
+
+/// Gives a table the filter that is on record, narrowed by the range that is asked for.
+void confine(wire::TableRequest& table, const wire::Json& record) {
+    const auto beyond_the_job = [&] {
+        return Error{Reason::schema_changed, "the step asks for more of table \"{}\" than its job did",
+                     printable(table.name.name)}
+            .with_hint("The job asks anew at its next attempt.");
+    };
+    if (record.is_null()) {
+        throw beyond_the_job();
+    }
+    const std::vector<std::string> columns = record["columns"].strings();
+    const auto is_on_record = [&](const auto& column) {
+        return std::ranges::count(columns, column.name) > 0;
+    };
+    if (!std::ranges::all_of(table.columns, is_on_record)) {
+        throw beyond_the_job();
+    }
+    const wire::Json of_job = record["filter"];
+    if (of_job.is_null() && !table.filter) {
+        return;
+    }
+    const wire::Condition range = wire::range_in(table.filter.value_or(wire::Condition{}));
+    if (!is_about(range, columns)) {
+        throw beyond_the_job();
+    }
+    table.filter =
+        wire::step_filter(of_job.is_null() ? wire::Condition{} : wire::Condition::from_json(of_job), range);
+}
+
 void confine(wire::RowsRequest& request, const store::JobDownload& download) {
     require_divisible(request);
     std::vector<std::string> keys(request.tables.size());
     std::ranges::transform(request.tables, keys.begin(),
                            [](const auto& table) { return record_key(table.name); });
-    const wire::Json recorded =
+    const wire::Json records =
         in_own_tables_transaction([&] { return store::tables_of_download(download, keys); });
     for (wire::TableRequest& table : request.tables) {
-        const wire::Json bounds = recorded[record_key(table.name)];
-        const auto is_allowed =
-            [columns = bounds.is_null() ? std::vector<std::string>{} : bounds["columns"].strings()](
-                const auto& column) { return std::ranges::count(columns, column.name) > 0; };
-        if (bounds.is_null() || !std::ranges::all_of(table.columns, is_allowed)) {
-            throw Error{Reason::schema_changed, "the step asks for more of table \"{}\" than its job did",
-                        printable(table.name.name)}
-                .with_hint("The job asks anew at its next attempt.");
-        }
-        std::optional<wire::Condition> of_job;
-        if (!bounds["filter"].is_null()) {
-            of_job = wire::Condition::from_json(bounds["filter"]);
-        }
-        if (of_job || table.filter) {
-            table.filter =
-                wire::step_filter(of_job, wire::range_in(table.filter.value_or(wire::Condition{})));
-        }
+        confine(table, records[record_key(table.name)]);
     }
 }
 
@@ -181,14 +200,16 @@ void download_step_of_job(Gate& gate, const std::string& job, const std::string&
 wire::Cuts cuts_for_job(Gate& gate, const std::string& job, const std::string& snapshot,
                         const wire::CutsRequest& request) {
     const JobStep step = step_of(gate, job, snapshot);
+    const wire::Condition all_ranges{.op = wire::Operator::any, .operands = request.ranges};
     wire::RowsRequest whole{.encoding = {},
                             .tables = {{.name = request.table,
                                         .columns = {{.name = request.column, .type = {}}},
-                                        .filter = wire::step_filter({}, {})}}};
+                                        .filter = wire::step_filter({}, all_ranges)}}};
     confine(whole, step.download);
+    const wire::Condition of_job = whole.tables.front().filter.value().operands.front();
     wire::Cuts cuts;
     read_held_snapshot(gate, whole, step, [&](const LockedTables& reading) {
-        cuts = find_cuts(reading.tables().front().source, whole.tables.front().filter, request);
+        cuts = find_cuts(reading.tables().front().source, of_job, request);
     });
     charge_for(cuts, gate, step.download);
     return cuts;

@@ -50,8 +50,7 @@ std::vector<std::string> spaced_values(const pg::Select& select, Oid type, std::
 
 } // namespace
 
-wire::Cuts find_cuts(tables::Source source, const std::optional<wire::Condition>& filter,
-                     const wire::CutsRequest& request) {
+wire::Cuts find_cuts(tables::Source source, const wire::Condition& filter, const wire::CutsRequest& request) {
     wire::Cuts cuts(request.ranges.size());
     const pg::OpenRelation table{source.table, AccessShareLock};
     const std::vector<tables::Column> columns = tables::visible_columns(source, table);

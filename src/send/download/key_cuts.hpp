@@ -9,7 +9,6 @@ namespace peersync::send {
 
 /// Takes the cuts from a sample of the rows in the source that pass `filter`. Gives none for a column or a
 /// table whose ranges could not be read cheaply, or might mean other rows on the receiver.
-wire::Cuts find_cuts(tables::Source source, const std::optional<wire::Condition>& filter,
-                     const wire::CutsRequest& request);
+wire::Cuts find_cuts(tables::Source source, const wire::Condition& filter, const wire::CutsRequest& request);
 
 } // namespace peersync::send

@@ -69,9 +69,8 @@ void lock_patiently(std::string_view sql, const Args&... args) {
 
 } // namespace
 
-void JobSteps::begin_attempt() const {
-    owner_query("INSERT INTO peersync.job_plan VALUES ($1::uuid) ON CONFLICT DO NOTHING", job_);
-    owner_query("UPDATE peersync.job_step SET error = NULL WHERE job = $1::uuid AND error IS NOT NULL", job_);
+void JobSteps::begin_attempt(policy::Strategy strategy) const {
+    owner_query("SELECT peersync.begin_stepped_attempt($1::uuid, $2)", job_, keyword_of(strategy));
 }
 
 JobPlan JobSteps::plan() const {
@@ -145,8 +144,8 @@ void JobSteps::replace_steps(const std::string& snapshot, const std::vector<Step
     start_over({tables.begin(), tables.end()});
 }
 
-bool JobSteps::add_mending_step() const {
-    return owner_value<bool>("SELECT peersync.add_mending_step($1::uuid)", job_);
+bool JobSteps::take_up_put_off_steps() const {
+    return owner_value<bool>("SELECT peersync.take_up_put_off_steps($1::uuid)", job_);
 }
 
 StepCounts JobSteps::counts() const {

@@ -15,7 +15,7 @@ enum class StepKind {
     /// children.
     fill,
     prune,
-    /// It takes, whole and together, the tables of all steps that were put off.
+    /// It takes, whole and together, the tables of all steps that were put off twice.
     mend,
 };
 
@@ -66,8 +66,9 @@ class JobSteps {
 public:
     explicit JobSteps(std::string job) : job_{std::move(job)} {}
 
-    /// Call this first in each attempt. It forgets the errors of the last one.
-    void begin_attempt() const;
+    /// Call this first in each attempt. It forgets the errors of the last one, and a plan for other
+    /// arguments.
+    void begin_attempt(policy::Strategy strategy) const;
     [[nodiscard]] JobPlan plan() const;
     void keep_schema_progress(const SchemaProgress& progress) const;
     void add_left_out(const std::vector<std::string>& lines) const;
@@ -81,9 +82,9 @@ public:
     tables(const std::optional<std::vector<std::string>>& names = {}) const;
     /// Replaces all steps with those for another snapshot.
     void replace_steps(const std::string& snapshot, const std::vector<Step>& steps) const;
-    /// Replaces the steps that were put off with one that mends their tables. Returns false if there are
-    /// none.
-    [[nodiscard]] bool add_mending_step() const;
+    /// Makes the steps that were put off pending again, or else one that mends their tables. Returns false if
+    /// there are none.
+    [[nodiscard]] bool take_up_put_off_steps() const;
 
     [[nodiscard]] StepCounts counts() const;
     /// Returns a step that can start and that no other transaction has claimed.
