@@ -194,9 +194,17 @@ bool has_nothing_to_match(const Target& target) {
         return is_known_to_be_empty(target);
     }
     const pg::ActingAs reader = target.rights.for_reading();
-    pg::Select select = select_in_scope(target, target.plan.range, "");
-    select.sql += " LIMIT 1";
-    return !pg::Cursor{select}.next();
+    return finds_no_row(select_in_scope(target, target.plan.range, ""));
+}
+
+// With LIMIT, the planner would count on an early row and scan the table, all of it where there is none.
+bool finds_no_row(const pg::Select& select) {
+    bool has_row = false;
+    pg::Cursor{select}.for_each([&](const pg::RowView& /*row*/) {
+        has_row = true;
+        return false;
+    });
+    return !has_row;
 }
 
 void refresh_statistics(const std::string& table, const store::RowCounts& counts) {

@@ -38,6 +38,8 @@ using ImportStep = std::function<decltype(import_rows)>;
 
 /// Returns true only if the target has no row, or none in its range if it has one.
 bool has_nothing_to_match(const Target& target);
+/// For a query on a range that may well be empty.
+bool finds_no_row(const pg::Select& select);
 
 /// Analyzes a table, given by its quoted name, if many of its rows have changed. Autovacuum would too, but
 /// the queries that follow a large load should not have to wait for it.

@@ -1,5 +1,6 @@
 #include "receive/steps/own_rows.hpp"
 
+#include "receive/importer.hpp"
 #include "receive/match/local_rows.hpp"
 #include "tables/schema/source.hpp"
 
@@ -23,9 +24,9 @@ bool has_only_own_rows(Oid target, const store::JobTable& table,
     }
     pg::Select select = tables::select_from({target}, "", range);
     select.parameters.push_back(pg::to_value(table.written_by).converted_to(XIDARRAYOID));
-    select.sql += fmt::format(" AND xmin <> ALL (${}) LIMIT 1", select.parameters.size());
+    select.sql += fmt::format(" AND xmin <> ALL (${})", select.parameters.size());
     select.sees = pg::Sees::latest;
-    return !pg::Cursor{select}.next();
+    return finds_no_row(select);
 }
 
 } // namespace peersync::receive
