@@ -135,13 +135,14 @@ def test_a_run_of_auto_sync_whose_options_change_between_attempts_follows_the_ne
     pair = connected(sender, receiver)
     receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '1h'")
     options = {"in_steps": True, "step_rows": STEP_ROWS}
-    gate = Gate(receiver, "item", "id = 2500")
+    receiver.run("""
+        CREATE FUNCTION fail() RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RAISE serialization_failure; END';
+        ALTER TABLE item ADD CONSTRAINT trap CHECK (CASE WHEN id = 2500 THEN fail() END)""")
     receiver.call("sync_update_connection", "src", auto_sync_enabled=True, auto_sync_tables="{item}",
                   auto_sync_options={**options, "filter": "id <= 4000"})
-    receiver.run("SELECT pg_terminate_backend(%s)", gate.wait_for_one())
-    gate.open()
-    job = receiver.value("SELECT uuid FROM sync_jobs")
-    job_when(receiver, job, "status = 'pending'")
+    (job,) = wait_until(lambda: receiver.column("SELECT uuid FROM sync_jobs"))
+    assert job_when(receiver, job, "status = 'pending' AND attempts = 1").steps_done == 2
+    receiver.run("ALTER TABLE item DROP CONSTRAINT trap")
     receiver.call("sync_update_connection", "src", auto_sync_options=options)
     assert job_when(receiver, job, "status = 'completed'").attempts == 2
     pair.assert_same("item")
