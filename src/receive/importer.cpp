@@ -18,15 +18,6 @@ std::int64_t rows_changed(const store::RowCounts& counts) {
     return counts.created + counts.updated + counts.deleted;
 }
 
-/// Autovacuum would too, but the queries that follow a large load should not have to wait for it.
-void refresh_statistics(const Target& target, const store::RowCounts& counts) {
-    constexpr std::int64_t many_rows = 10'000;
-    if (rows_changed(counts) >= std::max(many_rows, counts.skipped / 10) &&
-        target.rights.has_owners_rights()) {
-        pg::query("ANALYZE " + pg::quoted(pg::table_name(target.plan.target)));
-    }
-}
-
 void move_sequences(const Target& target, const WrittenTable& written) {
     for (const std::size_t position : advance_sequences(target)) {
         if (written.counts.created > 0 && !written.rekeyed_columns.contains(position)) {
@@ -124,7 +115,7 @@ private:
 
     /// While autovacuum is being spared, even an empty table is locked only if rows arrive for it.
     bool is_empty_and_locked(const Target& target) {
-        return !locks_.are_writers_still_to_be_locked_out() && is_known_to_be_empty(target);
+        return !locks_.are_writers_still_to_be_locked_out() && has_nothing_to_match(target);
     }
 
     /// Returns false if writers have not been locked out yet, and the table needs no change that would make
@@ -174,7 +165,9 @@ private:
         if (!options_.dry_run) {
             for (const Target& target : plan_.targets) {
                 move_sequences(target, written_[target.position]);
-                refresh_statistics(target, results_[target.position].counts);
+                if (!target.plan.range && target.rights.has_owners_rights()) {
+                    refresh_statistics(target.plan.label, results_[target.position].counts);
+                }
             }
             report_left_out_triggers(results_);
         }
@@ -196,6 +189,31 @@ private:
 };
 
 } // namespace
+
+bool has_nothing_to_match(const Target& target) {
+    if (!target.plan.range) {
+        return is_known_to_be_empty(target);
+    }
+    const pg::ActingAs reader = target.rights.for_reading();
+    return finds_no_row(select_in_scope(target, target.plan.range, ""));
+}
+
+// With LIMIT, the planner would count on an early row and scan the table, all of it where there is none.
+bool finds_no_row(const pg::Select& select) {
+    bool has_row = false;
+    pg::Cursor{select}.for_each([&](const pg::RowView& /*row*/) {
+        has_row = true;
+        return false;
+    });
+    return !has_row;
+}
+
+void refresh_statistics(const std::string& table, const store::RowCounts& counts) {
+    constexpr std::int64_t many_rows = 10'000;
+    if (rows_changed(counts) >= std::max(many_rows, counts.skipped / 10)) {
+        pg::query("ANALYZE " + table);
+    }
+}
 
 void end_table(const ReceivedRows& rows, const Scope& scope, const RowSource& source,
                const ImportPlan& plan) {

@@ -7,6 +7,8 @@
 #include "wire/phoenix/messages.hpp"
 #include "wire/phoenix/values.hpp"
 #include "wire/stream/delta.hpp"
+#include "wire/stream/rounds.hpp"
+#include "wire/stream/step_messages.hpp"
 #include "wire/stream/stream_messages.hpp"
 
 namespace peersync::fuzz {
@@ -32,6 +34,11 @@ void read_messages(const Json& json) {
     read_as<wire::SchemaDescription>(json);
     read_as<wire::SketchMessage>(json);
     read_as<wire::Registration>(json);
+    read_as<wire::CutsRequest>(json);
+    allowing_refusal([&] { wire::cuts_from_json(json, wire::CutsRequest::from_json(json)); });
+    allowing_refusal([&] { wire::uuid_from_json(json["job"]); });
+    allowing_refusal([&] { static_cast<void>(wire::Estimates::from_json(json, 2).to_json()); });
+    allowing_refusal([&] { static_cast<void>(wire::Wishes::from_json(json, 2).to_json()); });
     allowing_refusal([&] { static_cast<void>(wire::Condition::from_json(json).to_text()); });
     allowing_refusal([&] { wire::failure_to_json(wire::failure_from_json(json)); });
     allowing_refusal([&] { promise(wire::ids_in(json).size() <= wire::max_ids_per_request); });

@@ -189,3 +189,12 @@ def test_digests_are_remembered(upgraded):
     assert upgraded.receiver.column(
         "SELECT table_name FROM sync_digest_cache WHERE size_bytes > 0 AND last_used_at <= now()"
         " AND (connection, direction) = ('src', 'receiver')") == ["public.person"]
+
+
+def test_a_job_runs_in_steps(upgraded):
+    upgraded.set_up(ITEMS, sender=items(3000))
+    job = queue_steps(upgraded, "item", in_steps=True, workers=2, step_rows=1000)
+    assert counts(result_of(upgraded, job)) == {"item": (3000, 0, 0, 0)}
+    row = job_row(upgraded.receiver, job)
+    assert row.steps_done == row.steps_total > 1 and row.snapshots == 1
+    upgraded.assert_same("item")

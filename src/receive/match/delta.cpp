@@ -85,8 +85,12 @@ void follow_keys(const Target& target, pg::RowStore& copies, pg::RowStore& locat
 std::vector<std::optional<wire::ComparisonRequest>> choose_comparisons(const std::vector<Target>& targets,
                                                                        Method method, const Peer& peer) {
     std::vector<std::optional<wire::ComparisonRequest>> chosen(targets.size());
+    // The ranges of a job in steps are others each time.
+    const bool comes_again =
+        method != Method::rescan &&
+        std::ranges::none_of(targets, [](const Target& target) { return target.plan.range.has_value(); });
     std::optional<wire::ComparisonRequest> comparison =
-        peer.comparison(method == Method::rescan ? Remember::no : Remember::yes);
+        peer.comparison(comes_again ? Remember::yes : Remember::no);
     // New keys in one table change the rows of others that refer to it.
     if (!comparison || method == Method::full || std::ranges::any_of(targets, &Target::changes_keys)) {
         return chosen;

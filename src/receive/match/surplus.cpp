@@ -49,7 +49,7 @@ pg::Select rows_without_incoming_key(MatchedTable& table, const pg::RowStore& ca
 }
 
 void limit_deletes(const Target& target, std::int64_t deletes) {
-    if (deletes <= always_deletable_rows) {
+    if (deletes <= always_deletable_rows || target.options.max_delete_percent >= 100) {
         return;
     }
     const std::int64_t rows =
