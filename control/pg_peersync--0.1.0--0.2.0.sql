@@ -18,7 +18,7 @@ BEGIN
         JOIN pg_extension AS e ON e.oid = d.refobjid AND e.extname = 'pg_peersync'
         WHERE p.proname = ANY (function_names)
     LOOP
-        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s, %s) RETURNS %s LANGUAGE plpgsql AS ''BEGIN END''',
+        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s, %s) RETURNS %s LANGUAGE internal AS ''void_in''',
                        pg_get_function_arguments(function), arguments, pg_get_function_result(function));
         UPDATE pg_proc
         SET (pronargs, pronargdefaults, proargtypes, proallargtypes, proargmodes, proargnames, proargdefaults) = (
@@ -977,10 +977,12 @@ LANGUAGE sql STABLE AS $$
                WHEN jsonb_typeof(value) = 'array' THEN ARRAY(SELECT jsonb_array_elements_text(value))::text
                ELSE value #>> '{}' END)), '{}')
     FROM peersync.connection AS c, jsonb_each(auto_sync_options), lower(trim(key)) AS argument
-    LEFT JOIN LATERAL (SELECT CASE typname WHEN 'sync_json' THEN 'jsonb' WHEN 'sync_list' THEN 'text[]'
-                                           WHEN 'anycompatible' THEN 'text' ELSE t.oid::regtype END AS type
-                       FROM pg_proc JOIN pg_type AS t ON t.oid = proargtypes[array_position(proargnames, argument) - 1]
-                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync' LIMIT 1) AS declared ON true
+    LEFT JOIN LATERAL (SELECT CASE typtype WHEN 'p' THEN to_regtype(split_part(fallback, '::', 2))
+                                           ELSE t.oid::regtype END AS type
+                       FROM pg_proc AS p, array_position(proargnames, argument) AS place,
+                            pg_get_function_arg_default(p.oid, place) AS fallback, pg_type AS t
+                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync'
+                         AND t.oid = proargtypes[place - 1] LIMIT 1) AS declared ON true
     WHERE c.id = connection_id AND value <> 'null'
 $$;
 
@@ -1209,47 +1211,10 @@ BEGIN ATOMIC
     WHERE m.type = 'function' AND m.name = old_name AND (old_name = 'pseudonym' OR NOT EXISTS (
         SELECT FROM unnest(old_types) WITH ORDINALITY AS old (type, place)
         LEFT JOIN pg_type AS t ON t.oid = p.proargtypes[place - 1]
-        WHERE (t.oid = old.type OR t.typname IN ('sync_list', 'sync_json', 'anycompatible')) IS NOT TRUE));
+        WHERE (t.oid = old.type OR t.typname IN ('any', 'anycompatible')) IS NOT TRUE));
 END;
 
-CREATE TYPE sync_list;
-CREATE FUNCTION peersync.textin(cstring) RETURNS sync_list LANGUAGE internal IMMUTABLE STRICT AS 'textin';
-CREATE FUNCTION peersync.textout(sync_list) RETURNS cstring LANGUAGE internal IMMUTABLE STRICT AS 'textout';
-CREATE FUNCTION peersync.textrecv(internal) RETURNS sync_list LANGUAGE internal STABLE STRICT AS 'textrecv';
-CREATE FUNCTION peersync.textsend(sync_list) RETURNS bytea LANGUAGE internal STABLE STRICT AS 'textsend';
-CREATE TYPE sync_list (LIKE = text, INPUT = peersync.textin, OUTPUT = peersync.textout,
-                       RECEIVE = peersync.textrecv, SEND = peersync.textsend);
-COMMENT ON TYPE sync_list IS 'an argument that takes an array, or a list in text with commas';
-
-CREATE TYPE sync_json;
-CREATE FUNCTION peersync.jsonb_in(cstring) RETURNS sync_json LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_in';
-CREATE FUNCTION peersync.jsonb_out(sync_json) RETURNS cstring LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_out';
-CREATE FUNCTION peersync.jsonb_recv(internal) RETURNS sync_json LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_recv';
-CREATE FUNCTION peersync.jsonb_send(sync_json) RETURNS bytea LANGUAGE internal IMMUTABLE STRICT AS 'jsonb_send';
-CREATE TYPE sync_json (LIKE = jsonb, INPUT = peersync.jsonb_in, OUTPUT = peersync.jsonb_out,
-                       RECEIVE = peersync.jsonb_recv, SEND = peersync.jsonb_send);
-COMMENT ON TYPE sync_json IS 'an argument that takes JSON as json, jsonb or text';
-
-CREATE CAST (jsonb AS sync_json) WITHOUT FUNCTION AS IMPLICIT;
-CREATE CAST (json AS sync_json) WITH INOUT AS IMPLICIT;
-CREATE CAST (text AS sync_json) WITH INOUT AS IMPLICIT;
-CREATE CAST (varchar AS sync_json) WITH INOUT AS IMPLICIT;
-
-DO $$
-DECLARE
-    source regtype;
-BEGIN
-    FOR source IN
-        SELECT unnest(ARRAY[oid, typarray]) FROM pg_type
-        WHERE oid = ANY ('{text, varchar, bpchar, name, inet, cidr}'::regtype[])
-        UNION ALL
-        SELECT typarray FROM pg_type WHERE oid = to_regtype('information_schema.sql_identifier')
-    LOOP
-        EXECUTE format('CREATE CAST (%s AS sync_list) WITH INOUT AS IMPLICIT', source);
-    END LOOP;
-END
-$$;
-
+-- This must stay below every declaration of a public function.
 DO $$
 DECLARE
     function oid;
@@ -1259,24 +1224,19 @@ BEGIN
         SELECT objid, pg_get_function_arguments(objid) FROM peersync.member
         WHERE type = 'function' AND schema <> 'peersync'
     LOOP
-        arguments := regexp_replace(arguments, '\m(?!tables )(\w+) (text|inet)\[\]', '\1 sync_list', 'g');
-        arguments := regexp_replace(arguments, '\mexclude text\M', 'exclude sync_list');
-        arguments := regexp_replace(arguments, '(?<!OUT )\m(\w+) jsonb\M', '\1 sync_json', 'g');
-        arguments := regexp_replace(arguments, '(sync_list|sync_json)( DEFAULT [^:]+)::\w+(\[\])?', '\1\2', 'g');
+        arguments := replace(arguments, 'exclude text DEFAULT NULL::text', 'exclude text[] DEFAULT NULL::text[]');
+        arguments := regexp_replace(arguments, '(?<!OUT )\m(?!tables )(\w+) ((text|inet)\[\]|jsonb)', '\1 "any"', 'g');
+        -- A filter is a condition in text, or JSON with a condition for each table.
         arguments := regexp_replace(arguments, '\mfilter text\M', 'filter anycompatible');
         CONTINUE WHEN arguments = pg_get_function_arguments(function);
 
-        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s) RETURNS %s LANGUAGE plpgsql AS ''BEGIN END''',
+        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s) RETURNS %s LANGUAGE internal AS ''void_in''',
                        arguments, pg_get_function_result(function));
         UPDATE pg_proc
         SET (proargtypes, proallargtypes, proargdefaults) = (
             SELECT proargtypes, proallargtypes, proargdefaults FROM pg_proc
             WHERE oid = to_regproc('peersync.new_signature'))
         WHERE oid = function;
-        INSERT INTO pg_depend
-        SELECT DISTINCT classid, function, objsubid, refclassid, refobjid, refobjsubid, deptype FROM pg_depend
-        WHERE classid = 'pg_proc'::regclass AND objid = to_regproc('peersync.new_signature')
-          AND refclassid = 'pg_type'::regclass AND refobjid IN ('sync_list'::regtype, 'sync_json'::regtype);
         DROP FUNCTION peersync.new_signature;
     END LOOP;
 END

@@ -19,7 +19,7 @@ BEGIN
         JOIN pg_extension AS e ON e.oid = d.refobjid AND e.extname = 'pg_peersync'
         WHERE p.proname = ANY (function_names)
     LOOP
-        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s, %s) RETURNS %s LANGUAGE plpgsql AS ''BEGIN END''',
+        EXECUTE format('CREATE FUNCTION peersync.new_signature(%s, %s) RETURNS %s LANGUAGE internal AS ''void_in''',
                        pg_get_function_arguments(function), arguments, pg_get_function_result(function));
         UPDATE pg_proc
         SET (pronargs, pronargdefaults, proargtypes, proallargtypes, proargmodes, proargnames, proargdefaults) = (

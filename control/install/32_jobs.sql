@@ -92,10 +92,12 @@ LANGUAGE sql STABLE AS $$
                WHEN jsonb_typeof(value) = 'array' THEN ARRAY(SELECT jsonb_array_elements_text(value))::text
                ELSE value #>> '{}' END)), '{}')
     FROM peersync.connection AS c, jsonb_each(auto_sync_options), lower(trim(key)) AS argument
-    LEFT JOIN LATERAL (SELECT CASE typname WHEN 'sync_json' THEN 'jsonb' WHEN 'sync_list' THEN 'text[]'
-                                           WHEN 'anycompatible' THEN 'text' ELSE t.oid::regtype END AS type
-                       FROM pg_proc JOIN pg_type AS t ON t.oid = proargtypes[array_position(proargnames, argument) - 1]
-                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync' LIMIT 1) AS declared ON true
+    LEFT JOIN LATERAL (SELECT CASE typtype WHEN 'p' THEN to_regtype(split_part(fallback, '::', 2))
+                                           ELSE t.oid::regtype END AS type
+                       FROM pg_proc AS p, array_position(proargnames, argument) AS place,
+                            pg_get_function_arg_default(p.oid, place) AS fallback, pg_type AS t
+                       WHERE proname = 'sync_pull_async' AND probin LIKE '%/pg_peersync'
+                         AND t.oid = proargtypes[place - 1] LIMIT 1) AS declared ON true
     WHERE c.id = connection_id AND value <> 'null'
 $$;
 

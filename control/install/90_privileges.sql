@@ -62,7 +62,7 @@ BEGIN ATOMIC
     WHERE m.type = 'function' AND m.name = old_name AND (old_name = 'pseudonym' OR NOT EXISTS (
         SELECT FROM unnest(old_types) WITH ORDINALITY AS old (type, place)
         LEFT JOIN pg_type AS t ON t.oid = p.proargtypes[place - 1]
-        WHERE (t.oid = old.type OR t.typname IN ('sync_list', 'sync_json', 'anycompatible')) IS NOT TRUE));
+        WHERE (t.oid = old.type OR t.typname IN ('any', 'anycompatible')) IS NOT TRUE));
 END;
 
 -- See src/api/old_signatures.cpp.

@@ -15,10 +15,6 @@
 #include "wire/common/invite.hpp"
 #include "workers/ipc/local_client.hpp"
 
-extern "C" {
-#include <catalog/pg_type.h>
-}
-
 namespace peersync::api {
 namespace {
 
@@ -32,8 +28,7 @@ store::SettingChanges settings_in(const pg::Call& call) {
     store::SettingChanges changes;
     for (const std::string& name : call.argument_names()) {
         if (store::is_setting(name) && !call.value(name).is_null) {
-            const pg::Value value = call.value(name);
-            changes.values.emplace(name, name == "ip_whitelist" ? value.converted_to(INETARRAYOID) : value);
+            changes.values.emplace(name, call.value(name));
         }
     }
     return changes;

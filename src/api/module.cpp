@@ -1,6 +1,7 @@
 #include "pg/core/guard.hpp"
 #include "pg/server/settings.hpp"
 #include "pg/server/shared_memory.hpp"
+#include "pg/sql/loose_arguments.hpp"
 #include "tables/digests/cache_file.hpp"
 #include "workers/network/databases.hpp"
 #include "workers/pool/worker_process.hpp"
@@ -14,6 +15,7 @@ namespace {
 
 void load() {
     pg::settings::define();
+    pg::type_loose_parameters();
     if (!process_shared_preload_libraries_in_progress) {
         return;
     }

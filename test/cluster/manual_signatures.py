@@ -9,9 +9,6 @@ Parameter = namedtuple("Parameter", "name type default", defaults=[None])
 # These begin with all the arguments of another function, which the reference does not repeat.
 BACKGROUND_FORMS = {"sync_pull_async": "sync_pull", "sync_import_async": "sync_import_records"}
 
-# As an argument, a setting has a type that takes its values in several forms.
-ARGUMENT_TYPES = {"text[]": "sync_list", "inet[]": "sync_list", "jsonb": "sync_json"}
-
 COLUMNS = """SELECT attname, format_type(atttypid, NULL) FROM pg_attribute
              WHERE attrelid = %s::regclass AND attnum > 0 ORDER BY attnum"""
 ARGUMENTS = """SELECT a.name, format_type(a.type, NULL) AS type, coalesce(a.mode, 'i') = 'i' AS is_input,
@@ -27,6 +24,13 @@ ACCESS = """SELECT substring(identity FROM '^public[.]([a-z_]+)'), array_to_stri
 
 def short(type_name):
     return type_name.replace("timestamp with time zone", "timestamptz")
+
+
+def shown_type(argument):
+    """An argument of type "any" is shown with the type that it stands for."""
+    if argument.type != '"any"':
+        return short(argument.type)
+    return argument.default.rpartition("::")[2] if argument.default else "jsonb"
 
 
 def without_cast(default):
@@ -73,7 +77,7 @@ class Signatures:
         for row in self.database.rows(ARGUMENTS, name):
             if row.is_input == is_input:
                 overloads.setdefault(row.name, []).append(row)
-        return [Parameter(argument, " | ".join(dict.fromkeys(short(row.type) for row in rows)),
+        return [Parameter(argument, " | ".join(dict.fromkeys(map(shown_type, rows))),
                           next((without_cast(row.default) for row in rows if row.default), None))
                 for argument, rows in overloads.items()]
 
@@ -85,7 +89,7 @@ class Signatures:
 
         def written(parameter):
             stored = self.settings.get(parameter.name)
-            if has_settings and stored and parameter.type in (stored, ARGUMENT_TYPES.get(stored)):
+            if has_settings and stored and parameter.type == stored:
                 return "<settings>"
             words = [parameter.name, parameter.type, parameter.default and f"= {parameter.default}"]
             return " ".join(filter(None, words)).replace(" ", "\N{NO-BREAK SPACE}")

@@ -1,7 +1,10 @@
 """Lists and JSON are taken in whichever form a caller has them."""
 
+import asyncio
+import ipaddress
 import json
 
+import asyncpg
 import psycopg
 import pytest
 
@@ -89,3 +92,82 @@ def test_bound_parameters_need_no_cast(sender):
     sender.connection.execute("SELECT sync_create_connection('bound', allowed_tables => %s, metadata => %s)",
                               [["note"], '{"a": 1}'])
     assert sender.rows("SELECT allowed_tables, metadata FROM sync_connections") == [(["note"], {"a": 1})] * 2
+
+
+def test_a_parameter_has_the_type_that_the_argument_stands_for(sender):
+    call = "sync_create_connection('a', metadata => $1, ip_whitelist => $2, allowed_tables => $3)"
+    for statement, types in [
+            (f"SELECT {call}", "{jsonb,inet[],text[]}"),
+            (f"WITH made AS (SELECT * FROM {call}) SELECT (SELECT 1 FROM made)", "{jsonb,inet[],text[]}"),
+            ("SELECT sync_create_code($1) WHERE $1 IS NOT NULL", "{text[]}"),
+            ("SELECT sync_import_records($1, $2)", "{text,jsonb}"),
+            ("SELECT sync_pull($1, $2, filter => $3, exclude => $4)", "{text,text,text,text[]}")]:
+        assert sender.value(f"DEALLOCATE ALL; PREPARE it AS {statement};"
+                            "SELECT parameter_types::text FROM pg_prepared_statements") == types, statement
+    with refused(None, "could not determine data type of parameter $1"):
+        sender.run("PREPARE not_ours AS SELECT concat($1)")
+
+
+def test_a_driver_that_encodes_by_the_named_type_needs_no_cast(sender):
+    network = ipaddress.ip_network("10.0.0.0/8")
+    update = """SELECT allowed_tables, ip_whitelist, metadata
+                FROM sync_update_connection('dst', allowed_tables => $1,
+                                            ip_whitelist => $2, metadata => $3)"""
+    arguments = (["note", '"Odd, one"'], [network], {"a": 1})
+
+    async def use_driver():
+        driver = await asyncpg.connect(host=str(sender.server.host), port=sender.server.port, ssl=False,
+                                       database=sender.name, user=sender.user)
+        try:
+            await driver.set_type_codec("jsonb", schema="pg_catalog", encoder=json.dumps, decoder=json.loads)
+            statement = await driver.prepare(update)
+            # The later runs use a generic plan, and the last follows a new analysis.
+            for before in ["SELECT", "SET plan_cache_mode = force_generic_plan", "DISCARD PLANS"]:
+                await driver.execute(before)
+                tables, (address,), metadata = await statement.fetchrow(*arguments)
+                assert (tables, [ipaddress.ip_network(address)], metadata) == arguments
+            await driver.execute(f"CREATE TABLE kept AS {update}", *arguments)
+            await driver.execute("CALL take(sync_import_async('note', $1))", [{"id": 1}])
+            assert await driver.fetchval("SELECT allowed_tables FROM sync_update_connection('dst',"
+                                         " allowed_tables => $1::text)", "note, kept") == ["note", "kept"]
+        finally:
+            await driver.close()
+
+    sender.run(f"{NOTES}; SELECT sync_create_connection('dst'); CREATE PROCEDURE take(uuid) BEGIN ATOMIC END")
+    asyncio.run(use_driver())
+    assert sender.value("SELECT metadata FROM kept") == {"a": 1}
+
+
+def test_whatever_postgresql_casts_to_an_array_of_text_is_a_list(sender):
+    sender.run(f"""{NOTES}; SELECT sync_create_connection('dst'); CREATE EXTENSION citext;
+                   CREATE DOMAIN word AS text; CREATE DOMAIN words AS text[];
+                   CREATE DOMAIN document AS jsonb""")
+    for typed, expected in [("ARRAY['note']::citext[]", ["note"]), ("NULL::text[]", ["note"]),
+                            ("NULL", ["note"]), ("ARRAY[]::text[]", []), ("ARRAY['note'::word]", ["note"]),
+                            ("'{}'::word[]", []), ("'{note}'::words", ["note"])]:
+        assert sender.row(f"""SELECT excluded_tables, metadata FROM sync_update_connection('dst',
+                              excluded_tables => {typed}, metadata => '{{"a": 1}}'::document)""") == (
+            expected, {"a": 1}), typed
+    sender.run("""DO $$ DECLARE names word[] := '{note}'; hosts inet[] := '{::1}'; BEGIN
+                      PERFORM sync_update_connection('dst', allowed_tables => names, ip_whitelist => hosts);
+                  END $$""")
+    assert sender.row("SELECT allowed_tables, ip_whitelist::text FROM sync_connections") == (
+        ["note"], "{::1}")
+
+
+def test_a_value_of_another_type_is_refused(sender):
+    with refused("invalid_argument", "allowed_tables cannot be of type integer", "commas"):
+        sender.run("SELECT sync_create_connection('dst', allowed_tables => 7)")
+    with refused("invalid_argument", "metadata cannot be of type text[]", "jsonb"):
+        sender.run("SELECT sync_create_connection('dst', metadata => '{}'::text[])")
+
+
+def test_a_stored_call_keeps_its_literals_through_a_dump(sender):
+    sender.run(f"""{NOTES}; CREATE VIEW made AS SELECT FROM sync_create_connection(
+                       'dst', allowed_tables => 'note, "Odd, one"', masks => NULL,
+                       metadata => '{{"a": 1}}')""")
+    copy = sender.server.create_database(extension=False)
+    copy.psql(sender.dump())
+    copy.run("SELECT sync_enable(); TABLE made")
+    assert copy.row("SELECT allowed_tables, metadata FROM sync_connections") == (
+        ["note", '"Odd, one"'], {"a": 1})

@@ -34,6 +34,15 @@ bool test_node(Node* node, void* context) {
             expression_tree_walker(node, as_callback(test_node), context));
 }
 
+bool visit_node(Node* node, void* context) {
+    if (node == nullptr) {
+        return false;
+    }
+    boundary([&] { (*static_cast<const std::function<void(Node*)>*>(context))(node); });
+    return IsA(node, Query) ? query_tree_walker(castNode(Query, node), as_callback(visit_node), context, 0)
+                            : expression_tree_walker(node, as_callback(visit_node), context);
+}
+
 bool visit_raw_node(Node* node, void* context) {
     return node != nullptr &&
            boundary([&] { return (*static_cast<const std::function<bool(Node*)>*>(context))(node); }) &&
@@ -52,6 +61,10 @@ Node* rewritten(Node* tree, const std::function<Node*(Node*)>& replace) {
 
 bool any_node(Node* tree, const std::function<bool(Node*)>& test) {
     return call(test_node, tree, as_context(test));
+}
+
+void walk_query(Node* tree, const std::function<void(Node*)>& visit) {
+    call(visit_node, tree, as_context(visit));
 }
 
 void walk_raw_tree(Node* tree, const std::function<bool(Node*)>& visit) {

@@ -18,6 +18,9 @@ Node* rewritten(Node* tree, const std::function<Node*(Node*)>& replace);
 /// Whether `test` holds for any node of an expression.
 bool any_node(Node* tree, const std::function<bool(Node*)>& test);
 
+/// Shows `visit` every node of a query or an expression, and of the queries in it.
+void walk_query(Node* tree, const std::function<void(Node*)>& visit);
+
 /// Shows `visit` the nodes of a raw parse tree, from the top. It returns whether to go on below a node.
 void walk_raw_tree(Node* tree, const std::function<bool(Node*)>& visit);
 

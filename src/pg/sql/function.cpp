@@ -1,9 +1,7 @@
 #include "pg/sql/function.hpp"
 
-#include "base/text.hpp"
-#include "pg/catalog/names.hpp"
 #include "pg/catalog/version.hpp"
-#include "policy/table_name.hpp"
+#include "pg/sql/loose_arguments.hpp"
 #include "wire/common/invite.hpp"
 
 #include <algorithm>
@@ -11,7 +9,6 @@
 
 extern "C" {
 #include <access/htup_details.h>
-#include <access/transam.h>
 #include <catalog/pg_proc.h>
 #include <catalog/pg_type.h>
 #include <funcapi.h>
@@ -26,28 +23,6 @@ Error outdated_script(std::string_view what) {
     return Error{Reason::internal_error, "the installed SQL of pg_peersync does not match its library"}
         .with_detail("{}", what)
         .with_hint("Run ALTER EXTENSION pg_peersync UPDATE.");
-}
-
-/// Whether a type is one of those that control/install/95_argument_types.sql makes.
-bool is_own_type(Oid type, std::string_view name) {
-    return type >= FirstNormalObjectId && type_name(type).ends_with(fmt::format(".{}", name));
-}
-
-/// An array arrives as its text, which starts with its bounds if they are unusual.
-Value list_as_array(const Value& list, std::string_view name) {
-    if (list.is_null) {
-        return {.type = TEXTARRAYOID};
-    }
-    const std::string text{trimmed(list.as<std::string>())};
-    if (text.starts_with('{') || text.starts_with('[')) {
-        return to_value(text).converted_to(TEXTARRAYOID);
-    }
-    const std::vector<std::string> entries = policy::split_name_list(text);
-    // A variable that was never set must not empty a list of rules.
-    if (entries.empty()) {
-        throw Error{Reason::invalid_argument, "{} is blank", name}.with_hint("Use '{{}}' for an empty list.");
-    }
-    return to_value(entries);
 }
 
 } // namespace
@@ -69,13 +44,13 @@ Call::Call(FunctionCallInfo info) : info_{info} {
         if (modes == nullptr || (modes[i] != PROARGMODE_OUT && modes[i] != PROARGMODE_TABLE)) {
             names_.emplace_back(names == nullptr ? "" : names[i]);
             const int position = static_cast<int>(types_.size());
-            // A view that is older than an upgrade passes the type that the argument had then.
-            const Oid passed = IsPolymorphicType(types[i]) || types[i] >= FirstNormalObjectId
-                                   ? get_fn_expr_argtype(info->flinfo, position)
-                                   : InvalidOid;
-            types_.push_back(passed != InvalidOid ? passed : types[i]);
+            const bool varies = IsPolymorphicType(types[i]) || types[i] == ANYOID;
+            types_.push_back(varies ? get_fn_expr_argtype(info->flinfo, position) : types[i]);
         }
     }
+    intended_types_ = std::find(types, types + count, ANYOID) != types + count
+                          ? intended_types(info->flinfo->fn_oid)
+                          : std::vector<Oid>(types_.size(), InvalidOid);
     // An upgrade can add arguments to a function for which an open cursor has a plan.
     if (names_.size() != static_cast<std::size_t>(info->nargs)) {
         throw Error{Reason::sync_disabled, "pg_peersync was updated after this statement had been planned"}
@@ -89,35 +64,34 @@ Call::Call(FunctionCallInfo info) : info_{info} {
 }
 
 Value Call::value(std::string_view name) const {
-    Value argument = as_passed(name);
-    if (is_own_type(argument.type, "sync_list")) {
-        return list_as_array(argument, name);
-    }
-    if (is_own_type(argument.type, "sync_json")) {
-        argument.type = JSONBOID;
-    }
-    return argument;
-}
-
-Value Call::as_passed(std::string_view name) const {
     const auto found = std::ranges::find(names_, name);
     if (found == names_.end()) {
         throw outdated_script(fmt::format("The function has no argument \"{}\".", name));
     }
     const auto index = static_cast<std::size_t>(found - names_.begin());
+    const Oid intended = intended_types_[index];
+    return intended == InvalidOid ? as_passed(index) : as_intended(as_passed(index), intended, name);
+}
+
+Value Call::as_passed(std::size_t index) const {
     return {.type = types_[index], .datum = info_->args[index].value, .is_null = info_->args[index].isnull};
 }
 
 bool Call::has_secret_argument() const {
-    return std::ranges::any_of(names_, [&](const std::string& name) {
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+        const std::string& name = names_[i];
         const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||
                                name == "invite" || name == "code";
-        const Value argument = as_passed(name);
-        const bool is_text = argument.type == TEXTOID || is_own_type(argument.type, "sync_list");
+        const Value argument = as_passed(i);
+        const bool is_text =
+            intended_types_[i] == InvalidOid ? argument.type == TEXTOID : intended_types_[i] != JSONBOID;
         // An invite may also be pasted into the wrong argument.
-        return !argument.is_null &&
-               (is_secret || (is_text && wire::Invite::resembles(argument.as<std::string>())));
-    });
+        if (!argument.is_null &&
+            (is_secret || (is_text && wire::Invite::resembles(argument.as<std::string>())))) {
+            return true;
+        }
+    }
+    return false;
 }
 
 void Call::add_values(const std::vector<Value>& values) {

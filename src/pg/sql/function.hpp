@@ -14,7 +14,7 @@ class Call final : public Arguments, NonCopyable {
 public:
     explicit Call(FunctionCallInfo info);
 
-    /// Returns an argument of type sync_list as a text[], and one of type sync_json as a jsonb.
+    /// Returns an argument of type "any" as the type that it stands for.
     [[nodiscard]] Value value(std::string_view name) const override;
     [[nodiscard]] const std::vector<std::string>& argument_names() const { return names_; }
 
@@ -35,13 +35,14 @@ public:
     static Datum run(FunctionCallInfo info, void (*body)(Call&));
 
 private:
-    [[nodiscard]] Value as_passed(std::string_view name) const;
+    [[nodiscard]] Value as_passed(std::size_t index) const;
     [[nodiscard]] bool has_secret_argument() const;
     void add_values(const std::vector<Value>& values);
 
     FunctionCallInfo info_;
     std::vector<std::string> names_;
     std::vector<Oid> types_;
+    std::vector<Oid> intended_types_;
     Oid result_type_ = InvalidOid;
     TupleDescData* result_shape_ = nullptr;
     Value result_;
