@@ -13,6 +13,10 @@ constexpr std::string_view library_version = "0.2.0";
 
 } // namespace
 
+bool has_virtual_columns_and_temporal_keys() {
+    return PG_VERSION_NUM >= 180000;
+}
+
 void require_matching_sql() {
     const std::optional<Extension> extension = installed_extension();
     // A chain of upgrade scripts passes through older versions.

@@ -1,6 +1,7 @@
 #include "receive/schema/diff/wanted_schema.hpp"
 
 #include "pg/catalog/names.hpp"
+#include "pg/catalog/version.hpp"
 #include "pg/core/encoding.hpp"
 #include "receive/schema/diff/old_definitions.hpp"
 #include "receive/schema/diff/sql_text.hpp"
@@ -258,7 +259,7 @@ WantedSchema wanted_schema(std::optional<wire::SchemaDescription> description,
     if (!description) {
         description = {.epoch = "", .objects = objects_from_definitions(tables)};
     }
-    if constexpr (PG_VERSION_NUM < 180000) {
+    if (!pg::has_virtual_columns_and_temporal_keys()) {
         std::ranges::for_each(description->objects, make_older);
     }
     return Localizer{std::move(description->objects), tables}.run(std::move(description->epoch));
