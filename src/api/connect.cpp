@@ -1,5 +1,6 @@
 // sync_connect() and sync_disconnect(), the receiver's end of pairing.
 #include "api/view_rows.hpp"
+#include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
 #include "policy/code.hpp"
 #include "policy/secret.hpp"
@@ -9,6 +10,7 @@
 #include "store/lifecycle/connection_settings.hpp"
 #include "store/lifecycle/lifecycle.hpp"
 #include "store/site/access.hpp"
+#include "store/site/server_address.hpp"
 #include "store/site/site.hpp"
 #include "wire/common/invite.hpp"
 #include "wire/common/pairing.hpp"
@@ -32,8 +34,32 @@ std::string checked_code(std::string_view typed) {
         "A code has 8 letters and digits, and none of them is 0, 1, I, L or O.");
 }
 
+/// A plain server has no token. The connection gets one that nobody knows, so no peer can speak for it.
+wire::Invite invite_to_server(const pg::Call& call) {
+    const auto address = store::ServerAddress::parse(call.get<std::string>("invite"));
+    const auto password = call.get<Text>("password");
+    if (!call.value("token").is_null || !call.value("code").is_null) {
+        throw Error{Reason::invalid_argument, "a PostgreSQL server takes no token and no code"}.with_hint(
+            "Give the role's password with password => '...'.");
+    }
+    if (password && address.password && password != address.password) {
+        throw Error{Reason::invalid_argument, "the address holds another password than the one given"}
+            .with_hint("Give one of them.");
+    }
+    return {.url = store::url_of({.uri = address.uri()}), .kind = Kind::token, .secret = policy::new_token()};
+}
+
+pg::Value password_in(const pg::Call& call, const wire::Invite& invite) {
+    return invite.url.server && call.value("password").is_null
+               ? pg::to_value(store::ServerAddress::parse(call.get<std::string>("invite")).password)
+               : call.value("password");
+}
+
 wire::Invite invite_in(const pg::Call& call) {
     const auto text = call.get<std::string>("invite");
+    if (wire::PlainServer::resembles(text)) {
+        return invite_to_server(call);
+    }
     const auto token = call.get<Text>("token");
     const auto code = call.get<Text>("code");
     if (token && code) {
@@ -62,7 +88,7 @@ wire::Invite invite_in(const pg::Call& call) {
 /// A site that turns TLS on stays the same site, also if that moves it to another port.
 bool is_same_site(const wire::SiteUrl& before, const wire::SiteUrl& now) {
     return before.text() == now.text() ||
-           (!before.tls && now.tls && before.host == now.host && before.path == now.path);
+           (!before.tls && now.tls && !now.server && before.host == now.host && before.path == now.path);
 }
 
 /// Returns the connection that has the name already, if that connection may take a new credential.
@@ -71,6 +97,13 @@ std::optional<Connection> connection_to_renew(const std::string& name, const wir
     if (existing && existing->direction == Direction::receiver &&
         is_same_site(existing->site_url.value(), url)) {
         return store::connection_to_change(name);
+    }
+    if (existing && existing->direction == Direction::receiver &&
+        existing->site_url.value().server.has_value() == url.server.has_value()) {
+        throw Error{Reason::connection_exists, "connection \"{}\" already exists", existing->name}.with_hint(
+            "Choose another name, or remove that one with sync_delete_connection(). To point it at a new "
+            "address, use sync_update_connection({}, site_url => '...').",
+            pg::quoted_literal(existing->name));
     }
     store::require_free_name(name);
     return std::nullopt;
@@ -93,6 +126,9 @@ void redeem(const receive::PeerAccess& access, const std::string& code) {
 void check_peer(const receive::PeerAccess& access) {
     workers::LocalClient client;
     receive::open_peer(client, access); // Throws unless we speak its protocol.
+    if (access.url.server) {
+        return;
+    }
     const wire::Json answer = receive::PeerClient{client, access}.post(
         wire::connection_status_route, wire::Json::object({{"receiver_url", store::own_url_text()}}));
     const auto status = parse_keyword<Status>(answer["status"].string(), "status of the peer's connection");
@@ -124,7 +160,9 @@ Connection create(const std::string& name, const wire::Invite& invite, const pg:
 }
 
 Connection renew(const Connection& existing, const wire::Invite& invite, const pg::Value& password) {
-    store::replace_token(existing, invite.secret);
+    if (!invite.url.server || existing.policy.status == Status::revoked) {
+        store::replace_token(existing, invite.secret); // Throws for a revoked connection.
+    }
     auto [connection, differences] = change_settings(existing, settings_for(invite, password));
     store::audit_update(connection, differences);
     return connection;
@@ -138,7 +176,7 @@ PEERSYNC_FUNCTION(sync_connect) {
     wire::Invite invite = invite_in(call);
     const Text code =
         invite.kind == Kind::code ? Text{std::exchange(invite.secret, policy::new_token())} : std::nullopt;
-    const pg::Value password = call.value("password");
+    const pg::Value password = password_in(call, invite);
     store::require_enabled();
     const std::optional<Connection> existing = connection_to_renew(name, invite.url);
 

@@ -2,6 +2,7 @@
 
 #include "receive/peer/stream_peer.hpp"
 #include "receive/phoenix/peer.hpp"
+#include "receive/plain/plain_peer.hpp"
 
 #include <algorithm>
 
@@ -18,6 +19,9 @@ bool speaks_our_stream(const wire::Json& status) {
 } // namespace
 
 std::unique_ptr<Peer> open_peer(net::Client& client, const PeerAccess& access) {
+    if (access.url.server) {
+        return open_plain_peer(access);
+    }
     PeerClient peer_client{client, access};
     if (!peer_client.is_peersync()) {
         return open_phoenix_peer(std::move(peer_client));

@@ -39,7 +39,12 @@ def _steps_for_append(table, theirs, ours, pulled):
         for row in theirs]
 
 
-def steps_for_matching(table, theirs, ours, strategy):
+def _is_newer(row, old, column):
+    """A row without a version is older than any with one."""
+    return row[column] is not None and (old[column] is None or int(row[column]) > int(old[column]))
+
+
+def steps_for_matching(table, theirs, ours, strategy, version_column=None):
     key = table.key or list(table.columns)
     unmatched, steps = list(ours), []
     for row in theirs:
@@ -50,6 +55,8 @@ def steps_for_matching(table, theirs, ours, strategy):
         unmatched.remove(old)
         merged = old | {column: value for column, value in row.items() if value is not None}
         new = {"skip": old, "merge": merged}.get(strategy, row)
+        if version_column and not _is_newer(row, old, version_column):
+            new = old
         steps.append(Step("skipped" if new == old else "updated", old, new))
 
     if unmatched and not table.key and strategy in ("overwrite", "merge"):
@@ -84,13 +91,13 @@ def _faulty_steps(tables, steps):
             if step.new and (fault := _fault(table, step, contents))]
 
 
-def pull(tables, pulled, theirs, ours, strategy, on_error):
+def pull(tables, pulled, theirs, ours, strategy, on_error, version_column=None):
     """The receiver's contents afterwards, and the COUNTS of each pulled table. May raise Refused."""
     steps = {table.name: [Step("kept", row, row) for row in ours[table.name]] for table in tables}
     for table in pulled:
         sides = theirs[table.name], ours[table.name]
         steps[table.name] = (_steps_for_append(table, *sides, pulled) if strategy == "append"
-                             else steps_for_matching(table, *sides, strategy))
+                             else steps_for_matching(table, *sides, strategy, version_column))
 
     # A rejected row can make others bad: its children, and a row that takes the code which it now keeps.
     while faults := _faulty_steps(tables, steps):

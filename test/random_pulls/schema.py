@@ -94,18 +94,20 @@ def random_tables(rng, key_kinds):
     return tables
 
 
-def _create_table(rng, table):
+def _create_table(rng, table, shared):
     required = table.key + [column for reference in table.references if reference.required
                             for column in reference.columns]
     definitions = [f"{name} {type_name}" + " NOT NULL" * (name in required)
                    for name, type_name in table.columns.items()]
     if table.key_kind == "serial":
         definitions[0] = "k0 serial"
+    definitions += [f"{name} smallint NOT NULL" for name in shared]
     rng.shuffle(definitions)
     if table.key:
-        definitions.append(f"{rng.choice(['PRIMARY KEY'] * 3 + ['UNIQUE'])} ({', '.join(table.key)})")
+        kind = rng.choice(["PRIMARY KEY"] * 3 + ["UNIQUE"])
+        definitions.append(f"{kind} ({', '.join(shared + table.key)})")
     if table.has_code:
-        definitions.append("UNIQUE (code)" + rng.choice(["", "", " DEFERRABLE"]))
+        definitions.append(f"UNIQUE ({', '.join(shared + ['code'])})" + rng.choice(["", "", " DEFERRABLE"]))
 
     create = f"CREATE TABLE {table.name} ({', '.join(definitions)})"
     if table.has_code or rng.random() < 0.6:
@@ -115,13 +117,18 @@ def _create_table(rng, table):
         f" FOR VALUES WITH (MODULUS 2, REMAINDER {part})" for part in range(2)]
 
 
-def random_definition(rng, tables):
-    """SQL for one side, which has its own order of columns and its own partitions."""
+def random_definition(rng, tables, gathers_branches=False):
+    """SQL for one side, which has its own order of columns and its own partitions.
+
+    A side that gathers branches has the column `branch` in every table, key and reference.
+    """
+    shared = ["branch"] if gathers_branches else []
     statements = [TYPES]
     for table in tables:
-        statements += _create_table(rng, table)
+        statements += _create_table(rng, table, shared)
     statements += [
-        f"ALTER TABLE {table.name} ADD FOREIGN KEY ({', '.join(reference.columns)})"
-        f" REFERENCES {reference.parent.name} ({', '.join(reference.parent.key)}) {reference.options}"
+        f"ALTER TABLE {table.name} ADD FOREIGN KEY ({', '.join(shared + reference.columns)})"
+        f" REFERENCES {reference.parent.name} ({', '.join(shared + reference.parent.key)})"
+        f" {reference.options}"
         for table in tables for reference in table.references]
     return ";\n".join(statements) + ";\n"

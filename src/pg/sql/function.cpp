@@ -73,9 +73,12 @@ bool Call::has_secret_argument() const {
         const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||
                                name == "invite" || name == "code";
         const Value argument = value(name);
-        // An invite may also be pasted into the wrong argument.
-        return !argument.is_null && (is_secret || (argument.type == TEXTOID &&
-                                                   wire::Invite::resembles(argument.as<std::string>())));
+        if (argument.is_null || is_secret || argument.type != TEXTOID) {
+            return is_secret && !argument.is_null;
+        }
+        // An invite or a server's address may also be pasted into the wrong argument.
+        const auto text = argument.as<std::string>();
+        return wire::Invite::resembles(text) || wire::PlainServer::resembles(text);
     });
 }
 

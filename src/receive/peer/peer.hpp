@@ -3,6 +3,7 @@
 #pragma once
 
 #include "net/io/http_interfaces.hpp"
+#include "tables/scan/large_object.hpp"
 #include "tables/values/value_decoder.hpp"
 #include "wire/common/url.hpp"
 #include "wire/stream/attachments.hpp"
@@ -10,6 +11,10 @@
 #include "wire/stream/stream_messages.hpp"
 
 namespace peersync::receive {
+
+struct Difference;
+struct Target;
+class TargetLocks;
 
 struct PeerAccess {
     /// The connection's name, for messages.
@@ -29,6 +34,15 @@ public:
     virtual wire::Verdict answer(const wire::SketchMessage& message) = 0;
 };
 
+/// A sender that only runs queries, so that the receiver leads the comparison with it.
+class QueriedSender {
+public:
+    virtual ~QueriedSender() = default;
+
+    /// Compares the table that has just started. If there is a result, only the rows that differ follow.
+    virtual std::optional<Difference> compare(const Target& target, TargetLocks& locks) = 0;
+};
+
 /// The rows of some tables, one table after the other, in the batches of wire/stream/row_batch.hpp.
 class RowFeed {
 public:
@@ -38,6 +52,10 @@ public:
     virtual wire::Attachment read_attachment() { return {}; }
     virtual void want_large_objects(const std::string& /*route*/,
                                     const std::vector<std::int64_t>& /*objects*/) {}
+    /// Digests a large object here in the way that the sender digests its own.
+    [[nodiscard]] virtual std::optional<std::string> digest_of_own_large_object(Oid object) const {
+        return tables::digest_of_large_object(object);
+    }
 
     /// Returns the filter that is in force for the table.
     virtual std::optional<wire::Condition> start_table() = 0;
@@ -46,8 +64,9 @@ public:
     /// Throws unless everything has arrived.
     virtual void end() = 0;
 
-    /// Null unless the peer offers comparisons.
+    /// If the peer offers comparisons, one of these two is not null.
     virtual DeltaSender* counterpart() { return nullptr; }
+    virtual QueriedSender* queried_sender() { return nullptr; }
 };
 
 class Peer {
@@ -81,6 +100,12 @@ public:
     /// Waits up to `timeout` for an approval. The feed must not outlive the peer.
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                           std::chrono::microseconds timeout) = 0;
+
+    /// Keeps a snapshot of the sender open for as long as this peer lives, and returns its name. All later
+    /// rows() read that snapshot. Returns nothing if the peer cannot share a snapshot in this way.
+    virtual std::optional<std::string> export_snapshot() { return std::nullopt; }
+    /// Makes all later rows() read a snapshot that another Peer of the same connection has exported.
+    virtual void import_snapshot(const std::string& /*name*/) {}
 
     /// The bytes sent and received so far.
     [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;

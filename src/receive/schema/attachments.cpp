@@ -78,7 +78,7 @@ void Attachments::receive(RowFeed& feed, const ImportPlan& plan) {
             break;
         case AttachmentKind::extension_rows: add_rows(next); break;
         case AttachmentKind::large_object:
-            if (needs_content(next, owner_of_referrer(plan, next.name))) {
+            if (needs_content(next, owner_of_referrer(plan, next.name), feed)) {
                 wanted.push_back(next.number);
             }
             break;
@@ -122,14 +122,14 @@ void Attachments::add_rows(const wire::Attachment& rows) {
     }
 }
 
-bool Attachments::needs_content(const wire::Attachment& listed, Oid owner) {
+bool Attachments::needs_content(const wire::Attachment& listed, Oid owner, const RowFeed& feed) {
     const auto source = static_cast<Oid>(listed.number);
     const auto copy = copies_.find(source);
     const bool has_copy = copy != copies_.end() && tables::large_object_exists(copy->second);
     const Oid here = has_copy ? copy->second : source;
     const bool is_another_copy = !has_copy && origins_.contains(ObjectId{LargeObjectRelationId, here}.text());
     const bool is_equal = !is_another_copy && tables::large_object_exists(here) &&
-                          tables::digest_of_large_object(here) == listed.bytes;
+                          feed.digest_of_own_large_object(here) == listed.bytes;
     // An equal object that no pull has made can be referred to, but must never be overwritten.
     if (is_equal || (has_copy && !arguments_.options.updates_rows())) {
         if (has_copy) {

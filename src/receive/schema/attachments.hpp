@@ -26,7 +26,7 @@ public:
 
 private:
     void add_rows(const wire::Attachment& rows);
-    bool needs_content(const wire::Attachment& listed, Oid owner);
+    bool needs_content(const wire::Attachment& listed, Oid owner, const RowFeed& feed);
     void write_content(const wire::Attachment& part);
     void note_origin(Oid source, Oid here);
     void move_sequence(Oid sequence, const wire::Attachment& position);

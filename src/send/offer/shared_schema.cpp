@@ -5,6 +5,7 @@
 #include "pg/core/encoding.hpp"
 #include "pg/core/transaction.hpp"
 #include "tables/schema/catalog_objects.hpp"
+#include "tables/schema/object_choice.hpp"
 
 #include <algorithm>
 
@@ -103,18 +104,14 @@ public:
 
     std::vector<SchemaObject> take() {
         withhold_what_needs_secrets();
-        for (SchemaObject& object : objects_) {
-            if (object.parent.empty() && (object.kind == ObjectKind::table || stands_alone_in_pull(object))) {
-                choose(object);
-            }
-        }
-        std::vector<SchemaObject> chosen;
-        for (SchemaObject& object : objects_) {
-            if (chosen_.contains(object.id)) {
-                chosen.push_back(for_peer(std::move(object)));
-            }
-        }
-        return chosen;
+        const tables::ChoiceRules rules{
+            .is_wanted = [&](const SchemaObject& object) { return stands_alone_in_pull(object); },
+            .follows_calls =
+                with_code_ && std::ranges::none_of(patterns_, &policy::TablePattern::is_everything),
+            .is_secret = [&](const std::string& id) { return secrets_.include(id); },
+            .withheld = withheld_,
+            .censor = [&](SchemaObject& object) { censor(object); }};
+        return tables::choose_objects(std::move(objects_), rules);
     }
 
 private:
@@ -142,10 +139,6 @@ private:
             }
         }
         objects_ = tables::catalog_objects(tables, schemas, with_code_);
-        for (SchemaObject& object : objects_) {
-            by_id_.emplace(object.id, &object);
-            parts_.emplace(object.parent, &object);
-        }
     }
 
     void withhold_what_needs_secrets() {
@@ -170,9 +163,7 @@ private:
 
     /// Whether the object is wanted although no pulled table needs it.
     [[nodiscard]] bool stands_alone_in_pull(const SchemaObject& object) const {
-        const std::string& schema = object.kind == ObjectKind::schema      ? object.name
-                                    : object.kind == ObjectKind::extension ? object["schema"]
-                                                                           : object.schema;
+        const std::string& schema = tables::home_of(object);
         if (object.kind == ObjectKind::sequence && !tables::tables_of_sequence(object).empty()) {
             return pulled_.contains(ObjectId::parse(object["owner"]).relation()) &&
                    !secrets_.include(object["owner"]);
@@ -185,46 +176,7 @@ private:
                  !offer_.would_exclude(name)));
     }
 
-    void choose(const SchemaObject& start) {
-        for (std::vector<const SchemaObject*> waiting{&start}; !waiting.empty();) {
-            const SchemaObject& object = *waiting.back();
-            waiting.pop_back();
-            if (secrets_.include(object.id) || !chosen_.insert(object.id).second ||
-                withheld_.contains(object.id)) {
-                continue;
-            }
-            std::vector<std::string> ids = object.requirements();
-            ids.push_back(object.parent);
-            for (const std::string& id : ids) {
-                if (const auto needed = by_id_.find(id); needed != by_id_.end()) {
-                    waiting.push_back(needed->second);
-                }
-            }
-            for (auto [part, end] = parts_.equal_range(object.id); part != end; ++part) {
-                waiting.push_back(part->second);
-            }
-            add_called_by(object, waiting);
-        }
-    }
-
-    void add_called_by(const SchemaObject& function, std::vector<const SchemaObject*>& waiting) const {
-        if (function.kind != ObjectKind::function || !with_code_ ||
-            std::ranges::any_of(patterns_, &policy::TablePattern::is_everything)) {
-            return;
-        }
-        const std::string body = lowered(function["sql"]);
-        for (auto [whole, end] = parts_.equal_range(""); whole != end; ++whole) {
-            const SchemaObject& other = *whole->second;
-            const bool is_callable =
-                other.kind >= ObjectKind::enumeration && other.kind <= ObjectKind::function;
-            if (is_callable && !other.has("owner") && mentions(body, lowered(other.name))) {
-                waiting.push_back(&other);
-            }
-        }
-    }
-
-    SchemaObject for_peer(SchemaObject object) const {
-        const auto is_unsent = [&](const std::string& id) { return !chosen_.contains(id); };
+    void censor(SchemaObject& object) const {
         const auto is_secret = [&](const std::string& id) {
             return secrets_.include(id) || withheld_.contains(id);
         };
@@ -243,14 +195,6 @@ private:
             (is_behind_mask(object) || std::ranges::any_of(object.requirements(), is_secret))) {
             withhold_expression(object);
         }
-        if (object.kind == ObjectKind::sequence && is_unsent(object["owner"])) {
-            object.properties.erase("owner");
-            object.properties.erase("identity");
-        }
-        object.properties.erase("tables");
-        std::erase_if(object.needs, is_unsent);
-        std::erase_if(object.uses, is_unsent);
-        return object;
     }
 
     /// Many rows of a masked column may hold just its default, and a generated one holds what arrives.
@@ -282,10 +226,7 @@ private:
     std::set<std::string> served_schemas_;
     std::set<std::string> usable_schemas_;
     std::vector<SchemaObject> objects_;
-    std::map<std::string, const SchemaObject*> by_id_;
-    std::multimap<std::string, const SchemaObject*> parts_;
     std::set<std::string> withheld_;
-    std::set<std::string> chosen_;
 };
 
 } // namespace

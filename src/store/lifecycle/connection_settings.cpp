@@ -6,6 +6,7 @@
 #include "store/lifecycle/lifecycle.hpp"
 #include "store/site/access.hpp"
 #include "store/site/own_tables.hpp"
+#include "store/site/server_address.hpp"
 #include "store/site/slice_settings.hpp"
 
 #include <algorithm>
@@ -80,11 +81,35 @@ pg::Value connection_name(const Given& given) {
     return pg::to_value(name);
 }
 
+pg::Value server_address(const Given& given) {
+    const auto typed = given.value.as<std::string>();
+    if (!wire::PlainServer::resembles(typed)) {
+        throw Error{Reason::invalid_argument, R"(connection "{}" leads to a plain PostgreSQL server)",
+                    given.connection.name}
+            .with_hint("Give a postgresql:// address. To pull from a site, make another connection.");
+    }
+    const ServerAddress address = ServerAddress::parse(typed);
+    if (address.password) {
+        owner_query("UPDATE peersync.connection SET download_password = $2 WHERE id = $1",
+                    given.connection.id, address.password);
+    }
+    return pg::to_value(address.uri());
+}
+
 pg::Value site_url(const Given& given) {
-    const wire::SiteUrl url = wire::SiteUrl::parse(given.value.as<std::string>());
     const std::optional<wire::SiteUrl>& old = given.connection.site_url;
+    if (old && old->server) {
+        return server_address(given);
+    }
+    const wire::SiteUrl url = wire::SiteUrl::parse(given.value.as<std::string>());
     if (url.pin || !old || old->authority() != url.authority()) {
         owner_query("UPDATE peersync.connection SET pin = $2 WHERE id = $1", given.connection.id, url.pin);
+        if (url.tls && !url.pin && old && old->pin) {
+            pg::report(pg::Level::notice, "the pin of the old address no longer applies", {},
+                       fmt::format("If the new address has the same self-signed certificate, as a standby "
+                                   "does, set site_url => '{}#pin={}'.",
+                                   url.text(), *old->pin));
+        }
     }
     return pg::to_value(url.text());
 }
@@ -280,6 +305,9 @@ ChangedConnection change_settings(const Connection& connection, const SettingCha
     if (const auto& url = changed.connection.site_url;
         url && connection.site_url && url->pin != connection.site_url->pin) {
         changed.differences.set("pin", Json::object({{"from", connection.site_url->pin}, {"to", url->pin}}));
+    }
+    if (const auto& url = changed.connection.site_url; url && url->server) {
+        require_allowed(*url->server);
     }
     update_mask_privileges();
     pg::request_maintenance_at_commit();

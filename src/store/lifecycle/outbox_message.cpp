@@ -12,6 +12,10 @@ void post_message(MessageKind kind, const Connection& connection, wire::Json bod
     if (!this_site().enabled) {
         return;
     }
+    // A plain server knows nothing of connections.
+    if (connection.site_url.value().server) {
+        return;
+    }
     // The protocol calls our own URL `sender_url` when we tell, and `receiver_url` when we ask.
     const bool tells = kind == MessageKind::tell_status || kind == MessageKind::tell_deletion;
     body.set(tells ? "sender_url" : "receiver_url", own_url_text())

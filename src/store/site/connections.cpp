@@ -2,6 +2,7 @@
 
 #include "policy/secret.hpp"
 #include "store/site/own_tables.hpp"
+#include "store/site/server_address.hpp"
 #include "store/site/slice_settings.hpp"
 #include "wire/common/invite.hpp"
 
@@ -75,6 +76,10 @@ std::optional<wire::SiteUrl> site_url_in(const pg::Row& row) {
     if (!text) {
         return std::nullopt;
     }
+    if (wire::PlainServer::resembles(*text)) {
+        const auto run_as = row.get<std::optional<Oid>>("run_as_id");
+        return url_of({.uri = *text, .is_superusers = run_as && pg::call(superuser_arg, *run_as)});
+    }
     wire::SiteUrl url = wire::SiteUrl::parse(*text);
     url.pin = row.get<Text>("pin");
     return url;
@@ -138,6 +143,10 @@ bool is_number(std::string_view text) {
 Error no_such_connection(std::string_view text) {
     // An invite or a token in the place of a name must not get into the message.
     constexpr std::size_t max_bytes = 40;
+    if (wire::PlainServer::resembles(text)) {
+        return Error{Reason::connection_not_found, "a server's address is not the name of a connection"}
+            .with_hint("Make a connection first, with sync_connect('prod', 'postgresql://...').");
+    }
     return Error{Reason::connection_not_found, "connection \"{}\" does not exist",
                  text.size() > max_bytes ? printable(text, max_bytes / 2) : printable(text)}
         .with_hint("The view sync_connections lists them. Make one with sync_connect() or "
@@ -253,6 +262,10 @@ std::string checked_connection_name(std::string_view typed) {
     if (wire::Invite::resembles(name)) {
         throw Error{Reason::invalid_argument, "an invite cannot be a connection's name"}.with_hint(
             "The name comes first: sync_connect('prod', '<the invite>').");
+    }
+    if (wire::PlainServer::resembles(name)) {
+        throw Error{Reason::invalid_argument, "a server's address cannot be a connection's name"}.with_hint(
+            "The name comes first: sync_connect('prod', 'postgresql://...').");
     }
     if (is_number(name) || uuid_digits(name)) {
         throw Error{Reason::invalid_argument, "connection name \"{}\" reads as a number or a uuid", name}

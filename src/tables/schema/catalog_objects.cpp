@@ -35,44 +35,58 @@ wire::SchemaObject object_in(const pg::Row& row) {
     return object;
 }
 
-/// Returns the schemas of the objects that are needed but not in the list.
-Texts further_schemas(const std::vector<wire::SchemaObject>& objects) {
+/// Returns the ids of the objects that are needed but not in the list.
+Texts missing_from(const std::vector<wire::SchemaObject>& objects) {
     std::set<std::string> missing;
     for (const wire::SchemaObject& object : objects) {
         missing.insert(object.needs.begin(), object.needs.end());
         missing.insert(object.uses.begin(), object.uses.end());
     }
     std::ranges::for_each(objects, [&](const wire::SchemaObject& object) { missing.erase(object.id); });
-    return missing.empty() ? Texts{}
-                           : pg::query_latest("SELECT ARRAY(SELECT DISTINCT schema FROM unnest($1) AS id,"
-                                              " peersync.schema_of_object(id) AS schema"
-                                              " WHERE schema !~ '^(pg_|information_schema$|peersync$|$)')",
-                                              Texts{missing.begin(), missing.end()})
-                                 .at(0)
-                                 .get<Texts>();
+    return {missing.begin(), missing.end()};
+}
+
+bool is_users_schema(const std::string& name) {
+    return !name.empty() && !name.starts_with("pg_") && name != "information_schema" && name != "peersync";
 }
 
 } // namespace
+
+std::vector<wire::SchemaObject> catalog_objects(const CatalogQueries& catalog,
+                                                std::set<std::string> schemas) {
+    for (;;) {
+        const pg::Memory memory;
+        const pg::UsingMemory scope{memory};
+        std::vector<wire::SchemaObject> objects = catalog.objects_in({schemas.begin(), schemas.end()});
+        const std::size_t known = schemas.size();
+        if (const Texts missing = missing_from(objects); !missing.empty()) {
+            std::ranges::copy_if(catalog.schemas_of(missing), std::inserter(schemas, schemas.end()),
+                                 is_users_schema);
+        }
+        if (schemas.size() == known) {
+            return objects;
+        }
+    }
+}
 
 std::vector<wire::SchemaObject> catalog_objects(const std::vector<Oid>& tables, std::set<std::string> schemas,
                                                 bool with_code) {
     const pg::CanonicalText canonical;
     const pg::AsExtensionOwner owner;
-    for (;;) {
-        const pg::Memory memory;
-        const pg::UsingMemory scope{memory};
+    const auto objects_in = [&](const Texts& names) {
         std::vector<wire::SchemaObject> objects;
-        for (const pg::Row& row :
-             pg::query_latest("SELECT * FROM peersync.schema_objects($1, $2, $3)", tables,
-                              Texts{schemas.begin(), schemas.end()}, with_code)) {
+        for (const pg::Row& row : pg::query_latest("SELECT * FROM peersync.schema_objects($1, $2, $3)",
+                                                   tables, names, with_code)) {
             objects.push_back(object_in(row));
         }
-        const std::size_t known = schemas.size();
-        std::ranges::copy(further_schemas(objects), std::inserter(schemas, schemas.end()));
-        if (schemas.size() == known) {
-            return objects;
-        }
-    }
+        return objects;
+    };
+    const auto schemas_of = [](const Texts& ids) {
+        return pg::query_latest("SELECT ARRAY(SELECT DISTINCT peersync.schema_of_object(unnest($1)))", ids)
+            .at(0)
+            .get<Texts>();
+    };
+    return catalog_objects({objects_in, schemas_of}, std::move(schemas));
 }
 
 // pg_upgrade keeps the installation's id, but not the OIDs of functions and constraints.

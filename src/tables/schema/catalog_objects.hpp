@@ -5,6 +5,7 @@
 #include "pg/core/postgres.hpp"
 #include "wire/stream/schema_objects.hpp"
 
+#include <functional>
 #include <set>
 
 namespace peersync::tables {
@@ -13,6 +14,15 @@ namespace peersync::tables {
 /// need.
 std::vector<wire::SchemaObject> catalog_objects(const std::vector<Oid>& tables, std::set<std::string> schemas,
                                                 bool with_code);
+
+/// One database's answers to peersync.schema_objects() and peersync.schema_of_object().
+struct CatalogQueries {
+    std::function<std::vector<wire::SchemaObject>(const std::vector<std::string>& schemas)> objects_in;
+    std::function<std::vector<std::string>(const std::vector<std::string>& ids)> schemas_of;
+};
+
+/// Does the same for any database.
+std::vector<wire::SchemaObject> catalog_objects(const CatalogQueries& catalog, std::set<std::string> schemas);
 
 /// Returns a text that is the same for as long as this database's OIDs mean the same objects.
 std::string catalog_epoch();

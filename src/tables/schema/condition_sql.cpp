@@ -40,13 +40,17 @@ bool needs_more_digits(const wire::Condition& condition, Oid column_type) {
 }
 
 /// An extension's type has its operators in its own schema.
-std::string operator_sql(Oid type, std::string_view symbol) {
+std::string operator_schema_of(Oid type) {
     const char* schema = pg::call([&]() -> const char* {
         const Oid equality = lookup_type_cache(getBaseType(type), TYPECACHE_EQ_OPR)->eq_opr;
         return equality == InvalidOid ? "pg_catalog"
                                       : get_namespace_name(get_func_namespace(get_opcode(equality)));
     });
-    return fmt::format("OPERATOR({}.{})", pg::quoted(pg::from_server(schema)), symbol);
+    return pg::quoted(pg::from_server(schema));
+}
+
+std::string operator_sql(std::string_view schema, std::string_view symbol) {
+    return fmt::format("OPERATOR({}.{})", schema, symbol);
 }
 
 /// The parser finds no operator for a domain over an enum.
@@ -63,74 +67,71 @@ bool is_leakproof(Operator op, Oid type) {
            });
 }
 
-class Writer {
+std::string one_of(const ComparedColumn& column, const std::vector<std::string>& values) {
+    const std::string equals = fmt::format("{} {} ", column.sql, operator_sql(column.operator_schema, "="));
+    if (values.empty()) {
+        return "false";
+    }
+    // Arrays do not nest.
+    return column.is_array ? equals + joined(values, " OR " + equals)
+                           : fmt::format("{}ANY (ARRAY[{}])", equals, joined(values));
+}
+
+std::string comparison_sql(const wire::Condition& condition, const ComparedColumn& column) {
+    std::vector<std::string> values;
+    for (const wire::Literal& literal : condition.values) {
+        values.push_back(column.value_sql(literal, type_of_literal(literal, column.type)));
+    }
+    const auto by = [&](std::string_view symbol) {
+        return fmt::format("{} {} {}", column.sql, operator_sql(column.operator_schema, symbol),
+                           values.at(0));
+    };
+    switch (condition.op) {
+    case Operator::is_null: return column.sql + " IS NULL";
+    case Operator::in: return one_of(column, values);
+    case Operator::like: return by("~~");
+    case Operator::ilike: return by("~~*");
+    default: break;
+    }
+    // The two sides may sort text differently, and must still pick the same rows.
+    const bool orders = condition.op != Operator::eq && condition.op != Operator::ne;
+    return by(keyword_of(condition.op)) + (orders && column.has_collation ? " COLLATE \"C\"" : "");
+}
+
+/// The columns of a table here, whose values are bound as parameters.
+class LocalColumns {
 public:
-    Writer(const pg::OpenRelation& table, std::vector<pg::Value>& parameters, std::string_view guard)
+    LocalColumns(const pg::OpenRelation& table, std::vector<pg::Value>& parameters, std::string_view guard)
         : table_{table}, columns_{columns_of(table)}, parameters_{parameters}, guard_{guard} {}
 
-    std::string sql(const wire::Condition& condition) {
-        std::vector<std::string> parts;
-        for (const wire::Condition& operand : condition.operands) {
-            parts.push_back(sql(operand));
-        }
-        switch (condition.op) {
-        case Operator::all: return parts.empty() ? "true" : '(' + joined(parts, " AND ") + ')';
-        case Operator::any: return parts.empty() ? "false" : '(' + joined(parts, " OR ") + ')';
-        case Operator::negation: return "(NOT " + parts.at(0) + ')';
-        default: return '(' + guarded_comparison(condition, column_named(condition.column)) + ')';
-        }
-    }
-
-private:
-    std::string guarded_comparison(const wire::Condition& condition, const Column& column) {
-        const std::string sql = comparison(condition, column);
-        return guard_.empty() || is_leakproof(condition.op, column.type.type)
-                   ? sql
-                   : fmt::format("CASE WHEN {} THEN {} END", guard_, sql);
-    }
-
-    std::string comparison(const wire::Condition& condition, const Column& column) {
+    ComparedColumn compared_in(const wire::Condition& condition) {
+        const Column& column = column_named(condition.column);
         Oid type = base_of(column.type).type;
         std::string name = operand_sql(pg::quoted(column.name), column.type.type);
         if (needs_more_digits(condition, type)) {
             type = NUMERICOID;
             name += "::numeric";
         }
-        std::vector<std::string> values;
-        for (const wire::Literal& literal : condition.values) {
-            values.push_back(bind(literal, column, type));
-        }
-        switch (condition.op) {
-        case Operator::is_null: return name + " IS NULL";
-        case Operator::in: return one_of(name, type, values);
-        case Operator::like: return fmt::format("{} {} {}", name, operator_sql(type, "~~"), values.at(0));
-        case Operator::ilike: return fmt::format("{} {} {}", name, operator_sql(type, "~~*"), values.at(0));
-        default: break;
-        }
-        // The two sides may sort text differently, and must still pick the same rows.
-        const bool orders = condition.op != Operator::eq && condition.op != Operator::ne;
-        return fmt::format("{} {} {}{}", name, operator_sql(type, keyword_of(condition.op)), values.at(0),
-                           orders && column.type.collation != InvalidOid ? " COLLATE \"C\"" : "");
+        return {
+            .sql = name,
+            .type = type,
+            .operator_schema = operator_schema_of(type),
+            .is_array = scalar_of(type) != type,
+            .has_collation = column.type.collation != InvalidOid,
+            .value_sql = [this, &column, type](const wire::Literal& literal,
+                                               Oid read_as) { return bind(literal, column, type, read_as); },
+            .guard = guard_.empty() || is_leakproof(condition.op, column.type.type) ? "" : guard_};
     }
 
-    static std::string one_of(const std::string& name, Oid type, const std::vector<std::string>& values) {
-        const std::string equals = fmt::format("{} {} ", name, operator_sql(type, "="));
-        if (values.empty()) {
-            return "false";
-        }
-        // Arrays do not nest.
-        return scalar_of(type) != type ? equals + joined(values, " OR " + equals)
-                                       : fmt::format("{}ANY (ARRAY[{}])", equals, joined(values));
-    }
-
-    std::string bind(const wire::Literal& literal, const Column& column, Oid column_type) {
+private:
+    std::string bind(const wire::Literal& literal, const Column& column, Oid column_type, Oid read_as) {
         try {
             const pg::CanonicalText canonical;
             const std::optional<std::string> text =
                 literal.has_amounts && literal.text
                     ? pg::from_server(from_amounts(pg::to_server(*literal.text), column_type))
                     : literal.text;
-            parameters_.push_back(pg::to_value(text).converted_to(type_of_literal(literal, column_type)));
+            parameters_.push_back(pg::to_value(text).converted_to(read_as));
         } catch (const Error& error) {
             throw Error{Reason::invalid_filter,
                         R"(the filter has a value that does not fit column "{}" of "{}")", column.name,
@@ -158,14 +159,34 @@ private:
 
 } // namespace
 
+std::string condition_sql(const wire::Condition& condition,
+                          const std::function<ComparedColumn(const wire::Condition&)>& column_of) {
+    std::vector<std::string> parts;
+    for (const wire::Condition& operand : condition.operands) {
+        parts.push_back(condition_sql(operand, column_of));
+    }
+    switch (condition.op) {
+    case Operator::all: return parts.empty() ? "true" : '(' + joined(parts, " AND ") + ')';
+    case Operator::any: return parts.empty() ? "false" : '(' + joined(parts, " OR ") + ')';
+    case Operator::negation: return "(NOT " + parts.at(0) + ')';
+    default: break;
+    }
+    const ComparedColumn column = column_of(condition);
+    const std::string sql = comparison_sql(condition, column);
+    return column.guard.empty() ? '(' + sql + ')'
+                                : fmt::format("(CASE WHEN {} THEN {} END)", column.guard, sql);
+}
+
 std::string condition_sql(const wire::Condition& condition, const pg::OpenRelation& table,
                           std::vector<pg::Value>& parameters, std::string_view guard) {
-    return Writer{table, parameters, guard}.sql(condition);
+    LocalColumns columns{table, parameters, guard};
+    return condition_sql(condition, [&](const wire::Condition& part) { return columns.compared_in(part); });
 }
 
 std::string equality_sql(const std::string& left, const std::string& right, const pg::ColumnType& type) {
-    return fmt::format("{} {} {}{}", operand_sql(left, type.type), operator_sql(type.type, "="),
-                       operand_sql(right, type.type), pg::collate_sql(type.collation));
+    return fmt::format("{} {} {}{}", operand_sql(left, type.type),
+                       operator_sql(operator_schema_of(type.type), "="), operand_sql(right, type.type),
+                       pg::collate_sql(type.collation));
 }
 
 } // namespace peersync::tables

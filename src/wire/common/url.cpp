@@ -196,7 +196,19 @@ std::optional<std::string> Url::query() const {
     return part_of(*this, CURLUPART_QUERY);
 }
 
+bool PlainServer::resembles(std::string_view text) {
+    const std::string start = lowered(trimmed(text).substr(0, 20));
+    const auto starts_with = [&](std::string_view prefix) { return start.starts_with(prefix); };
+    return std::ranges::any_of(std::array{"postgresql://", "postgres://", "host=", "hostaddr=", "port=",
+                                          "dbname=", "user=", "password=", "sslmode=", "service="},
+                               starts_with);
+}
+
 SiteUrl SiteUrl::parse(std::string_view typed) {
+    if (PlainServer::resembles(typed)) {
+        throw Error{Reason::invalid_argument, "the address of a PostgreSQL server is no site's URL"}
+            .with_hint("To pull from that server, use sync_connect(name, 'postgresql://...').");
+    }
     std::string_view fragment = trimmed(typed);
     if (fragment.size() > max_url_bytes) {
         throw bad_url("it is too long");
@@ -240,7 +252,7 @@ std::string SiteUrl::authority() const {
 }
 
 std::string SiteUrl::text() const {
-    return fmt::format("{}://{}{}", tls ? "https" : "http", authority(), path);
+    return server ? server->uri : fmt::format("{}://{}{}", tls ? "https" : "http", authority(), path);
 }
 
 std::string SiteUrl::text_with_pin() const {
@@ -248,6 +260,10 @@ std::string SiteUrl::text_with_pin() const {
 }
 
 std::string SiteUrl::route(std::string_view name, std::string_view prefix) const {
+    if (server) {
+        throw Error{Reason::not_supported, "{} is a plain PostgreSQL server, and no site", text()}.with_hint(
+            "That takes pg_peersync on the sender.");
+    }
     return fmt::format("{}{}/sync/{}", text(), prefix, name);
 }
 

@@ -38,6 +38,19 @@ private:
     std::unique_ptr<Curl_URL, void (*)(Curl_URL*)> parts_;
 };
 
+/// A PostgreSQL server that is reached through libpq, and needs no extension.
+struct PlainServer {
+    /// Whether a text is meant as libpq's URI or connection string, and so may hold a password.
+    static bool resembles(std::string_view text);
+
+    /// The form that store/site/server_address.hpp gives it, which has no password.
+    std::string uri;
+    /// The connection runs as a superuser, so it may use this server's own identity and files.
+    bool is_superusers = false;
+
+    bool operator==(const PlainServer&) const = default;
+};
+
 /// Where a site is. Every way to type one address gives the same `text()`.
 struct SiteUrl {
     bool tls = true;
@@ -48,6 +61,8 @@ struct SiteUrl {
     std::string path;
     /// The SHA-256 of the public key of the site's certificate, in base64url.
     std::optional<std::string> pin;
+    /// If this is set, the other members mean nothing. parse() never sets it, so a peer cannot.
+    std::optional<PlainServer> server = {};
 
     /// Reads `[scheme://]host[:port][/path][#pin=...]`. Without a scheme it is http on loopback, else https.
     /// PhoenixKit's prefix and a route at the end are dropped. Throws `invalid_argument`.

@@ -1,0 +1,115 @@
+#include "receive/plain/plain_peer.hpp"
+
+#include "pg/core/text_forms.hpp"
+#include "receive/plain/server_feed.hpp"
+#include "receive/plain/server_schema.hpp"
+#include "tables/schema/money.hpp"
+
+namespace peersync::receive {
+namespace {
+
+/// As on a site, a summary counts the rows of all but large tables.
+void summarize(ServerLink& link, ServerTable& table) {
+    constexpr std::int64_t max_counted_bytes = std::int64_t{64} << 20U;
+    wire::TableDescription& description = table.description;
+    description.columns.clear();
+    if (description.size_bytes <= max_counted_bytes) {
+        description.row_count =
+            wire::Json::parse(
+                link.text("SELECT pg_catalog.to_json(pg_catalog.count(*)) FROM " + table.rows_sql))
+                .integer();
+    }
+}
+
+class PlainPeer final : public Peer {
+public:
+    explicit PlainPeer(PeerAccess access)
+        : access_{std::move(access)}, link_{std::make_unique<ServerLink>(access_, bytes_)} {}
+
+    std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override {
+        ServerLink& link = idle_link();
+        link.begin();
+        const ServerCatalog& catalog = catalog_.emplace(link);
+        const std::vector<ServerListing> listed = catalog.select(request);
+        std::vector<wire::TableDescription> descriptions;
+        for (ServerTable& table : describe_tables(link, catalog, listed)) {
+            if (request.depth == wire::Depth::summary) {
+                summarize(link, table);
+            }
+            descriptions.push_back(std::move(table.description));
+        }
+        schema_.reset();
+        if (request.depth == wire::Depth::definition) {
+            schema_ = describe_schema(link, catalog, request, listed);
+        }
+        schema_stamp_ = schema_ ? schema_->stamp : "";
+        link.commit();
+        return descriptions;
+    }
+
+    std::optional<wire::SchemaDescription> take_schema() override {
+        return std::exchange(schema_, std::nullopt);
+    }
+
+    [[nodiscard]] std::string schema_stamp() const override { return schema_stamp_; }
+
+    std::vector<std::string> dropped_among(const std::string& epoch,
+                                           const std::vector<std::string>& ids) override {
+        ServerLink& link = idle_link();
+        link.begin();
+        std::vector<std::string> dropped = dropped_on_server(link, epoch, ids);
+        link.commit();
+        return dropped;
+    }
+
+    [[nodiscard]] bool has_attachments() const override { return true; }
+
+    [[nodiscard]] tables::Form form_of(const wire::ColumnDescription& column) const override {
+        return column.portable_type && !tables::travels_as_amounts(column) ? tables::Form::binary
+                                                                           : tables::Form::printed;
+    }
+
+    [[nodiscard]] std::string encoding() const override { return link_->encoding(); }
+
+    std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
+                                  std::chrono::microseconds /*timeout*/) override {
+        return open_server_feed(idle_link(), catalog_.value(), request, snapshot_);
+    }
+
+    std::optional<std::string> export_snapshot() override {
+        // The snapshot lasts as long as the transaction that exported it, so that needs a session of its own.
+        ServerLink& link = snapshot_holder_.emplace(access_, bytes_);
+        link.begin();
+        return snapshot_ = link.text("SELECT pg_catalog.pg_export_snapshot()");
+    }
+
+    void import_snapshot(const std::string& name) override { snapshot_ = name; }
+
+    [[nodiscard]] std::int64_t bytes_transferred() const override { return bytes_; }
+
+private:
+    /// A failure may have left the session in the middle of anything.
+    ServerLink& idle_link() {
+        if (!link_->is_idle()) {
+            link_ = std::make_unique<ServerLink>(access_, bytes_);
+        }
+        return *link_;
+    }
+
+    PeerAccess access_;
+    std::int64_t bytes_ = 0;
+    std::unique_ptr<ServerLink> link_;
+    std::optional<ServerCatalog> catalog_;
+    std::optional<wire::SchemaDescription> schema_;
+    std::string schema_stamp_;
+    std::optional<ServerLink> snapshot_holder_;
+    std::optional<std::string> snapshot_;
+};
+
+} // namespace
+
+std::unique_ptr<Peer> open_plain_peer(const PeerAccess& access) {
+    return std::make_unique<PlainPeer>(access);
+}
+
+} // namespace peersync::receive
