@@ -7,6 +7,7 @@ from decimal import Decimal
 import pytest
 
 from harness import Pair, Server, counts, refused
+from harness.plain import address_of
 
 DOLLAR, YEN, EURO = "C", "ja_JP.UTF-8", "de_DE.UTF-8"
 MENU = "CREATE TABLE menu (id int PRIMARY KEY, price money)"
@@ -131,3 +132,20 @@ def test_a_record_is_not_rounded(between, price):
     pair.set_up(MENU)
     with refused("inexact_value", "price", "10.5"):
         pair.receiver.call("sync_import_records", "menu", {"id": 1, "price": price})
+
+
+@pytest.mark.parametrize("there, here", [(YEN, DOLLAR), (EURO, DOLLAR), (YEN, YEN)])
+def test_amounts_arrive_from_a_plain_server(between, there, here):
+    pair = between(there, here)
+    pair.receiver.call("sync_disconnect", "src")
+    pair.receiver.call("sync_connect", "src", address_of(pair.sender, "postgres"))
+    pair.set_up(f"""{MENU}; ALTER TABLE menu ADD extras money[];
+                    CREATE TYPE entry AS (net money); CREATE TABLE book (entry entry)""",
+                sender="INSERT INTO menu VALUES (1, 1500, ARRAY[(-20)::money]), (2, 7, NULL)")
+    assert counts(pair.pull("menu", filter="price > 7.5")) == {"menu": (1, 0, 0, 0)}
+    assert counts(pair.pull("menu", "mirror", method="delta")) == {"menu": (1, 0, 1, 0)}
+    assert prices(pair.receiver) == [1500, 7]
+    assert pair.receiver.value("SELECT extras[1]::numeric FROM menu WHERE id = 1") == -20
+    if there != here:
+        with refused("not_supported", "entry", "lc_monetary"):
+            pair.pull("book")

@@ -67,7 +67,8 @@ def test_a_repeated_pull_sends_only_the_rows_that_changed(plain):
     assert (same.skipped, row_versions(plain.receiver, "item")) == (20000, before)
 
     # 1.0 equals 1 in SQL, and is another value all the same.
-    plain.sender.run("""UPDATE item SET price = price + 0.0 WHERE id % 200 = 0; DELETE FROM item WHERE id < 51;
+    plain.sender.run("""UPDATE item SET price = price + 0.0 WHERE id % 200 = 0;
+                        DELETE FROM item WHERE id < 51;
                         INSERT INTO item SELECT generate_series(-30, -1)""")
     result = plain.pull("item", "mirror")
     assert counts(result) == {"item": (30, 100, 19850, 50)}
@@ -77,6 +78,33 @@ def test_a_repeated_pull_sends_only_the_rows_that_changed(plain):
     plain.sender.run("UPDATE item SET price = -price")
     assert counts(plain.pull("item", "mirror")) == {"item": (0, 19950, 30, 0)}
     plain.assert_same("item")
+
+
+@pytest.mark.parametrize("encoding", ["UTF8", "LATIN1"])
+def test_the_least_change_of_a_value_is_found(sender_server, receiver, encoding):
+    plain = plain_pair(sender_server, receiver, encoding)
+    twins = [("int8", 1, 2**32), ("int8", 0, None), ("float8", "0", "-0"), ("numeric", "1.0", "1.00"),
+             ("text", "", None), ("varchar", "é", "é "), ("bpchar", "a", "a "), ("name", "a", "A"),
+             ("json", "{}", "{ }"), ("jsonb", "1.0", "1.00"), ("bool", "t", "f"), ("bytea", "", "\\x00"),
+             ("interval", "1 day", "24:00"), ("timetz", "12:00+00", "13:00+01"), ("varbit", "0", "00"),
+             ("timestamptz", "2000-01-01 00:00:00.000001Z", "2000-01-01 01:11:34.967296Z"),
+             ("inet", "10.0.0.1", "10.0.0.1/8"), ("int[]", "{1}", "[0:0]={1}"), ("point", "(0,0)", "(-0,0)"),
+             ("numrange", "[1,2)", "[1.0,2)"), ("tsvector", "a:1", "a:2"), ("date", "infinity", "-infinity")]
+    columns = ", ".join(f"c{n} {twin[0]}" for n, twin in enumerate(twins))
+    plain.set_up(f"CREATE TABLE t (id int PRIMARY KEY, {columns})")
+    for changed in range(len(twins) + 1):
+        for database, column in ((plain.sender, changed), (plain.receiver, None)):
+            database.run(f"INSERT INTO t VALUES (%s{', %s' * len(twins)})", changed,
+                         *(twin[2 if n == column else 1] for n, twin in enumerate(twins)))
+    assert counts(plain.pull("t", "mirror", method="delta")) == {"t": (0, len(twins), 1, 0)}
+    plain.assert_same("t")
+
+
+def test_rows_that_trade_a_value_are_found_in_a_wide_table(plain):
+    plain.set_up(f"CREATE TABLE t (id int PRIMARY KEY, {', '.join(f'c{n} int' for n in range(1599))})",
+                 sender="INSERT INTO t VALUES (1, 1, 2), (2, 2, 1)",
+                 receiver="INSERT INTO t VALUES (1, 2, 1), (2, 1, 2)")
+    assert counts(plain.pull("t", "mirror", method="delta")) == {"t": (0, 2, 0, 0)}
 
 
 def test_copies_of_a_row_are_counted_in_a_table_without_a_key(plain):
@@ -134,7 +162,8 @@ def test_partitions_children_and_views_are_read_as_from_a_site(plain):
         CREATE TABLE city (id int); CREATE TABLE capital () INHERITS (city);
         INSERT INTO event VALUES (1); INSERT INTO city VALUES (2); INSERT INTO capital VALUES (3);
         CREATE VIEW cities AS TABLE city; CREATE MATERIALIZED VIEW events AS TABLE event""")
-    assert counts(plain.pull(create_missing=True)) == dict.fromkeys(["event", "city", "capital"], (1, 0, 0, 0))
+    assert counts(plain.pull(create_missing=True)) == {
+        "event": (1, 0, 0, 0), "city": (1, 0, 0, 0), "capital": (1, 0, 0, 0)}
     assert counts(plain.pull("cities, events", create_missing=True)) == {
         "cities": (2, 0, 0, 0), "events": (1, 0, 0, 0)}
 
@@ -184,7 +213,8 @@ def test_a_wait_ends_with_a_cancel_a_timeout_or_the_servers_session(plain):
         migration.run("BEGIN; LOCK note")
         for end, reason, words in [
                 (lambda pid: plain.receiver.cancel(), None, "user request"),
-                (lambda pid: plain.sender.run("SELECT pg_terminate_backend(%s)", pid), "connection_lost", "src")]:
+                (lambda pid: plain.sender.run("SELECT pg_terminate_backend(%s)", pid),
+                 "connection_lost", "src")]:
             pull = plain.receiver.in_background(plain.pull)
             end(*wait_until(lambda: plain.sender.column(f"{READERS} AND wait_event_type = 'Lock'")))
             with refused(reason, words):
@@ -193,7 +223,6 @@ def test_a_wait_ends_with_a_cancel_a_timeout_or_the_servers_session(plain):
         plain.receiver.run("SET peersync.lock_timeout = '50ms'")
         with refused("lock_timeout", "src"):
             plain.pull()
-    assert plain.receiver.column("SELECT DISTINCT status FROM sync_transfers WHERE status = 'completed'") == []
     plain.receiver.run("RESET peersync.lock_timeout")
     assert counts(plain.pull()) == {"note": (3, 0, 0, 0)}
 

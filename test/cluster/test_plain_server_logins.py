@@ -166,7 +166,8 @@ def test_a_silent_host_is_given_up_or_passed_over(managed, receiver):
         # Once its queue is full, the socket answers no further connection.
         cleanup.enter_context(socket.create_connection((host, port)))
         with refused("peer_unreachable", "in time"):
-            receiver.call("sync_connect", "src", address_of(managed, "trusted", port=port) + "?connect_timeout=1")
+            receiver.call("sync_connect", "src",
+                          address_of(managed, "trusted", port=port) + "?connect_timeout=1")
         both = address_of(managed, "trusted").replace("@", f"@{host}:{port},") + "?connect_timeout=1"
         assert receiver.call("sync_connect", "src", both)[0].site_url == both
 

@@ -34,7 +34,8 @@ def test_a_migration_is_followed(plain):
         INSERT INTO item (code, state) VALUES ('a', 'new')""")
     for _ in range(2):
         plain.pull("item", create_missing=True)
-    plain.sender.run("""ALTER TABLE item ALTER code TYPE varchar(9), DROP old; ALTER TABLE item RENAME state TO s;
+    plain.sender.run("""ALTER TABLE item ALTER code TYPE varchar(9), DROP old;
+                        ALTER TABLE item RENAME state TO s;
                         ALTER TYPE kinds.state ADD VALUE 'sold'; CREATE INDEX ON item (code)""")
     plain.sender.run("UPDATE item SET code = 'a long one'::varchar(9), s = 'sold'")
     assert counts(plain.pull("item", "mirror", alter_schema="all")) == {"item": (0, 1, 0, 0)}
@@ -55,8 +56,8 @@ def test_sequences_and_large_objects_come_along(plain):
         CREATE SEQUENCE ticket; CREATE SEQUENCE hidden; REVOKE ALL ON hidden FROM reader;
         SELECT setval('ticket', 41);
         CREATE TABLE file (id int PRIMARY KEY, content oid);
-        INSERT INTO file VALUES (1, lo_from_bytea(70001, repeat('abc', 400000)::bytea)), (2, lo_create(70002)),
-                                (3, NULL);
+        INSERT INTO file VALUES (1, lo_from_bytea(70001, repeat('abc', 400000)::bytea)),
+                                (2, lo_create(70002)), (3, NULL);
         GRANT SELECT ON LARGE OBJECT 70001 TO reader""")
     (first,) = plain.pull(create_missing=True)
     omissions = left_out(plain.receiver)
@@ -78,6 +79,7 @@ def test_the_copy_serves_masked_slices_onward(plain, receiver_server):
         INSERT INTO customer VALUES (1, 'ann@shop.test'), (2, 'bo@shop.test');
         INSERT INTO orders VALUES (10, 1), (20, 2)""")
     plain.pull("*", "mirror", create_missing=True)
-    onward = Pair(plain.receiver, receiver_server.create_database()).connect(masks={"customer.email": "email"})
+    onward = Pair(plain.receiver, receiver_server.create_database())
+    onward.connect(masks={"customer.email": "email"})
     onward.pull("orders", filter="id = 10", follow="parents", create_missing=True)
     assert onward.receiver.rows("SELECT id, email LIKE 'ann%' FROM customer") == [(1, False)]

@@ -206,8 +206,8 @@ def test_a_pull_from_a_plain_server_does_what_the_model_does(either_path, strate
 
 @pytest.mark.parametrize("source", ["site", "plain server"])
 @pytest.mark.parametrize("argument, strategy", [
-    ("set_columns", "skip"), ("set_columns", "overwrite"), ("set_columns", "merge"), ("set_columns", "mirror"),
-    ("version_column", "overwrite"), ("version_column", "merge")])
+    ("set_columns", "skip"), ("set_columns", "overwrite"), ("set_columns", "merge"),
+    ("set_columns", "mirror"), ("version_column", "overwrite"), ("version_column", "merge")])
 def test_branches_and_versions_do_what_the_model_does(owned, argument, strategy, source):
     pair = owned if source == "site" else from_plain_server(owned)
     check_seeds(pair, FEWER_SEEDS, lambda seed: Case(seed, strategy, *varied(seed), argument))

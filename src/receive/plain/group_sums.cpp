@@ -1,21 +1,18 @@
 #include "receive/plain/group_sums.hpp"
 
-#include "base/text.hpp"
 #include "pg/catalog/lock_wait.hpp"
 #include "pg/catalog/names.hpp"
 #include "pg/core/text_forms.hpp"
+#include "receive/plain/row_hashes.hpp"
 #include "store/history/progress.hpp"
 #include "tables/schema/source.hpp"
 #include "tables/schema/types.hpp"
-
-#include <sodium.h>
 
 #include <bit>
 #include <numeric>
 
 extern "C" {
 #include <catalog/pg_type.h>
-#include <port/pg_bswap.h>
 }
 
 namespace peersync::receive {
@@ -26,28 +23,6 @@ constexpr std::int64_t rows_per_first_group = 12;
 constexpr std::uint64_t max_groups = std::uint64_t{1} << 20U;
 /// With so many groups, few keys share one.
 constexpr std::uint64_t group_for_each_key = std::uint64_t{1} << 31U;
-
-struct GroupSum {
-    std::uint32_t group;
-    std::uint32_t rows;
-    std::uint64_t sum;
-
-    auto operator<=>(const GroupSum&) const = default;
-};
-
-using GroupSums = std::vector<GroupSum>;
-using Groups = std::vector<std::uint32_t>;
-
-/// Reads what RowHashes::sums_sql() gives, and sorts it.
-GroupSums sums_in(std::string_view bytes) {
-    GroupSums sums(bytes.size() / sizeof(GroupSum));
-    std::copy_n(bytes.data(), sums.size() * sizeof(GroupSum), reinterpret_cast<char*>(sums.data()));
-    for (GroupSum& sum : sums) {
-        sum = {pg_ntoh32(sum.group), pg_ntoh32(sum.rows), pg_ntoh64(sum.sum)};
-    }
-    std::ranges::sort(sums);
-    return sums;
-}
 
 Groups differing_groups(const GroupSums& ours, const GroupSums& theirs) {
     GroupSums unmatched;
@@ -67,105 +42,6 @@ std::int64_t rows_in(GroupSums sums, const Groups& groups) {
     std::erase_if(sums, [&](const GroupSum& sum) { return !std::ranges::binary_search(groups, sum.group); });
     return rows_in(sums);
 }
-
-/// Returns the type as which both sides digest a column. A record's binary form names the types of its
-/// fields.
-Oid digested_type(const ServerQuery& query, std::size_t position) {
-    if (!query.request().columns[position].is_binary) {
-        return TEXTOID;
-    }
-    const Oid type = tables::portable_type_named(query.column(position).portable_type.value());
-    if (tables::is_integer(type)) {
-        return INT8OID;
-    }
-    return tables::are_interchangeable(type, TEXTOID) ? TEXTOID : type;
-}
-
-/// The SQL with which one side digests its rows and puts them into groups.
-class RowHashes {
-public:
-    /// `values` are that side's SQL for the requested columns.
-    RowHashes(const ServerQuery& query, std::vector<std::string> values, std::int64_t seed,
-              bool shares_encoding) {
-        std::vector<std::string> key_hashes;
-        for (std::size_t position = 0; position < values.size(); ++position) {
-            const Oid type = digested_type(query, position);
-            values[position] = fmt::format("({})::pg_catalog.{}", values[position],
-                                           always_quoted(tables::portable_name(type).value()));
-            if (std::ranges::count(query.table().description.primary_key, query.column(position).name) > 0) {
-                key_hashes.push_back(quick_hash(values[position], type, position, shares_encoding));
-            }
-        }
-        digest_ = hash_of(joined(values), seed);
-        key_hash_ = key_hashes.empty() ? digest_ : joined(key_hashes, " OPERATOR(pg_catalog.#) ");
-    }
-
-    /// Returns the select list with each row's group among `count`, which is a power of two, and its digest.
-    [[nodiscard]] std::string select_list(std::uint64_t count) const {
-        return fmt::format("{} AS g, {} AS d", group_sql(count), digest_);
-    }
-
-    /// Returns the query that packs the sums of such rows into one value.
-    static std::string sums_sql(const std::string& rows) {
-        return fmt::format(
-            "SELECT pg_catalog.string_agg(pg_catalog.int4send(g) OPERATOR(pg_catalog.||) "
-            "pg_catalog.int4send(n)"
-            " OPERATOR(pg_catalog.||) pg_catalog.int8send(s), NULL::pg_catalog.bytea)"
-            " FROM (SELECT g, pg_catalog.count(*)::pg_catalog.int4 AS n,"
-            " pg_catalog.numeric_mod(pg_catalog.sum(d), 9223372036854775807)::pg_catalog.int8 AS s"
-            " FROM ({}) AS digested GROUP BY g) AS summed",
-            rows);
-    }
-
-    /// Returns the condition that a row is in one of these groups.
-    [[nodiscard]] std::string is_among(const Groups& groups, std::uint64_t count) const {
-        constexpr std::size_t listed_bits_per_group = 40;
-        if (count > listed_bits_per_group * groups.size()) {
-            std::vector<std::string> numbers(groups.size());
-            std::ranges::transform(groups, numbers.begin(), [](auto group) { return std::to_string(group); });
-            return fmt::format(
-                "{} OPERATOR(pg_catalog.=) ANY (SELECT pg_catalog.unnest('{{{}}}'::pg_catalog.int4[]))",
-                group_sql(count), joined(numbers, ","));
-        }
-        std::vector<unsigned char> bitmap(count / 8 + 1);
-        for (const std::uint32_t group : groups) {
-            bitmap.at(group / 8) |= 1U << (group % 8);
-        }
-        std::string hex(2 * bitmap.size(), ' ');
-        sodium_bin2hex(hex.data(), hex.size() + 1, bitmap.data(), bitmap.size());
-        return fmt::format("pg_catalog.get_bit(E'\\\\x{}'::pg_catalog.bytea, {})::pg_catalog.bool", hex,
-                           group_sql(count));
-    }
-
-private:
-    /// Unlike the types' own hashes, this one tells apart values that are equal yet differ, as 1.0 and 1.00
-    /// do.
-    static std::string hash_of(const std::string& values, std::int64_t seed) {
-        return fmt::format("pg_catalog.hash_array_extended(ARRAY[pg_catalog.record_send(ROW({}))], {})",
-                           values, seed);
-    }
-
-    /// Any hash will do for a key, as long as the same value has the same one on both sides.
-    static std::string quick_hash(const std::string& value, Oid type, std::size_t seed,
-                                  bool shares_encoding) {
-        std::string hash = hash_of(value, static_cast<std::int64_t>(seed));
-        if (type == INT8OID || type == UUIDOID) {
-            hash = fmt::format("pg_catalog.{}({}, {})",
-                               type == INT8OID ? "hashint8extended" : "uuid_hash_extended", value, seed);
-        } else if (type == TEXTOID && shares_encoding) {
-            hash = fmt::format(R"(pg_catalog.hashtextextended({} COLLATE pg_catalog."C", {}))", value, seed);
-        }
-        // The column may allow NULL here.
-        return fmt::format("COALESCE({}, 0)", hash);
-    }
-
-    [[nodiscard]] std::string group_sql(std::uint64_t count) const {
-        return fmt::format("pg_catalog.int8and({}, {})::pg_catalog.int4", key_hash_, count - 1);
-    }
-
-    std::string digest_;
-    std::string key_hash_;
-};
 
 std::vector<std::string> values_there(const ServerQuery& query) {
     std::vector<std::string> values;
@@ -190,18 +66,12 @@ bool has_printed_columns(const wire::TableRequest& request) {
     return !std::ranges::all_of(request.columns, &wire::ColumnRequest::is_binary);
 }
 
-std::int64_t new_seed() {
-    std::uint64_t seed = 0;
-    randombytes_buf(&seed, sizeof seed);
-    return static_cast<std::int64_t>(seed >> 1U);
-}
-
 class GroupComparison {
 public:
-    GroupComparison(ServerLink& link, const ServerQuery& query, const Target& target, std::int64_t seed)
+    GroupComparison(ServerLink& link, const ServerQuery& query, const Target& target)
         : link_{link}, query_{query}, target_{target}, encoding_{pg::prepare_encoding(link.encoding())},
-          here_{query, values_here(target.plan), seed, link.shares_encoding()},
-          there_{query, values_there(query), seed, link.shares_encoding()},
+          seeds_{new_seeds(query)}, here_{query, values_here(target.plan), seeds_, link.shares_encoding()},
+          there_{query, values_there(query), seeds_, link.shares_encoding()},
           needs_locators_{target.options.strategy == Strategy::mirror ||
                           target.plan.matching == Matching::by_whole_row} {}
 
@@ -280,7 +150,7 @@ private:
     }
 
     void ask_for_sums(std::uint64_t count, const std::string& condition) {
-        link_.send(RowHashes::sums_sql(query_.select(there_.select_list(count)) + " AND " + condition));
+        link_.send(sums_sql(query_.select(there_.select_list(count)) + " AND " + condition));
     }
 
     GroupSums their_sums(std::uint64_t count) {
@@ -296,7 +166,7 @@ private:
         GroupSums sums;
         read_here([&] {
             pg::Select select = select_here(here_.select_list(count), condition);
-            select.sql = RowHashes::sums_sql(select.sql);
+            select.sql = sums_sql(select.sql);
             for_each_row(select, [&](const pg::RowView& row) {
                 sums = row.nulls[0] ? GroupSums{}
                                     : sums_in(pg::Value{BYTEAOID, row.values[0], false}.as<pg::Bytes>().data);
@@ -323,6 +193,7 @@ private:
     const ServerQuery& query_;
     const Target& target_;
     int encoding_;
+    std::vector<std::int32_t> seeds_;
     RowHashes here_;
     RowHashes there_;
     /// The import needs to know which rows here the server has no equal of.
@@ -350,7 +221,7 @@ std::optional<DifferingRows> compare_group_sums(ServerLink& link, const ServerQu
     constexpr const char* planner_sql =
         "SELECT pg_catalog.set_config('enable_sort', {}, true), pg_catalog.set_config('work_mem', {}, true)";
     link.text(fmt::format(planner_sql, "'off'", "'32MB'"));
-    std::optional<DifferingRows> found = GroupComparison{link, query, target, new_seed()}.run(locks);
+    std::optional<DifferingRows> found = GroupComparison{link, query, target}.run(locks);
     link.text(fmt::format(planner_sql, "NULL", "NULL"));
     store::Progress::expect(target.position, std::nullopt);
     return found;

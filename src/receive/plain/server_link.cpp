@@ -194,7 +194,8 @@ void ServerLink::start_copy(const std::string& query) {
 }
 
 std::optional<std::string_view> ServerLink::read_copy() {
-    for (;; await_input()) {
+    // More has usually arrived by now, and reading it costs less than a wait that ends at once.
+    for (bool has_read = false;; std::exchange(has_read, true) ? await_input() : read_input()) {
         char* message = nullptr;
         const int size = PQgetCopyData(session_.get(), &message, 1);
         copied_.reset(message);
@@ -263,6 +264,11 @@ void ServerLink::await_input() {
     // TLS may hold bytes that libpq has not read and the socket does not show, so no wait is for ever.
     pg::wait_for_socket(pg::Wait::peer_data, PQsocket(session_.get()), pg::SocketEvent::readable,
                         pg::deadline_in(std::chrono::seconds{1}));
+    read_input();
+}
+
+void ServerLink::read_input() {
+    pg::check_for_interrupts();
     if (PQconsumeInput(session_.get()) == 0) {
         throw lost();
     }

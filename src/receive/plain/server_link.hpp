@@ -72,6 +72,7 @@ private:
     std::vector<std::string> receive_texts();
     void flush();
     void await_input();
+    void read_input();
     /// Returns null once the statement has no further results. Throws for an error.
     Result next_result();
     [[nodiscard]] Error lost() const;

@@ -96,8 +96,15 @@ std::string ServerQuery::value_sql(std::size_t position) const {
     if (wanted.is_binary) {
         return always_quoted(wanted.name);
     }
-    return printed_sql(wanted.has_amounts ? amounts_sql(column(position)) : always_quoted(wanted.name),
-                       table_.columns[positions_[position]].base_type == "pg_catalog.xml");
+    if (!wanted.has_amounts) {
+        return printed_sql(always_quoted(wanted.name),
+                           table_.columns[positions_[position]].base_type == "pg_catalog.xml");
+    }
+    // A site sends amounts without trailing zeros.
+    const std::string amounts = amounts_sql(column(position));
+    return printed_sql(column(position).portable_type == "money" ? "pg_catalog.trim_scale(" + amounts + ')'
+                                                                 : amounts,
+                       false);
 }
 
 std::string ServerQuery::select(std::string_view select_list) const {

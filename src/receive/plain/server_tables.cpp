@@ -170,6 +170,7 @@ ServerCatalog::ServerCatalog(ServerLink& link) : sender{link.name()} {
         const policy::TableName name{wire::identifier_from_json(row["schema_name"]),
                                      wire::identifier_from_json(row["table_name"])};
         if (!of_extensions.contains(name.schema)) {
+            ids.emplace(name, row["id"].string());
             tables.emplace(row["id"].string(),
                            ServerListing{.id = row["id"].string(),
                                          .name = name,
@@ -215,13 +216,12 @@ std::vector<ServerListing> ServerCatalog::select(const wire::TablesRequest& requ
 }
 
 const ServerListing& ServerCatalog::table_named(const policy::TableName& name) const {
-    const auto found =
-        std::ranges::find_if(tables, [&](const auto& entry) { return entry.second.name == name; });
-    if (found == tables.end()) {
+    const auto found = ids.find(name);
+    if (found == ids.end()) {
         throw Error{Reason::schema_changed, R"("{}" no longer has table "{}")", sender, pg::quoted(name)}
             .with_hint("Pull again.");
     }
-    return found->second;
+    return tables.at(found->second);
 }
 
 std::optional<std::size_t> ServerTable::position_of(std::string_view column) const {

@@ -30,7 +30,9 @@ struct ServerCatalog {
 
     std::string sender;
     std::set<std::string> usable_schemas;
+    /// By their ids.
     std::map<std::string, ServerListing> tables;
+    std::map<policy::TableName, std::string> ids;
 };
 
 /// What it takes to write SQL for a column, beyond its description.
