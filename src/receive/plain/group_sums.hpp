@@ -7,6 +7,7 @@
 
 #include "receive/match/delta.hpp"
 #include "receive/plain/server_query.hpp"
+#include "receive/plan/target_locks.hpp"
 
 namespace peersync::receive {
 
