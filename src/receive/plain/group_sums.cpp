@@ -8,6 +8,7 @@
 #include "tables/schema/source.hpp"
 #include "tables/schema/types.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <numeric>
 

@@ -4,6 +4,9 @@
 
 #include "receive/plain/server_link.hpp"
 
+#include <algorithm>
+#include <set>
+
 namespace peersync::receive {
 
 struct ServerListing {

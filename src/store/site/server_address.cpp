@@ -6,8 +6,8 @@
 #include <libpq-fe.h>
 
 #include <algorithm>
+#include <array>
 #include <memory>
-#include <ranges>
 
 namespace peersync::store {
 namespace {
@@ -52,8 +52,8 @@ void take_option(ServerAddress& address, const PQconninfoOption& option) {
 /// Unlike split(), this keeps the empty entries, which stand for defaults.
 std::vector<std::string> entries_of(const std::string& list) {
     std::vector<std::string> entries;
-    for (const auto& entry : std::views::split(list, ',')) {
-        entries.emplace_back(entry.begin(), entry.end());
+    for (std::size_t start = 0; !list.empty() && start <= list.size(); start += entries.back().size() + 1) {
+        entries.push_back(list.substr(start, list.find(',', start) - start));
     }
     return entries;
 }

@@ -6,6 +6,7 @@
 #include "wire/common/url.hpp"
 
 #include <map>
+#include <vector>
 
 namespace peersync::store {
 
