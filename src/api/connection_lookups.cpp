@@ -62,6 +62,9 @@ struct SendersQuota {
 
 SendersQuota ask_for_quota(const Connection& connection) {
     store::require_enabled();
+    if (connection.site_url.value().server) {
+        return {.status = connection.policy.status, .downloads_left = {}, .records_left = {}};
+    }
     workers::LocalClient client;
     receive::PeerClient peer{client, receive::access_through(connection, {})};
     const wire::Json question = wire::Json::object({{"include_quota", true}});

@@ -18,7 +18,7 @@ SIDES = {
     "both": ["sender", "receiver"],
     **dict.fromkeys(["sender", "production", "north"], ["sender"]),
     **dict.fromkeys(["receiver", "staging", "laptop", "partner", "head office"], ["receiver"]),
-    "south": ["south"],
+    **dict.fromkeys(["south", "developer's machine"], ["south"]),
     "standby": ["standby"],
 }
 
@@ -112,6 +112,9 @@ class Reader:
             r"https://reports\.example\.com[^'#]*": lambda: url_of("receiver"),
             r"https://(db|www|app)\.example\.com[^'#]*(#pin=<pin>)?":
                 lambda: f"{config('site_url')}#pin={config('certificate_pin')}",
+            r"postgresql://sync_reader@[^']*":
+                lambda: f"postgresql://{self.sender.server.host}:{self.sender.server.port}"
+                        f"/{self.sender.name}?user=sync_reader",
             r"<pin>": lambda: config("certificate_pin"),
             r"<the invite>": lambda: self.invite,
             r"\\prompt .* invite": lambda: f"\\set invite {self.invite}",

@@ -30,11 +30,16 @@ def resync(pair, table="item", **options):
         "SELECT records_transferred FROM sync_transfers ORDER BY requested_at DESC LIMIT 1")
 
 
+def wait_for_new_workers(database):
+    """A worker that has gone has reported its statistics, and the next one reads the settings anew."""
+    wait_until(lambda: not database.rows("SELECT FROM pg_stat_activity WHERE backend_type ~ 'database worker'"
+                                         " AND datname = current_database()"))
+
+
 def tuples_read(pair, **options):
     """By one pull that finds no change, on the sender and on the receiver."""
     def so_far(database):
-        wait_until(lambda: not database.rows(
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE backend_type ~ 'database worker'"))
+        wait_for_new_workers(database)
         database.run("SELECT pg_stat_force_next_flush()")
         return database.value("SELECT pg_stat_get_tuples_returned('item'::regclass)")
 
@@ -115,15 +120,22 @@ def test_a_column_that_was_rolled_back_leaves_no_trace(pair):
      """SELECT sync_update_connection('dst', row_filters => '{"item": "id > 1"}')"""),
     ({"run_as": "reader"},
      "ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON item USING (id > 1)"),
-], ids=["another table", "a function", "a row filter", "a policy"])
+    ({"row_filters": {"item": "id > 1 OR to_tsvector('public.words', name) <> ''"}},
+     "ALTER TEXT SEARCH CONFIGURATION words DROP MAPPING FOR asciiword"),
+    ({"row_filters": {"item": "id > 1 OR name::bytea::text <> 'a'"}},
+     "DO $$BEGIN EXECUTE format('ALTER DATABASE %I SET bytea_output = escape', current_database()); END$$"),
+], ids=["another table", "a function", "a row filter", "a policy", "text search", "a setting"])
 def test_rows_that_are_hidden_without_a_write_are_differences(sender, receiver, rules, change):
     pair = Pair(sender, receiver)
     pair.set_up(both=FEW, sender="""
         CREATE TABLE shown AS SELECT id FROM item; CREATE ROLE reader IN ROLE pg_read_all_data;
+        CREATE TEXT SEARCH CONFIGURATION words (COPY = simple);
         CREATE FUNCTION is_shown(id int) RETURNS bool IMMUTABLE RETURN true""")
     vacuum(pair.connect(**rules))
     assert resync(pair, filter="true") == (0, 0, 0, 0)
     sender.run(change)
+    if "ALTER DATABASE" in change:
+        wait_for_new_workers(sender)
     assert resync(pair, filter="true") == (0, 0, 1, 0)
 
 
@@ -193,13 +205,22 @@ def test_the_cache_is_in_a_view_and_goes_with_its_table(pair):
 
 def test_the_cache_stays_within_its_size_and_evicts_only_what_is_old(new_server, sender):
     receiver = new_server({"peersync.digest_cache_size": "700kB"}).create_database()
-    pair = Pair(sender, receiver).connect()
+    pair = Pair(sender, receiver).connect(rate_limit_requests_per_minute=100_000)
     pair.both(f"{ITEMS}; CREATE TABLE other AS TABLE item; ANALYZE")
     assert resync(pair) == resync(pair, "other") == (0, 0, 0, 0)
     assert remembered(receiver) == ["item"]
 
     (path,) = files_of(receiver)
     os.utime(path, (0, 0))
-    resync(pair, "other")
-    assert remembered(receiver) == ["other"]
+    wait_until(lambda: resync(pair, "other") and remembered(receiver) == ["other"])
     assert receiver.value("SELECT sum(size_bytes) FROM sync_digest_cache") < 700 * 1024
+
+    receiver.server.reload({"peersync.digest_cache_size": 0})
+    wait_until(lambda: resync(pair) and not files_of(receiver))
+
+
+def test_a_filter_that_moves_on_does_not_fill_the_cache(pair):
+    pair.both(FEW)
+    for number in range(10):
+        resync(pair, filter=f"name > '{number}'")
+    assert len(files_of(pair.sender)) == len(files_of(pair.receiver)) == 8

@@ -24,7 +24,7 @@ SIGNATURE = re.compile(r"(?s)(?<=```pgsql\n)(\w+).*?(?=```)")
 
 # These pages begin with an empty receiver. All others begin with a stale copy, connected as 'prod'.
 FROM_SCRATCH = {"README.md", "installing.md", "staging.md", "laptop.md", "partner.md", "branches.md",
-                "connections.md", "pairing.md", "security.md"}
+                "connections.md", "pairing.md", "security.md", "managed.md"}
 
 
 def page(name):
@@ -117,7 +117,7 @@ def readers_server(server_with_tls):
     ids=lambda path: path.name)
 def test_the_examples_print_what_is_shown(readers_server, path):
     text = path.read_text()
-    sides = ["sender", "receiver", *(["south"] if "-- on south" in text else [])]
+    sides = ["sender", "receiver", *(["south"] if re.search("-- on (south|the developer)", text) else [])]
     extension = "CREATE EXTENSION pg_peersync" not in text
     reader = Reader(**{side: readers_server.create_database(extension=extension) for side in sides})
     reader.open_shop()

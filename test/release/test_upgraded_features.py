@@ -8,6 +8,8 @@ from test_upgrade import UPDATE, restarted_with, restored
 
 from harness import Pair, counts, fetch, refused, wait_until
 from harness.jobs import job_row, queue
+from harness.plain import address_of
+from harness.steps import ITEMS, items, queue_steps, result_of
 
 PEOPLE = "CREATE TABLE person (id int PRIMARY KEY, email text, version int)"
 TWO_PEOPLE = "INSERT INTO person VALUES (1, 'ada@example.org', 1), (2, 'bob@example.org', 1)"
@@ -198,3 +200,10 @@ def test_a_job_runs_in_steps(upgraded):
     row = job_row(upgraded.receiver, job)
     assert row.steps_done == row.steps_total > 1 and row.snapshots == 1
     upgraded.assert_same("item")
+
+
+def test_a_plain_server_is_pulled_from(upgraded, sender_server):
+    plain = sender_server.create_database(extension=False)
+    plain.run(f"{PEOPLE}; INSERT INTO person VALUES (3); CREATE ROLE reader LOGIN IN ROLE pg_read_all_data")
+    upgraded.receiver.call("sync_connect", "plain", address_of(plain))
+    assert counts(upgraded.receiver.call("sync_pull", "plain", "person")) == {"person": (1, 0, 0, 0)}

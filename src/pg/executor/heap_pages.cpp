@@ -7,9 +7,18 @@ extern "C" {
 #include <access/visibilitymap.h>
 #include <storage/bufmgr.h>
 #include <utils/lsyscache.h>
+#include <utils/snapmgr.h>
 }
 
 namespace peersync::pg {
+
+bool is_visibility_map_exact() {
+#if PG_VERSION_NUM >= 170000
+    return true;
+#else
+    return old_snapshot_threshold < 0;
+#endif
+}
 
 MapPage MapPage::of(const OpenRelation& heap, BlockNumber first, BlockNumber end) {
     MapPage page;

@@ -18,6 +18,10 @@ struct TableScanDescData;
 
 namespace peersync::pg {
 
+/// False under old_snapshot_threshold, where a page may count as all-visible while a snapshot has other rows
+/// in it.
+bool is_visibility_map_exact();
+
 /// One page of a heap's visibility map, as it was at one moment.
 struct MapPage {
     static constexpr BlockNumber heap_pages = (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * 4;
@@ -47,6 +51,7 @@ public:
     [[nodiscard]] const ItemPointerData& tid() const { return tuple_->t_self; }
     /// The transaction that wrote the tuple. Freezing leaves it as it was.
     [[nodiscard]] TransactionId xmin() const { return HeapTupleHeaderGetRawXmin(tuple_->t_data); }
+    [[nodiscard]] std::size_t bytes() const { return tuple_->t_len; }
     /// The values last until the reader moves on.
     RowView row();
 

@@ -85,9 +85,11 @@ bool Call::has_secret_argument() const {
         const Value argument = as_passed(i);
         const bool is_text =
             intended_types_[i] == InvalidOid ? argument.type == TEXTOID : intended_types_[i] != JSONBOID;
-        // An invite may also be pasted into the wrong argument.
-        if (!argument.is_null &&
-            (is_secret || (is_text && wire::Invite::resembles(argument.as<std::string>())))) {
+        // An invite or a server's address may also be pasted into the wrong argument.
+        const auto has_login = [](const std::string& text) {
+            return wire::Invite::resembles(text) || wire::PlainServer::resembles(text);
+        };
+        if (!argument.is_null && (is_secret || (is_text && has_login(argument.as<std::string>())))) {
             return true;
         }
     }

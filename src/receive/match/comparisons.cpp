@@ -43,7 +43,10 @@ Scope Comparisons::start_table(const Target& target) {
         return {source_.feed.start_table()};
     }
     Scope scope;
-    if (!source_.requests[target.position].comparison.value().round) {
+    if (QueriedSender* const queried = source_.feed.queried_sender()) {
+        scope.filter = source_.feed.start_table();
+        scope.difference = queried->compare(target, locks_);
+    } else if (!source_.requests[target.position].comparison.value().round) {
         scope.filter = source_.feed.start_table();
         scope.difference = compare_by_posted_sketch(target, scope.filter);
     } else {

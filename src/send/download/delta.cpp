@@ -11,6 +11,7 @@ namespace {
 
 /// About as long as a batch of rows takes.
 constexpr std::int64_t rows_between_checks = 100'000;
+constexpr unsigned rows_between_keep_alives = 64;
 
 tables::DigestQuery query_for(const RequestedTable& table, const Comparisons::Context& context,
                               tables::TableExport& rows) {
@@ -22,7 +23,13 @@ tables::DigestQuery query_for(const RequestedTable& table, const Comparisons::Co
             .columns = std::move(columns),
             .request = table.request,
             .encoding = context.request.encoding,
-            .digest_of = [&rows](const pg::RowView& row) { return rows.digest_of(row); },
+            .digest_of =
+                [&rows, receiver = context.receiver, count = 0U](const pg::RowView& row) mutable {
+                    if (++count % rows_between_keep_alives == 0) {
+                        receiver->keep_alive();
+                    }
+                    return rows.digest_of(row);
+                },
             .has_addresses = pg::is_plain(id) && pg::has_privilege(GetUserId(), id, pg::Privilege::select),
             .connection_id = context.connection_id};
 }
@@ -123,6 +130,7 @@ void Comparisons::send_sketches(Table& table, std::int64_t difference) {
         const std::optional<wire::Sketch> sketch = table.digests.sketch(shape, slice);
         context_.recheck();
         context_.receiver->stream().write_sketch(sketch);
+        context_.receiver->keep_alive();
     }
 }
 

@@ -34,8 +34,25 @@ constexpr std::chrono::days safe_from_eviction{2};
 
 const pg::Shared<std::uint64_t> shared_epoch{"pg_peersync digest cache"};
 object_access_hook_type next_access_hook = nullptr;
-/// What the cache held when this process last looked. A round puts many files back, and looks only once.
-std::optional<std::int64_t> known_bytes;
+/// Each value in a filter makes another file, which may never be asked for again.
+constexpr std::size_t max_files_of_connection_and_heap = 8;
+
+/// Lets a walk through all files take place once a second at most.
+class Seldom {
+public:
+    bool is_due() {
+        const auto now = std::chrono::steady_clock::now();
+        const bool is_due = now - last_ >= std::chrono::seconds{1};
+        last_ = is_due ? now : last_;
+        return is_due;
+    }
+
+private:
+    std::chrono::steady_clock::time_point last_;
+};
+
+/// What the cache held when this process last looked, and what the process has added since.
+std::int64_t known_bytes = 0;
 
 struct Footer {
     std::uint64_t trailer_bytes;
@@ -76,25 +93,53 @@ std::vector<fs::path> children_of(const fs::path& folder) {
     return children;
 }
 
-/// Removes what processes have left behind, and old files while there are too many. Returns the bytes that
-/// stay.
-std::int64_t make_room() {
+/// Removes what processes have left behind. While the cache is too large, it also removes files that have not
+/// been used for `unused`, the oldest first.
+void evict(std::chrono::days unused) {
     std::vector<CacheEntry> entries = digest_cache_entries();
     std::erase_if(entries, [](const CacheEntry& entry) {
         return entry.user > 0 && kill(entry.user, 0) != 0 && unlink(entry.path.c_str()) == 0;
     });
     std::ranges::sort(entries, {}, &CacheEntry::last_used);
-    std::int64_t bytes = 0;
+    known_bytes = 0;
+    std::int64_t in_use = 0;
     for (const CacheEntry& entry : entries) {
-        bytes += entry.bytes;
+        (entry.user == 0 ? known_bytes : in_use) += entry.bytes;
     }
+    // Only a lowered limit evicts recent files. A file in use that outgrows the cache gives way itself.
+    const std::int64_t pressure = unused == std::chrono::days{0} ? 0 : in_use;
     for (const CacheEntry& entry : entries) {
-        const bool is_old = entry.last_used + safe_from_eviction < std::chrono::system_clock::now();
-        if (!fits_digest_cache(bytes) && is_old && entry.user == 0 && unlink(entry.path.c_str()) == 0) {
-            bytes -= entry.bytes;
+        const bool is_old = entry.last_used + unused <= std::chrono::system_clock::now();
+        if (!fits_digest_cache(known_bytes + pressure) && is_old && entry.user == 0 &&
+            unlink(entry.path.c_str()) == 0) {
+            known_bytes -= entry.bytes;
         }
     }
-    return bytes;
+    known_bytes += in_use;
+}
+
+/// Returns whether the cache is within its size, if need be without its old files.
+bool has_grown_by(std::int64_t bytes) {
+    static Seldom eviction;
+    known_bytes += bytes;
+    trim_digest_cache();
+    if (!fits_digest_cache(known_bytes) && eviction.is_due()) {
+        evict(safe_from_eviction);
+    }
+    return fits_digest_cache(known_bytes);
+}
+
+void remove_surplus_files(const fs::path& folder, std::int64_t connection_id) {
+    std::vector<CacheEntry> entries;
+    for (const fs::path& file : children_of(folder)) {
+        if (auto entry = entry_at(file); entry && entry->connection_id == connection_id && entry->user == 0) {
+            entries.push_back(std::move(*entry));
+        }
+    }
+    std::ranges::sort(entries, std::greater{}, &CacheEntry::last_used);
+    for (std::size_t i = max_files_of_connection_and_heap - 1; i < entries.size(); ++i) {
+        unlink(entries[i].path.c_str());
+    }
 }
 
 void make_folder(const fs::path& folder) {
@@ -128,36 +173,33 @@ bool fits_digest_cache(std::int64_t bytes) {
     return pg::is_preloaded() && bytes < pg::settings::digest_cache_bytes();
 }
 
+void trim_digest_cache() {
+    static Seldom survey;
+    if (pg::is_preloaded() && survey.is_due()) {
+        evict(std::chrono::days{0});
+    }
+}
+
 CacheFile::CacheFile(Oid heap, std::int64_t connection_id, std::string_view name)
     : home_{folder_of(heap) / fmt::format("{}-{}", connection_id, name)} {
     // A trigger may start a pull within a pull, so one process can have two files for one home.
     static unsigned taken = 0;
     path_ = fmt::format("{}-{}.{}", home_.native(), ++taken, MyProcPid);
-    known_bytes.reset();
     if (rename(home_.c_str(), path_.c_str()) != 0) {
         make_folder(home_.parent_path());
+        remove_surplus_files(home_.parent_path(), connection_id);
     }
     descriptor_ = BasicOpenFile(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC);
     is_sound_ = descriptor_ >= 0 && futimens(descriptor_, nullptr) == 0;
 }
 
 CacheFile::~CacheFile() {
-    close();
-    try {
-        if (!known_bytes) {
-            known_bytes = make_room();
-        }
-        if (is_sound_ && is_whole_ && fits_digest_cache(*known_bytes) &&
-            rename(path_.c_str(), home_.c_str()) == 0) {
-            return;
-        }
-        if (const std::optional<CacheEntry> entry = entry_at(path_)) {
-            *known_bytes -= entry->bytes;
-        }
-    } catch (const std::exception&) {
-        known_bytes.reset();
+    if (!is_sound_ || !is_whole_ || rename(path_.c_str(), home_.c_str()) != 0) {
+        struct stat status {};
+        known_bytes -= stat(path_.c_str(), &status) == 0 ? std::int64_t{status.st_blocks} * S_BLKSIZE : 0;
+        unlink(path_.c_str());
     }
-    unlink(path_.c_str());
+    close();
 }
 
 std::string CacheFile::epoch() {
@@ -169,9 +211,12 @@ std::string CacheFile::epoch() {
 
 std::uint64_t CacheFile::write(std::uint64_t offset, std::span<const std::byte> bytes) {
     is_whole_ = false;
-    known_bytes.reset();
+    const std::int64_t before = bytes_on_disk();
     is_sound_ = is_sound_ && pwrite(descriptor(), bytes.data(), bytes.size(), static_cast<off_t>(offset)) ==
                                  std::ssize(bytes);
+    if (const std::int64_t growth = bytes_on_disk() - before; growth > 0 && !has_grown_by(growth)) {
+        is_sound_ = false;
+    }
     return XXH3_64bits(bytes.data(), bytes.size());
 }
 
@@ -206,6 +251,7 @@ void CacheFile::write_trailer(std::uint64_t offset, std::string_view stamp, std:
 
 void CacheFile::clear() {
     is_whole_ = false;
+    known_bytes -= bytes_on_disk();
     is_sound_ = is_sound_ && ftruncate(descriptor(), 0) == 0;
 }
 
@@ -220,6 +266,11 @@ int CacheFile::descriptor() {
         descriptor_ = BasicOpenFile(path_.c_str(), O_RDWR | O_CLOEXEC);
     }
     return descriptor_;
+}
+
+std::int64_t CacheFile::bytes_on_disk() {
+    struct stat status {};
+    return fstat(descriptor(), &status) == 0 ? std::int64_t{status.st_blocks} * S_BLKSIZE : 0;
 }
 
 bool CacheFile::read_exactly(std::uint64_t offset, std::span<std::byte> bytes) {

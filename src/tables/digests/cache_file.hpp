@@ -16,17 +16,20 @@ namespace peersync::tables {
 /// Whether the cache could hold that many bytes, if it held nothing else.
 bool fits_digest_cache(std::int64_t bytes);
 
+/// Brings the cache within its size, which may have been lowered. It is cheap to call often.
+void trim_digest_cache();
+
 class CacheFile : pg::NonCopyable {
 public:
     /// Takes the file out of the cache, or makes an empty one.
     CacheFile(Oid heap, std::int64_t connection_id, std::string_view name);
-    /// Puts the file back, if it is whole and there is room.
+    /// Puts the file back, if it is whole.
     ~CacheFile();
 
     /// Returns a text that is new after each crash, which may have cost any file any of its writes.
     static std::string epoch();
 
-    /// Returns the checksum that read() asks for.
+    /// Returns the checksum that read() asks for. A file that outgrows the cache becomes unsound.
     std::uint64_t write(std::uint64_t offset, std::span<const std::byte> bytes);
     void read(std::uint64_t offset, std::span<std::byte> bytes, std::uint64_t checksum);
 
@@ -43,6 +46,7 @@ public:
 
 private:
     int descriptor();
+    std::int64_t bytes_on_disk();
     bool read_exactly(std::uint64_t offset, std::span<std::byte> bytes);
 
     std::filesystem::path home_;

@@ -16,6 +16,7 @@ extern "C" {
 #include <nodes/nodeFuncs.h>
 #include <optimizer/optimizer.h>
 #include <utils/catcache.h>
+#include <utils/guc.h>
 #include <utils/lsyscache.h>
 #include <utils/pg_locale.h>
 #include <utils/syscache.h>
@@ -107,7 +108,12 @@ private:
         if (IsA(node, TargetEntry)) {
             return add_type(pg::call(exprType, reinterpret_cast<Node*>(castNode(TargetEntry, node)->expr)));
         }
-        return !pg::any_function_of(node, [&](Oid function) { return !add_function(function); });
+        // XML is marked as immutable, though it prints values by the session's settings. A constant may name
+        // an object that changes, such as a text search configuration.
+        const bool has_own_type =
+            IsA(node, Const) || IsA(node, FuncExpr) || IsA(node, RelabelType) || IsA(node, CoerceViaIO);
+        return !IsA(node, XmlExpr) && (!has_own_type || add_type(pg::call(exprType, node))) &&
+               !pg::any_function_of(node, [&](Oid function) { return !add_function(function); });
     }
 
     bool add_function(Oid function) {
@@ -191,9 +197,20 @@ std::string image_of(const pg::Value& value) {
     });
 }
 
+/// Some of PostgreSQL's own functions are marked as immutable, although these settings change their results.
+std::string settings_of_rules() {
+    std::string values;
+    for (const char* name : {"bytea_output", "extra_float_digits", "quote_all_identifiers", "timezone",
+                             "timezone_abbreviations", "xmlbinary", "xmloption"}) {
+        values += fmt::format("{};", pg::call(GetConfigOption, name, false, false));
+    }
+    return values;
+}
+
 std::string forms_of(const DigestQuery& query) {
     const wire::ComparisonRequest& comparison = query.request.comparison.value();
-    std::string forms = fmt::format("{};{};{};{};", policy::sha256_hex(comparison.key),
+    std::string forms = (query.source.is_whole() ? "" : settings_of_rules()) +
+                        fmt::format("{};{};{};{};", policy::sha256_hex(comparison.key),
                                     comparison.round.has_value(), comparison.shares_encoding, query.encoding);
     for (const wire::ColumnRequest& column : query.request.columns) {
         forms += fmt::format("{:d}{:d}", column.is_binary, column.has_amounts);

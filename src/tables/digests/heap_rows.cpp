@@ -11,8 +11,8 @@ namespace peersync::tables {
 namespace {
 
 constexpr std::size_t address_columns = 2;
-/// So many ordinary rows still fit into a store's memory.
-constexpr std::int64_t rows_in_batch = 128;
+/// A store keeps a batch of this size in memory.
+constexpr std::size_t max_batch_bytes = std::size_t{16} * 1024;
 
 bool needs_sql(const DigestQuery& query) {
     return query.filter || !query.source.is_whole();
@@ -50,7 +50,8 @@ void HeapRows::take() {
         copy_.copy(i, row, i - address_columns);
     }
     stand_in_->add(copy_);
-    if (stand_in_->size() == rows_in_batch) {
+    batch_bytes_ += tuples_.bytes();
+    if (batch_bytes_ >= max_batch_bytes) {
         flush();
     }
 }
@@ -70,6 +71,7 @@ void HeapRows::flush() {
         return true;
     });
     stand_in_->clear();
+    batch_bytes_ = 0;
 }
 
 } // namespace peersync::tables

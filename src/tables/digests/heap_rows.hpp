@@ -28,6 +28,7 @@ private:
     pg::Memory memory_;
     pg::HeapReader tuples_;
     std::optional<pg::RowStore> stand_in_;
+    std::size_t batch_bytes_ = 0;
     pg::RowView copy_;
     std::optional<pg::Cursor> cursor_;
 };

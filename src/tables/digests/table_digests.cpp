@@ -2,7 +2,6 @@
 
 extern "C" {
 #include <access/xact.h>
-#include <utils/snapmgr.h>
 }
 
 namespace peersync::tables {
@@ -14,16 +13,10 @@ bool has_computed_values(const wire::Condition& filter) {
 }
 
 bool may_remember(const DigestQuery& query, const pg::Cursor& rows) {
-#if PG_VERSION_NUM < 170000
-    // A page may then be marked as all-visible while an old snapshot has other rows in it.
-    if (old_snapshot_threshold >= 0) {
-        return false;
-    }
-#endif
     const double bytes = static_cast<double>(rows.estimated_rows()) * sizeof(HeapDigests::Entry);
     // Only a scan takes the predicate locks of SERIALIZABLE. A filter with now() in it never comes again.
-    return query.request.comparison.value().is_lasting && !IsolationIsSerializable() &&
-           !(query.filter && has_computed_values(*query.filter)) &&
+    return query.request.comparison.value().is_lasting && pg::is_visibility_map_exact() &&
+           !IsolationIsSerializable() && !(query.filter && has_computed_values(*query.filter)) &&
            fits_digest_cache(static_cast<std::int64_t>(std::min(bytes, 1e18)));
 }
 
@@ -66,6 +59,7 @@ void TableDigests::read(const std::function<void(std::int64_t rows)>& pace) {
     const std::optional<QueryStamp> stamp = heaps ? stamp_of(query_) : std::nullopt;
     can_fetch_ = stamp.has_value();
 
+    trim_digest_cache();
     std::int64_t looked_at = 0;
     const HeapDigests::Pace count = [&](std::int64_t more) { pace(looked_at += more); };
     if (!heaps || !stamp || !may_remember(query_, rows) || !read_from_cache(rows, *heaps, *stamp, count)) {

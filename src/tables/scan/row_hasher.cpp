@@ -100,17 +100,28 @@ wire::Digest RowHasher::operator()(const pg::RowView& row) {
     if (std::exchange(used_memory_, false)) {
         row_memory_.reset();
     }
-    if (uses_siphash_) {
-        wire::Digest digest;
-        static_assert(sizeof digest == crypto_shorthash_siphashx24_BYTES);
-        crypto_shorthash_siphashx24(reinterpret_cast<unsigned char*>(&digest),
-                                    reinterpret_cast<const unsigned char*>(bytes_.data()),
-                                    end - bytes_.data(), secret_.data());
-        return digest;
+    const wire::Digest digest = hash({bytes_.data(), end});
+    // A round of comparisons holds a hasher for each of its tables.
+    constexpr std::size_t max_spare_bytes = std::size_t{16} * 1024;
+    if (bytes_.size() > fixed_bytes_ + max_spare_bytes) [[unlikely]] {
+        bytes_ = std::vector<char>(fixed_bytes_);
+        std::string{}.swap(encoded_);
     }
-    const XXH128_hash_t digest =
-        XXH3_128bits_withSecret(bytes_.data(), end - bytes_.data(), secret_.data(), secret_.size());
-    return {digest.low64, digest.high64};
+    return digest;
+}
+
+inline wire::Digest RowHasher::hash(std::string_view bytes) const {
+    if (!uses_siphash_) {
+        const XXH128_hash_t digest =
+            XXH3_128bits_withSecret(bytes.data(), bytes.size(), secret_.data(), secret_.size());
+        return {digest.low64, digest.high64};
+    }
+    wire::Digest digest;
+    static_assert(sizeof digest == crypto_shorthash_siphashx24_BYTES);
+    crypto_shorthash_siphashx24(reinterpret_cast<unsigned char*>(&digest),
+                                reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size(),
+                                secret_.data());
+    return digest;
 }
 
 inline char* RowHasher::append_sized(char* end, std::string_view bytes) {

@@ -23,6 +23,7 @@ private:
     enum class Form : std::uint8_t { int8, int16, int32, int64, uuid, stored_bytes, encoded };
 
     static Form form_of(Oid type, bool shares_encoding);
+    [[nodiscard]] wire::Digest hash(std::string_view bytes) const;
     std::string_view detoasted(Datum value);
     std::string_view encoded(std::size_t column, Datum value);
     char* append_sized(char* end, std::string_view bytes);
