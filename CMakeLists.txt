@@ -20,12 +20,6 @@ string(REGEX MATCHALL "[ ,]-l[a-z0-9_]+" libraries "${libraries}")
 list(TRANSFORM libraries REPLACE "^.-l" "")
 file(STRINGS src/folders.txt folders REGEX "^[a-z]")
 string(REGEX REPLACE ";pg/.*" "" pure_folders "${folders}")
-execute_process(COMMAND ${PG_CONFIG} --includedir OUTPUT_VARIABLE client_headers
-                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-execute_process(COMMAND ${PG_CONFIG} --libdir OUTPUT_VARIABLE client_libraries
-                OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-find_library(libpq pq HINTS ${client_libraries} REQUIRED)
-
 list(TRANSFORM pure_folders REPLACE "[ /].*" "")
 list(REMOVE_DUPLICATES pure_folders)
 

@@ -174,7 +174,7 @@ def test_a_bad_request_gets_its_status_and_reason(pair, route, body, status, cod
 def test_the_status_routes(pair):
     assert call_route(pair.sender, "status").json == {
         "success": True, "enabled": True, "incoming_mode": "require_approval", "password_required": False,
-        "stream_versions": [1]}
+        "stream_versions": [1], "steps": True}
     pair.sender.call("sync_suspend_connection", "dst")
     answer = call_route(pair.sender, "get-connection-status", {"auth_token_hash": credential_of(pair.token)})
     assert answer.json == {"success": True, "status": "suspended", "name": "dst"}

@@ -18,7 +18,8 @@ def items(last: int, first: int = 1, body: str = "md5(id::text)") -> str:
 
 
 def queue_steps(pair: Pair, tables: str = "*", strategy: str | None = None, **options: object) -> UUID:
-    return queue(pair, tables, strategy, **{"in_steps": True, "step_rows": STEP_ROWS, **options})
+    defaults: dict[str, object] = {"in_steps": True, "step_rows": STEP_ROWS}
+    return queue(pair, tables, strategy, **(defaults | options))
 
 
 def result_of(pair: Pair, job: UUID) -> list[Row]:

@@ -3,6 +3,7 @@
 // shutdown, and throw Error.
 #pragma once
 
+#include <functional>
 #include <chrono>
 #include <memory>
 #include <optional>

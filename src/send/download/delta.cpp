@@ -120,7 +120,7 @@ Comparisons::Table& Comparisons::digest(std::size_t table) {
     return compared;
 }
 
-void Comparisons::send_sketches(Table& table, std::int64_t difference) {
+void Comparisons::send_sketches(Table& table, std::int64_t difference) const {
     if (!wire::is_worth_a_sketch(difference, table.digests.summary().rows())) {
         throw Error{Reason::protocol_violation,
                     "the receiver asks for a sketch that is larger than the table"};

@@ -50,7 +50,7 @@ private:
     struct Table;
 
     Table& digest(std::size_t table);
-    void send_sketches(Table& table, std::int64_t difference);
+    void send_sketches(Table& table, std::int64_t difference) const;
     void take_wishes(const std::vector<std::size_t>& round);
     std::vector<wire::Digest> decode_posted_sketch(Table& table) const;
 

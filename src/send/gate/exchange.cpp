@@ -38,7 +38,9 @@ Credentials Exchange::credentials() const {
 }
 
 void Exchange::admit(bool is_step) {
-    body["job"].is_null() ? gate.admit(credentials()) : gate.admit_for_job(credentials(), job(), is_step);
+    // A body that is no object lacks the credentials first of all.
+    const auto given = credentials();
+    body["job"].is_null() ? gate.admit(given) : gate.admit_for_job(given, job(), is_step);
 }
 
 std::string Exchange::job() const {

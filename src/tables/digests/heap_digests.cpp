@@ -28,8 +28,8 @@ std::uint64_t slot_of(std::size_t segment) {
     return TYPEALIGN(BLCKSZ, sketch_bytes) + segment * slot_bytes;
 }
 
-std::size_t parts_of(BlockNumber pages, BlockNumber pages_in_part) {
-    return (std::size_t{pages} + pages_in_part - 1) / pages_in_part;
+std::size_t parts_of(BlockNumber whole, BlockNumber part) {
+    return (std::size_t{whole} + part - 1) / part;
 }
 
 BlockNumber page_of(const ItemPointerData& tid) {
