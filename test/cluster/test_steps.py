@@ -153,15 +153,16 @@ def test_steps_follow_the_partitions(pair, key, bounds, steps):
 
 
 def test_more_partitions_are_created_and_loaded_than_one_transaction_can_lock(new_server):
+    # These make room for about 640 locks. Creating a partition takes five, and adding the parent's key two.
     few_locks = {"max_locks_per_transaction": 10, "max_connections": 20, "max_worker_processes": 8}
     pair = Pair(new_server().create_database(), new_server(few_locks).create_database()).connect()
     pair.sender.run("CREATE TABLE item (id int PRIMARY KEY, body text) PARTITION BY RANGE (id);" + "".join(
         f"CREATE TABLE item_{n} PARTITION OF item FOR VALUES FROM ({n}) TO ({n + 1});"
-        for n in range(1, 301)))
-    pair.sender.run(items(300))
+        for n in range(1, 201)))
+    pair.sender.run(items(200))
     with refused("out_of_locks"):
         pair.pull(create_missing=True)
-    assert counts(pull_in_steps(pair, create_missing=True, workers=2)) == {"item": (300, 0, 0, 0)}
+    assert counts(pull_in_steps(pair, create_missing=True, workers=2)) == {"item": (200, 0, 0, 0)}
     pair.assert_same("item")
 
 
