@@ -106,6 +106,9 @@ link := $(compiler) -pthread $(OPTIMIZE) $(given_linker_flags)
 # A server may bring its own OpenSSL or zstd. Its other folders come last, so that all our files see the same headers.
 server_includes := -isystem $(includedir_server) $(addprefix -idirafter ,$(sort $(includedir) \
 	$(patsubst -I%,%,$(filter -I%,$(shell $(PG_CONFIG) --cppflags)))))
+ifneq ($(shell grep -s '^.define HAVE_XLOCALE_H' $(includedir_server)/pg_config.h),)
+server_includes += -idirafter scripts/old-glibc
+endif
 libpq := -L$(libdir) -lpq
 libraries := $(shell grep -oE '[ ,]-l\w+' scripts/libraries.txt | tr -d ,)
 
