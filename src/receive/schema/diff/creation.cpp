@@ -32,6 +32,13 @@ void add_column(DdlStatement& statement, const Comparison& comparison, const Obj
     }
 }
 
+bool inherits_not_null(const Schema& wanted, const Object& column) {
+    return std::ranges::any_of(wanted.parents_of(wanted.whole_of(column)), [&](const Object* parent) {
+        const Object* inherited = wanted.part_named(*parent, Kind::column, column.name);
+        return inherited != nullptr && inherited->has("not_null");
+    });
+}
+
 /// Adds the columns in parentheses, and makes the change need what they need.
 void add_columns(SchemaChange& change, const Comparison& comparison, const Object& whole) {
     DdlStatement& statement = change.ways.front().front().add(" (");
@@ -40,7 +47,10 @@ void add_columns(SchemaChange& change, const Comparison& comparison, const Objec
         change.new_columns[column->name] = (*column)["type"];
         if ((*column)["inherited"] != "only") {
             add_column(statement.add(std::exchange(is_first, false) ? "" : ", "), comparison, *column);
-            statement.add(column->has("not_null") ? " NOT NULL" : "");
+            // From PostgreSQL 18 on, a child that repeats its parent's NOT NULL gets a constraint of its own.
+            const bool is_inherited =
+                column->has("inherited") && inherits_not_null(comparison.wanted, *column);
+            statement.add(column->has("not_null") && !is_inherited ? " NOT NULL" : "");
             std::ranges::copy(column->needs, std::back_inserter(change.needs));
         }
     }
@@ -270,14 +280,8 @@ Object in_simplest_form(const WantedSchema& wanted, Object object) {
     if (object.has("enabled")) {
         object.properties["enabled"] = "O";
     }
-    if (object.kind == Kind::column && object["inherited"] == "only") {
-        const auto is_not_null_in = [&](const Object* parent) {
-            const Object* column = wanted.part_named(*parent, Kind::column, object.name);
-            return column != nullptr && column->has("not_null");
-        };
-        if (std::ranges::none_of(wanted.parents_of(wanted.whole_of(object)), is_not_null_in)) {
-            object.properties.erase("not_null");
-        }
+    if (object.kind == Kind::column && object["inherited"] == "only" && !inherits_not_null(wanted, object)) {
+        object.properties.erase("not_null");
     }
     return object;
 }
