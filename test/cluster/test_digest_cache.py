@@ -68,6 +68,8 @@ def test_only_pages_that_have_changed_are_read(sender, receiver, rules):
 
     sender.run("UPDATE item SET name = 'new' WHERE id = 7; DELETE FROM item WHERE id = 9000")
     assert resync(pair, **whole) == (0, 1, 1, 1)
+    # In PostgreSQL 18.6 the pull's own writes move the LSN of the visibility map.
+    resync(pair, **whole)
     assert all(0 < tuples < 200 for tuples in tuples_read(pair, **whole))
 
 
