@@ -207,3 +207,10 @@ def test_a_plain_server_is_pulled_from(upgraded, sender_server):
     plain.run(f"{PEOPLE}; INSERT INTO person VALUES (3); CREATE ROLE reader LOGIN IN ROLE pg_read_all_data")
     upgraded.receiver.call("sync_connect", "plain", address_of(plain))
     assert counts(upgraded.receiver.call("sync_pull", "plain", "person")) == {"person": (1, 0, 0, 0)}
+
+
+def test_a_receiver_sees_its_quota(upgraded):
+    upgraded.sender.call("sync_update_connection", "dst", max_downloads=1000)
+    left = upgraded.sender.value("SELECT sync_remaining_downloads('dst')")
+    assert upgraded.receiver.row("SELECT status, downloads_left, records_left FROM sync_quota('src')") == (
+        "active", left, None)

@@ -3,8 +3,8 @@
 // shutdown, and throw Error.
 #pragma once
 
-#include <functional>
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
