@@ -7,9 +7,6 @@
 namespace peersync::receive {
 namespace {
 
-/// Below this, a share says nothing: emptying a table of three rows is no accident.
-constexpr std::int64_t always_deletable_rows = 100;
-
 /// Such a row may be the local version of one that was rejected for having nothing to match by.
 bool spares_rows_without_match_value(const MatchedTable& table) {
     return table.target().plan.matching == Matching::by_chosen_columns &&

@@ -7,6 +7,9 @@
 
 namespace peersync::receive {
 
+/// Below this, a share says nothing: emptying a table of three rows is no accident.
+constexpr std::int64_t always_deletable_rows = 100;
+
 /// Fills the surplus of a table whose rows match by columns, once its pairs are known.
 void find_surplus(MatchedTable& table, const Scope& scope);
 

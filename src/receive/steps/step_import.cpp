@@ -2,6 +2,7 @@
 
 #include "pg/catalog/names.hpp"
 #include "receive/importer.hpp"
+#include "receive/match/surplus.hpp"
 #include "receive/preparation.hpp"
 #include "receive/staging/save_rejections.hpp"
 #include "receive/steps/own_rows.hpp"
@@ -28,7 +29,6 @@ std::vector<ChosenTable> tables_of(const store::Step& step, const std::vector<Ch
 
 /// The engine judges each import alone, which would let a job empty a table in small steps.
 void limit_deletes_of_job(const store::JobTable& table, std::int64_t more, double max_percent) {
-    constexpr std::int64_t always_deletable_rows = 100;
     const std::int64_t deletes = table.transfer.counts.value().deleted + more;
     if (more > 0 && deletes > always_deletable_rows && table.rows_before &&
         100 * static_cast<double>(deletes) > max_percent * static_cast<double>(*table.rows_before)) {

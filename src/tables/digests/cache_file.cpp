@@ -68,18 +68,22 @@ std::int64_t number_in(const fs::path& part, std::size_t start = 0) {
     return part.native().size() > start ? std::strtoll(part.c_str() + start, nullptr, 10) : 0;
 }
 
+/// The files have holes, which take no room.
+std::int64_t room_taken(const struct stat& status) {
+    return std::int64_t{status.st_blocks} * S_BLKSIZE;
+}
+
 std::optional<CacheEntry> entry_at(const fs::path& path) {
     struct stat status {};
     if (stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) {
         return std::nullopt;
     }
-    // The files have holes, which take no room.
     return CacheEntry{.path = path,
                       .database = static_cast<Oid>(number_in(path.parent_path().parent_path().filename())),
                       .heap = static_cast<Oid>(number_in(path.parent_path().filename())),
                       .connection_id = number_in(path.filename()),
                       .user = static_cast<int>(number_in(path.extension(), 1)),
-                      .bytes = std::int64_t{status.st_blocks} * S_BLKSIZE,
+                      .bytes = room_taken(status),
                       .last_used = pg::Timestamp{std::chrono::seconds{status.st_mtime}}};
 }
 
@@ -196,7 +200,7 @@ CacheFile::CacheFile(Oid heap, std::int64_t connection_id, std::string_view name
 CacheFile::~CacheFile() {
     if (!is_sound_ || !is_whole_ || rename(path_.c_str(), home_.c_str()) != 0) {
         struct stat status {};
-        known_bytes -= stat(path_.c_str(), &status) == 0 ? std::int64_t{status.st_blocks} * S_BLKSIZE : 0;
+        known_bytes -= stat(path_.c_str(), &status) == 0 ? room_taken(status) : 0;
         unlink(path_.c_str());
     }
     close();
@@ -270,7 +274,7 @@ int CacheFile::descriptor() {
 
 std::int64_t CacheFile::bytes_on_disk() {
     struct stat status {};
-    return fstat(descriptor(), &status) == 0 ? std::int64_t{status.st_blocks} * S_BLKSIZE : 0;
+    return fstat(descriptor(), &status) == 0 ? room_taken(status) : 0;
 }
 
 bool CacheFile::read_exactly(std::uint64_t offset, std::span<std::byte> bytes) {
