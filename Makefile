@@ -119,9 +119,11 @@ pure_folders := $(filter $(foreach top,$(PURE_FOLDERS),src/$(top) src/$(top)/%),
 # keeps nothing that uses a precompiled header, or one that has just been written.
 export CCACHE_SLOPPINESS ?= pch_defines,time_macros,include_file_ctime,include_file_mtime
 precompiled := $(BUILD)/precompiled.hpp
+# Clang's names the checkout that it was made in, so ccache must not hand it to another.
+uncached_for_clang = $(if $(findstring clang,$(shell $(compiler) --version)),CCACHE_DISABLE=1)
 $(precompiled).gch: src/base/precompiled.hpp scripts/compiler-flags.txt | build/libraries-found
 	@mkdir -p $(@D) && cp $< $(precompiled)
-	$(compile) -x c++-header -c $< -o $@
+	$(uncached_for_clang) $(compile) -x c++-header -c $< -o $@
 
 # Compiles files as one translation unit. Arguments: the list that the object joins, the object, further
 # flags, the files, and other prerequisites.
