@@ -113,6 +113,18 @@ def test_a_code_opens_one_socket_and_its_connection_ends_with_that(sender, url):
     wait_until(lambda: not sender.rows("TABLE sync_connections"))
 
 
+@pytest.mark.parametrize("rows", [0, 3, 1000])
+def test_a_page_of_any_size_is_one_frame(sender, url, rows):
+    sender.run(f"CREATE TABLE wide AS SELECT n AS id, repeat('x', 4000) FROM generate_series(1, {rows}) n;"
+               "ALTER TABLE wide ADD PRIMARY KEY (id)")
+    with joined_by_token(sender, url) as channel, channel.socket.makefile("rb") as frames:
+        channel.send("1", "2", channel.topic, "request:records", {"table": "wide", "limit": 1000, "ref": "r"})
+        kind, length = frames.read(2)
+        if length >= 126:
+            length = int.from_bytes(frames.read(2 if length == 126 else 8), "big")
+        assert (kind, len(json.loads(frames.read(length))[4]["records"])) == (0x81, rows)
+
+
 def test_pings_fragments_and_closing_follow_the_standard(sender, url):
     with joined_by_token(sender, url) as channel:
         heartbeat = json.dumps([None, "7", "phoenix", "heartbeat", {}])

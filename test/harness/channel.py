@@ -18,7 +18,7 @@ class Channel:
     def __init__(self, connected: socket.socket, side: ConnectionType) -> None:
         self.socket = connected
         self._protocol = Connection(side)
-        self._topic = ""
+        self.topic = ""
 
     @classmethod
     def open(cls, url: str) -> "Channel":
@@ -65,13 +65,13 @@ class Channel:
         return None
 
     def join(self, topic: str) -> Any:
-        self._topic = topic
+        self.topic = topic
         self.send("1", "1", topic, "phx_join", {"receiver_info": {}})
         return self.receive()[4]
 
     def request(self, what: str, **payload: Any) -> Any:
         """The payload of the response, or of the error."""
-        self.send("1", "2", self._topic, f"request:{what}", payload | {"ref": "r"})
+        self.send("1", "2", self.topic, f"request:{what}", payload | {"ref": "r"})
         _, _, _, event, response = self.receive()
         assert event == ("response:error" if "error" in response else f"response:{what}")
         assert response.pop("ref") == "r"

@@ -269,9 +269,9 @@ std::size_t WebSocketCodec::held_bytes() const {
     return state_->stream.next_layer().unread_bytes() + state_->message.size();
 }
 
-void WebSocketCodec::send(std::string_view text, bool ends_message) {
+void WebSocketCodec::send(std::string_view text) {
     if (is_open()) {
-        state_->stream.async_write_some(ends_message, asio::buffer(text), [](error_code, std::size_t) {});
+        state_->stream.async_write(asio::buffer(text), [](error_code, std::size_t) {});
         run_steps();
     }
 }

@@ -59,7 +59,7 @@ public:
     [[nodiscard]] std::size_t held_bytes() const;
 
     // These two do nothing unless the WebSocket is open.
-    void send(std::string_view text, bool ends_message = true);
+    void send(std::string_view text);
     void close_after_failure();
 
 private:

@@ -9,12 +9,26 @@ namespace {
 constexpr std::string_view key_header = "sec-websocket-key";
 constexpr std::chrono::seconds websocket_idle_time{60};
 
+/// Simple clients take a frame for a message, and Beast makes one frame only of a message that it has whole.
+std::string text_frame_head(std::uint64_t length) {
+    constexpr char last_text_frame = '\x81';
+    if (length < 126) {
+        return {last_text_frame, static_cast<char>(length)};
+    }
+    const bool is_long = length > 0xFFFF;
+    std::string head{last_text_frame, static_cast<char>(is_long ? 127 : 126)};
+    for (int shift = is_long ? 56 : 8; shift >= 0; shift -= 8) {
+        head += static_cast<char>(length >> shift);
+    }
+    return head;
+}
+
 /// Each text message is a request to the URL of the upgrade. An answer of status 200 is a text message,
 /// unless it is empty. Any other closes the socket.
 class WebSocketProtocol final : public Protocol {
 public:
     WebSocketProtocol(HttpRequest upgrade, Sink to_client)
-        : upgrade_{std::move(upgrade)}, codec_{small_request_bytes, std::move(to_client)} {
+        : upgrade_{std::move(upgrade)}, send_{std::move(to_client)}, codec_{small_request_bytes, send_} {
         upgrade_.body.clear();
         codec_.accept(upgrade_.header(key_header));
     }
@@ -35,16 +49,26 @@ public:
         }
         upgrade_.session_state = head.session_state;
         bytes_to_come_ = *length;
+        // The codec answers a ping only between replies, so nothing of its own gets into this frame.
+        send_(text_frame_head(*length));
     }
 
     void write(std::string_view bytes) override {
         bytes_to_come_ -= bytes.size();
-        codec_.send(bytes, bytes_to_come_ == 0);
+        send_(bytes);
     }
 
     void end() override {}
-    void give_up() override { codec_.close_after_failure(); }
-    [[nodiscard]] bool keeps_open() const override { return codec_.is_open(); }
+
+    void give_up() override {
+        // In the middle of a frame, the client would take a closing frame for text.
+        is_cut_short_ = bytes_to_come_ > 0;
+        if (!is_cut_short_) {
+            codec_.close_after_failure();
+        }
+    }
+
+    [[nodiscard]] bool keeps_open() const override { return codec_.is_open() && !is_cut_short_; }
     [[nodiscard]] std::optional<std::chrono::seconds> idle_allowance() const override {
         return websocket_idle_time;
     }
@@ -61,8 +85,10 @@ private:
     }
 
     HttpRequest upgrade_;
+    Sink send_;
     WebSocketCodec codec_;
     std::size_t bytes_to_come_ = 0;
+    bool is_cut_short_ = false;
 };
 
 /// A client must not be able to name the methods of net/io/http_interfaces.hpp that are not HTTP's.
