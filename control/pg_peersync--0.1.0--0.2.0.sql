@@ -1479,6 +1479,32 @@ LANGUAGE sql AS $$
     FROM pg_largeobject_metadata AS m WHERE m.oid = ANY (objects)
 $$;
 
+CREATE OR REPLACE VIEW sync_overview WITH (security_barrier) AS
+SELECT c.name, c.direction, c.status,
+       c.max_downloads - least(u.downloads_used, c.max_downloads) AS downloads_left,
+       c.max_records_total - least(u.records_downloaded, c.max_records_total) AS records_left,
+       (SELECT count(*) FROM peersync.pull
+        WHERE connection_id = c.id AND status = 'pending_approval'
+          AND approval_expires_at > statement_timestamp()) AS approvals_waiting,
+       date_trunc('second', greatest(u.other_last_at, (
+           SELECT max(finished_at) FROM peersync.pull
+           WHERE connection_id = c.id AND status = 'completed' AND purpose = 'pull'))) AS last_success,
+       date_trunc('second', (SELECT next_run FROM peersync.auto_sync WHERE connection_id = c.id)) AS next_run,
+       date_trunc('second', failure.at) AS last_error_at,
+       CASE WHEN length(failure.message) > 40 THEN left(failure.message, 37) || '...'
+            ELSE failure.message END AS last_error
+FROM peersync.connection AS c
+JOIN peersync.usage AS u ON u.connection_id = c.id
+LEFT JOIN LATERAL (
+    SELECT coalesce(finished_at, requested_at) AS at, current_error AS message
+    FROM peersync.current_pull
+    WHERE connection_id = c.id AND purpose = 'pull' AND status IN ('failed', 'cancelled', 'in_progress')
+      AND current_status <> 'in_progress'
+    ORDER BY 1 DESC LIMIT 1
+) AS failure ON true
+WHERE c.id IN (SELECT id FROM peersync.visible_connection)
+ORDER BY c.name;
+
 -- Finishing the script. Every other change goes above this line.
 
 CREATE OR REPLACE VIEW peersync.member AS

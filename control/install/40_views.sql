@@ -98,7 +98,7 @@ JOIN peersync.usage AS u ON u.connection_id = c.id
 LEFT JOIN LATERAL (
     SELECT coalesce(finished_at, requested_at) AS at, current_error AS message
     FROM peersync.current_pull
-    WHERE connection_id = c.id AND status IN ('failed', 'cancelled', 'in_progress')
+    WHERE connection_id = c.id AND purpose = 'pull' AND status IN ('failed', 'cancelled', 'in_progress')
       AND current_status <> 'in_progress'
     ORDER BY 1 DESC LIMIT 1
 ) AS failure ON true

@@ -44,6 +44,14 @@ def test_both_sides_have_one_row_for_each_table(shop):
         assert database.row("SELECT last_success IS NOT NULL, last_error FROM sync_overview") == (True, None)
 
 
+def test_a_failed_dry_run_is_not_the_connections_last_error(shop):
+    shop.receiver.run("ALTER TABLE item ADD CONSTRAINT small CHECK (id < 3)")
+    with refused(None, "small"):
+        shop.pull("item", dry_run=True)
+    assert shop.receiver.value("SELECT status FROM sync_pulls") == "failed"
+    assert shop.receiver.row("SELECT last_error_at, last_error FROM sync_overview") == (None, None)
+
+
 def test_a_failed_pull_is_there_although_it_rolled_back(shop):
     shop.receiver.run("ALTER TABLE item ADD CONSTRAINT small CHECK (id < 3)")
     with refused(None, "small"):
