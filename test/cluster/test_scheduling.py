@@ -222,6 +222,14 @@ def test_auto_sync_takes_the_arguments_of_a_pull(notes):
         ("public.later", "mirror", 0), ("public.note", "mirror", 1)]
 
 
+def test_the_error_of_a_run_says_where_the_arguments_go(notes):
+    notes.sender.run("CREATE TABLE later ()")
+    turn_on(notes.receiver, auto_sync_tables=["later"])
+    wait_until(lambda: runs(notes.receiver) == ["failed"])
+    with refused("missing_table", "create_missing", "auto_sync_options"):
+        notes.receiver.run("SELECT sync_wait(uuid) FROM sync_jobs")
+
+
 @pytest.mark.parametrize("options, words", [
     ({"stratgy": "mirror"}, "stratgy"), ({"strategy": "miror"}, "mirror"), ({"dry_run": "maybe"}, "dry_run"),
     ({"password": "x"}, "download_password"), ({"created": 1}, "created"), ({"version_column": "v"}, "skip")])

@@ -202,6 +202,12 @@ private:
     }
 
     static TableName target_named(const TablePattern& typed, const TableName& source) {
+        if (typed.schema && typed.schema->folded(source.schema) == "pg_temp") {
+            throw Error{Reason::unsupported_target, "\"{}\" is temporary, and so cannot be a target",
+                        printable(typed.text)}
+                .with_hint(
+                    "sync_diff() shows where two copies differ. For a scratch copy, use an unlogged table.");
+        }
         if (!typed.has_wildcard()) {
             const std::vector<tables::ListedTable> local = tables::list_tables(GetUserId());
             std::vector<TableName> names(local.size());

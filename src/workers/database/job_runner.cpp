@@ -116,10 +116,14 @@ private:
         store::complete_job(uuid_, {receive::import_records(receive::import_arguments(job))}, false);
     }
 
-    void note_failure(const Error& error) {
+    void note_failure(Error error) {
         // The extension may have been dropped and made again.
         if (!pg::in_transaction([&] { return store::is_job(uuid_); })) {
             return;
+        }
+        if (pull_ && pull_->arguments.label == "auto_sync" && !error.hint.empty() &&
+            policy::fault_of(error) == policy::Fault::permanent) {
+            error.hint += " Auto-sync takes the arguments of a pull from auto_sync_options.";
         }
         const bool is_too_early = policy::fault_of(error) == policy::Fault::too_early;
         if (pull_) {
