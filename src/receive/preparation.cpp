@@ -45,6 +45,17 @@ void report_masks(const TablePlan& plan, const std::string& sender) {
     }
 }
 
+void report_partial_key(const TablePlan& plan, Strategy strategy) {
+    if (plan.partial_key && plan.partial_key->arrives_in_part && strategy != Strategy::append) {
+        pg::report(
+            pg::Level::warning,
+            fmt::format("rows of {} are matched by all their values, since its key has ({}), which does "
+                        "not arrive",
+                        plan.label, pg::quoted_list(plan.partial_key->missing_columns)),
+            {}, "Complete the key with set_columns, or name the columns that identify a row with match_on.");
+    }
+}
+
 } // namespace
 
 std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& connection,
@@ -109,6 +120,7 @@ std::vector<TablePlan> plan_tables(const std::vector<ChosenTable>& tables, const
             check_mirror_scope(plans.back(), table.source, sender);
         }
         report_masks(plans.back(), sender);
+        report_partial_key(plans.back(), arguments.options.strategy);
     }
     return plans;
 }

@@ -29,6 +29,26 @@ def test_each_branch_keeps_its_rows_and_mirrors_only_those(either_path, target, 
     assert rows(either_path.receiver) == [(7, 2, 20), (7, 3, 30), (8, 1, 10), (8, 2, 20)]
 
 
+@pytest.mark.parametrize("strategy", ["skip", "overwrite", "merge", "mirror"])
+def test_a_constant_default_completes_the_key(either_path, strategy):
+    either_path.set_up(sender=f"{SALE}; INSERT INTO sale VALUES (1, 20)", receiver=f"""{GATHERED};
+        ALTER TABLE sale ALTER branch SET DEFAULT 2; INSERT INTO sale VALUES (1, 1, 20), (1, 2, 30)""")
+    assert counts(either_path.pull("sale", strategy)) == {"sale": (1, 0, 0, 0)}
+    assert counts(either_path.pull("sale", strategy)) == {"sale": (0, 0, 1, 0)}
+    assert rows(either_path.receiver) == [(1, 1, 20), (1, 2, 30), (2, 1, 20)]
+
+
+def test_a_key_column_that_nothing_completes_is_named(pair):
+    pair.set_up(sender=f"{SALE}; INSERT INTO sale VALUES (1, 20)", receiver=f"""{GATHERED};
+        ALTER TABLE sale ALTER branch SET DEFAULT current_setting('app.branch')::int;
+        SET app.branch = 2; INSERT INTO sale VALUES (1, 2, 30)""")
+    with refused("no_primary_key", "(branch)", "set_columns"):
+        pair.pull("sale", "overwrite")
+    pair.receiver.notices.clear()
+    assert counts(pair.pull("sale", "skip")) == {"sale": (1, 0, 0, 0)}
+    assert "matched by all their values, since its key has (branch)" in pair.receiver.notices[-1]
+
+
 def test_references_hold_within_a_branch_and_a_table_without_the_column_is_shared(either_path):
     either_path.set_up("CREATE TABLE product (id int PRIMARY KEY)", sender=f"""{SALE};
         CREATE TABLE line (id int PRIMARY KEY, sale int);

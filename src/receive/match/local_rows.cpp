@@ -150,6 +150,11 @@ pg::Select select_in_scope(const Target& target, const Filter& filter, std::stri
     return select;
 }
 
+std::int64_t count_rows_here(const Target& target) {
+    const pg::ActingAs reader = target.rights.for_reading();
+    return DatumGetInt64(pg::Cursor{select_in_scope(target, {}, "count(*)")}.next().value().values[0]);
+}
+
 std::int64_t stored_bytes_of(const TablePlan& plan) {
     std::int64_t blocks = 0;
     for (const Oid id : plan.partitions) {

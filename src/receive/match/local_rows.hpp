@@ -37,6 +37,9 @@ Filter scope_of(const Target& target, const Filter& filter);
 /// Returns a query for the rows that pass the filter. Run it under Rights::for_reading().
 pg::Select select_in_scope(const Target& target, const Filter& filter, std::string_view select_list);
 
+/// Counts the rows that have the target's constants, whatever the filter.
+std::int64_t count_rows_here(const Target& target);
+
 /// Returns how many bytes the target's heaps have, without keeping their locks.
 std::int64_t stored_bytes_of(const TablePlan& plan);
 

@@ -45,20 +45,18 @@ pg::Select rows_without_incoming_key(MatchedTable& table, const pg::RowStore& ca
         .stores = {{"here", &candidates}, {"incoming", &table.rows()}}};
 }
 
-void limit_deletes(const Target& target, std::int64_t deletes) {
-    if (deletes <= always_deletable_rows || target.options.max_delete_percent >= 100) {
-        return;
-    }
-    const std::int64_t rows =
-        DatumGetInt64(pg::Cursor{select_in_scope(target, {}, "count(*)")}.next().value().values[0]);
-    const double percent = 100.0 * static_cast<double>(deletes) / static_cast<double>(rows);
-    if (percent > target.options.max_delete_percent) {
-        throw Error{Reason::too_many_deletes, "mirror would delete {} of the {} rows of table \"{}\"",
-                    deletes, rows, target.plan.label}
-            .with_detail("That is {:.1f}%, and max_delete_percent is {}.", percent,
-                         target.options.max_delete_percent)
-            .with_hint("If that is right, raise max_delete_percent.");
-    }
+Error changed_rows_look_new(const Target& target, std::int64_t surplus) {
+    const TablePlan& plan = target.plan;
+    const std::string lack = plan.partial_key
+                                 ? fmt::format("a key with ({}), which does not arrive",
+                                               pg::quoted_list(plan.partial_key->missing_columns))
+                                 : "no key";
+    return Error{Reason::no_primary_key,
+                 "table \"{}\" has {}, so a changed row cannot be told from a new one", plan.label, lack}
+        .with_detail("It has {} row(s) that did not arrive, which {} would keep beside their new versions.",
+                     surplus, keyword_of(target.options.strategy))
+        .with_hint("Name the columns that identify a row with match_on, or {}.",
+                   plan.partial_key ? "complete the key with set_columns" : "use the strategy mirror");
 }
 
 } // namespace
@@ -79,18 +77,30 @@ void find_surplus(MatchedTable& table, const Scope& scope) {
         .drain_into(table.surplus());
 }
 
+void limit_deletes(const std::string& table, std::int64_t deletes, double max_percent,
+                   const std::function<std::int64_t()>& count_rows) {
+    // Below this, a share says nothing: emptying a table of three rows is no accident.
+    constexpr std::int64_t always_deletable_rows = 100;
+    if (deletes <= always_deletable_rows || max_percent >= 100) {
+        return;
+    }
+    const std::int64_t rows = count_rows();
+    const double percent = 100.0 * static_cast<double>(deletes) / static_cast<double>(rows);
+    if (percent > max_percent) {
+        throw Error{Reason::too_many_deletes, "mirror would delete {} of the {} rows of table \"{}\"",
+                    deletes, rows, table}
+            .with_detail("That is {:.1f}%, and max_delete_percent is {}.", percent, max_percent)
+            .with_hint("If that is right, raise max_delete_percent.");
+    }
+}
+
 void check_surplus(MatchedTable& table) {
     const Target& target = table.target();
     if (target.options.strategy == Strategy::mirror) {
-        limit_deletes(target, table.surplus().size());
+        limit_deletes(target.plan.label, table.surplus().size(), target.options.max_delete_percent,
+                      [&] { return count_rows_here(target); });
     } else if (!table.surplus().empty()) {
-        throw Error{Reason::no_primary_key,
-                    "table \"{}\" has no key, so a changed row cannot be told from a new one",
-                    target.plan.label}
-            .with_detail(
-                "It has {} row(s) that did not arrive, which {} would keep beside their new versions.",
-                table.surplus().size(), keyword_of(target.options.strategy))
-            .with_hint("Name the columns that identify a row with match_on, or use the strategy mirror.");
+        throw changed_rows_look_new(target, table.surplus().size());
     }
 }
 

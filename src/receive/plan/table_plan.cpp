@@ -219,7 +219,17 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
     for (const auto& [name, value] : wishes.constants) {
         sent.push_back(name);
     }
-    const std::optional<tables::Key> key = tables::first_key_among(table, sent);
+    std::map<std::string, std::string> constants = wishes.constants;
+    std::optional<tables::Key> key = tables::first_key_among(table, sent);
+    if (!key && wishes.match_on.empty()) {
+        plan.partial_key = find_partial_key(table, sent);
+    }
+    if (plan.partial_key && !plan.partial_key->constants.empty()) {
+        std::ranges::copy(plan.partial_key->missing_columns, std::back_inserter(sent));
+        constants.merge(plan.partial_key->constants);
+        key = tables::first_key_among(table, sent);
+        plan.partial_key.reset();
+    }
     const std::vector<std::string> chosen = chosen_columns(plan, wishes, sent);
     const std::vector<tables::Column> columns = tables::columns_of(table);
     for (const wire::ColumnDescription& column : source.columns) {
@@ -247,7 +257,7 @@ TablePlan plan_table(const wire::TableDescription& source, Oid target, const Pla
             plan.columns.push_back({.target = *here, .source = column, .form = wishes.form_of(column)});
         }
     }
-    for (const auto& [name, value] : wishes.constants) {
+    for (const auto& [name, value] : constants) {
         plan.columns.push_back(constant_column(plan, tables::find_column(columns, name), value));
     }
     choose_matching(plan, key, chosen);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "receive/plan/options.hpp"
+#include "receive/plan/partial_key.hpp"
 #include "tables/schema/columns.hpp"
 #include "tables/values/value_decoder.hpp"
 #include "wire/stream/stream_messages.hpp"
@@ -37,6 +38,8 @@ struct TablePlan {
 
     /// The target's own key; empty if it has none among the columns.
     Positions key = {};
+    /// This is set if rows match by all their values although the target has a key.
+    std::optional<PartialKey> partial_key = {};
     Matching matching = Matching::by_whole_row;
     Positions match_columns = {};
     /// The sender's primary key promises that no two rows match alike.

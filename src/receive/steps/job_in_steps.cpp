@@ -42,11 +42,6 @@ void refuse_new_keys(const Target& target) {
     }
 }
 
-std::int64_t count_rows_here(const Target& target) {
-    const pg::ActingAs reader = target.rights.for_reading();
-    return DatumGetInt64(pg::Cursor{select_in_scope(target, {}, "count(*)")}.next().value().values[0]);
-}
-
 class SteppedAttempt : pg::NonCopyable {
 public:
     SteppedAttempt(const SteppedJob& job, net::Client& client, store::PullHistory& history)

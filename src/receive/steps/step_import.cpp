@@ -27,19 +27,6 @@ std::vector<ChosenTable> tables_of(const store::Step& step, const std::vector<Ch
     return tables;
 }
 
-/// The engine judges each import alone, which would let a job empty a table in small steps.
-void limit_deletes_of_job(const store::JobTable& table, std::int64_t more, double max_percent) {
-    const std::int64_t deletes = table.transfer.counts.value().deleted + more;
-    if (more > 0 && deletes > always_deletable_rows && table.rows_before &&
-        100 * static_cast<double>(deletes) > max_percent * static_cast<double>(*table.rows_before)) {
-        throw Error{Reason::too_many_deletes,
-                    "mirror would delete at least {} of the {} rows of table \"{}\"", deletes,
-                    *table.rows_before, table.transfer.table_name}
-            .with_detail("max_delete_percent is {}.", max_percent)
-            .with_hint("If that is right, raise max_delete_percent.");
-    }
-}
-
 class StepImport : pg::NonCopyable {
 public:
     StepImport(const SteppedJob& job, const store::Step& step, const std::vector<ChosenTable>& chosen,
@@ -164,7 +151,11 @@ private:
             store::Transfer& transfer = entry_.transfers[i];
             const store::JobTable& table = records_.at(transfer.table_name);
             store::RowCounts& counts = transfer.counts.emplace(imported[i].counts);
-            limit_deletes_of_job(table, counts.deleted, job_.arguments.options.max_delete_percent);
+            // The engine judges each import alone, which would let a job empty a table in small steps.
+            if (counts.deleted > 0 && table.rows_before) {
+                limit_deletes(transfer.table_name, table.transfer.counts.value().deleted + counts.deleted,
+                              job_.arguments.options.max_delete_percent, [&] { return *table.rows_before; });
+            }
             if (step_.kind == store::StepKind::prune) {
                 // The step that filled this range has counted its rows, and kept those that it rejected.
                 counts.failed = 0;

@@ -1,0 +1,59 @@
+#include "receive/plan/partial_key.hpp"
+
+#include "pg/core/text_forms.hpp"
+#include "tables/schema/keys.hpp"
+
+#include <algorithm>
+
+extern "C" {
+#include <nodes/nodeFuncs.h>
+}
+
+namespace peersync::receive {
+namespace {
+
+/// The default is only looked at, since evaluating it would run the owner's code.
+std::optional<std::string> constant_default(const pg::OpenRelation& table, const tables::Column& column) {
+    Node* tree = pg::call(strip_implicit_coercions, tables::default_of(table, column));
+    if (tree == nullptr || !IsA(tree, Const) || castNode(Const, tree)->constisnull) {
+        return std::nullopt;
+    }
+    const pg::CanonicalText canonical;
+    return pg::Value{castNode(Const, tree)->consttype, castNode(Const, tree)->constvalue, false}
+        .as<std::string>();
+}
+
+PartialKey part_of(const tables::Key& key, const pg::OpenRelation& table,
+                   const std::vector<std::string>& sent) {
+    PartialKey partial;
+    for (const tables::Column& column : key.columns) {
+        if (std::ranges::count(sent, column.name) > 0) {
+            partial.arrives_in_part = true;
+            continue;
+        }
+        partial.missing_columns.push_back(column.name);
+        if (std::optional<std::string> value = constant_default(table, column)) {
+            partial.constants.emplace(column.name, std::move(*value));
+        }
+    }
+    if (!partial.arrives_in_part || partial.constants.size() < partial.missing_columns.size()) {
+        partial.constants.clear();
+    }
+    return partial;
+}
+
+} // namespace
+
+std::optional<PartialKey> find_partial_key(const pg::OpenRelation& table,
+                                           const std::vector<std::string>& sent) {
+    std::vector<PartialKey> keys;
+    for (const tables::Key& key : tables::keys_of(table)) {
+        keys.push_back(part_of(key, table, sent));
+    }
+    const auto best = std::ranges::max_element(keys, {}, [](const PartialKey& key) {
+        return std::pair{!key.constants.empty(), key.arrives_in_part};
+    });
+    return best == keys.end() ? std::nullopt : std::optional{std::move(*best)};
+}
+
+} // namespace peersync::receive
