@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from harness import Pair, refused, row_versions
-from harness.plain import plain_pair
+from harness.plain import from_plain_server
 from harness.seeds import chosen_seeds
 from random_pulls import model
 from random_pulls.contents import random_contents, spoil_some
@@ -179,12 +179,6 @@ def check_seeds(pair, seeds, case_for):
         finally:
             as_superuser.receiver.run("DROP SCHEMA IF EXISTS trial CASCADE")
     assert outcomes["pulled"] >= len(seeds) // 3, "too few cases get past the constraints to prove much"
-
-
-def from_plain_server(pair):
-    """The same receiver, whose connection now leads to a database without the extension."""
-    pair.receiver.session("postgres").call("sync_disconnect", "src")
-    return plain_pair(pair.sender.server, pair.receiver)
 
 
 def varied(seed):

@@ -4,6 +4,7 @@ import pytest
 
 from harness import Pair, counts, refused, wait_until
 from harness.jobs import Gate, job_row, job_when
+from harness.plain import from_plain_server
 from harness.steps import (HOLDER, ITEMS, STEP_WORKER, items, processes, pull_in_steps, queue_steps,
                            quota_used, result_of)
 
@@ -124,7 +125,9 @@ def test_tables_in_a_circle_share_a_step_and_one_that_refers_to_itself_is_not_cu
     ("id int", "CASE WHEN n > 100 THEN n / 3 END", 3),
     ("id float8 PRIMARY KEY", "n / 7.0", 1),
 ], ids=["uuid", "text", "timestamptz", "numeric", "no key", "a type that is not cut"])
-def test_ranges_cover_every_row_once(pair, columns, value, steps):
+@pytest.mark.parametrize("source", ["site", "plain server"])
+def test_ranges_cover_every_row_once(pair, columns, value, steps, source):
+    pair = pair if source == "site" else from_plain_server(pair)
     pair.set_up(f"CREATE TABLE item ({columns})",
                 sender=f"INSERT INTO item SELECT {value} FROM generate_series(1, 3000) n; ANALYZE item")
     pair.receiver.run("SET TimeZone = 'Asia/Kolkata'; SET DateStyle = 'SQL, DMY'")

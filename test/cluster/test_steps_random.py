@@ -1,4 +1,4 @@
-"""A job in steps gives the rows and the counts of a plain pull, and fails only where that does.
+"""A job in steps gives the rows and the counts of a pull at once, and fails only where that does.
 
 A failure names its seed. SEEDS=1234 runs that case alone, and SEEDS=0-999 a longer search.
 """
@@ -8,10 +8,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 import psycopg
+import pytest
 
 from harness import counts
 from harness.jobs import job_row
 from harness.pair import rows_as_text
+from harness.plain import from_plain_server
 from harness.seeds import chosen_seeds
 from harness.steps import queue_steps, result_of
 
@@ -107,13 +109,15 @@ class Case:
         return "refused" if expected == "refused" else "cut" if is_cut else "by tables"
 
 
-def test_a_job_in_steps_ends_as_a_plain_pull_does(owned):
-    seeds = chosen_seeds(12)
+@pytest.mark.parametrize("source", ["site", "plain server"])
+def test_a_job_in_steps_ends_as_a_pull_at_once_does(owned, source):
+    pair = owned if source == "site" else from_plain_server(owned)
+    seeds = chosen_seeds(12 if source == "site" else 6)
     kinds = Counter()
     for seed in seeds:
         case = Case(seed)
         try:
-            kinds[case.check(owned)] += 1
+            kinds[case.check(pair)] += 1
         except Exception as failure:
             raise AssertionError(f"SEEDS={seed}: {case}") from failure
     print(dict(kinds))

@@ -7,6 +7,7 @@ import pytest
 from faults.proxy import Proxy, Trap
 from harness import Pair, counts, wait_until
 from harness.jobs import Gate, job_row, job_when
+from harness.plain import READER, plain_pair
 from harness.steps import (HOLDER, ITEMS, STEP_ROWS, STEP_WORKER, end_processes, items, processes,
                            queue_steps, quota_used, result_of)
 
@@ -82,6 +83,30 @@ def test_with_a_new_snapshot_the_earlier_steps_are_brought_up_to_it(sender, rece
     downloads, records = quota_used(sender)
     assert downloads == 1 and records < ROWS + STEP_ROWS
     assert sender.column("SELECT status FROM sync_pulls") == ["completed"]
+
+
+@pytest.mark.parametrize("fault", [None, "ended", "truncate"])
+def test_a_plain_server_serves_one_snapshot_until_that_is_lost(sender_server, receiver, fault):
+    receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '20ms'")
+    plain = plain_pair(sender_server, receiver)
+    plain.set_up(ITEMS, sender=items(ROWS))
+    before = plain.sender.rows("TABLE item ORDER BY id")
+    job, gate = held_up(plain, "mirror")
+    sessions = f"FROM pg_stat_activity WHERE usename = '{READER}' AND datname = current_database()"
+    if fault == "ended":
+        plain.sender.row(f"SELECT pg_terminate_backend(pid, 20000) {sessions} AND query ~ 'export_snapshot'")
+    plain.sender.run(CHANGES)
+    truncation = plain.sender.session()
+    if fault == "truncate":
+        # The step that is held up has a lock there, so this comes between two steps.
+        truncation.in_background(lambda: truncation.run(f"TRUNCATE item; {items(ROWS, 3)}"))
+        wait_until(lambda: plain.sender.value("SELECT pg_blocking_pids(%s)", truncation.pid))
+    gate.open()
+    result_of(plain, job)
+    assert receiver.rows("TABLE item ORDER BY id") == (
+        plain.sender.rows("TABLE item ORDER BY id") if fault else before)
+    assert job_row(receiver, job).snapshots == (2 if fault else 1)
+    wait_until(lambda: not plain.sender.rows(f"SELECT {sessions}"))
 
 
 def test_a_new_snapshot_is_no_reason_to_touch_rows_that_others_have_written_here(sender, receiver):

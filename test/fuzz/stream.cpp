@@ -1,5 +1,6 @@
-// A sender's stream of rows, and the sketches of a comparison.
+// A sender's stream of rows, a plain server's COPY, and the sketches of a comparison.
 #include "target.hpp"
+#include "wire/plain/copy_rows.hpp"
 #include "wire/stream/row_batch.hpp"
 #include "wire/stream/row_stream.hpp"
 
@@ -61,6 +62,20 @@ void compare_in_round(std::string_view stream) {
     static_cast<void>(reader.read_summary_in_round().estimate_difference({}));
 }
 
+void read_copy(std::string_view messages) {
+    constexpr std::size_t columns = 2;
+    wire::CopyParser parser{columns};
+    std::string batch;
+    while (!messages.empty()) {
+        parser.append_row(take_until(messages, '|'), batch);
+    }
+    std::size_t values = 0;
+    for (wire::BatchReader reader{batch}; !reader.at_end(); reader.next_value()) {
+        ++values;
+    }
+    promise(values % columns == 0);
+}
+
 void read_attachment(std::string_view bytes) {
     const std::string written = wire::Attachment::from_bytes(bytes).to_bytes();
     promise(wire::Attachment::from_bytes(written).to_bytes() == written);
@@ -79,6 +94,7 @@ void try_input(std::string_view input) {
     allowing_refusal([&] { receive(input.starts_with('T') ? framed(input) : std::string{input}); });
     allowing_refusal([&] { compare_in_round(framed(input)); });
     allowing_refusal([&] { decode_sketch(input); });
+    allowing_refusal([&] { read_copy(input); });
     allowing_refusal([&] { read_attachment(input); });
     allowing_refusal([&] { promise(wire::verdict_to_bytes(wire::verdict_from_bytes(input)) == input); });
 }

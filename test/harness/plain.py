@@ -30,3 +30,9 @@ def plain_pair(server: Server, receiver: Database, encoding: str = "UTF8") -> Pa
     with receiver.session(SUPERUSER) as admin:
         admin.call("sync_connect", "src", address_of(sender))
     return Pair(sender, receiver)
+
+
+def from_plain_server(pair: Pair) -> Pair:
+    """The same receiver, whose connection now leads to a database without the extension."""
+    pair.receiver.session(SUPERUSER).call("sync_disconnect", "src")
+    return plain_pair(pair.sender.server, pair.receiver)

@@ -1,5 +1,6 @@
 #include "receive/match/delta.hpp"
 
+#include "pg/core/text_forms.hpp"
 #include "receive/match/local_digests.hpp"
 #include "receive/staging/incoming_row.hpp"
 #include "tables/schema/types.hpp"
@@ -91,6 +92,10 @@ std::vector<std::optional<wire::ComparisonRequest>> choose_comparisons(const std
         std::ranges::none_of(targets, [](const Target& target) { return target.plan.range.has_value(); });
     std::optional<wire::ComparisonRequest> comparison =
         peer.comparison(comes_again ? Remember::yes : Remember::no);
+    // Bytes without an encoding may have no UTF-8 form to digest.
+    if (comparison && !comparison->shares_encoding && pg::database_encoding() == "SQL_ASCII") {
+        return chosen;
+    }
     // New keys in one table change the rows of others that refer to it.
     if (!comparison || method == Method::full || std::ranges::any_of(targets, &Target::changes_keys)) {
         return chosen;

@@ -117,12 +117,6 @@ public:
     virtual std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
                                           std::chrono::microseconds timeout) = 0;
 
-    /// Keeps a snapshot of the sender open for as long as this peer lives, and returns its name. All later
-    /// rows() read that snapshot. Returns nothing if the peer cannot share a snapshot in this way.
-    virtual std::optional<std::string> export_snapshot() { return std::nullopt; }
-    /// Makes all later rows() read a snapshot that another Peer of the same connection has exported.
-    virtual void import_snapshot(const std::string& /*name*/) {}
-
     /// The bytes sent and received so far.
     [[nodiscard]] virtual std::int64_t bytes_transferred() const = 0;
 };

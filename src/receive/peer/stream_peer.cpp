@@ -128,10 +128,6 @@ tables::Form StreamPeer::form_of(const wire::ColumnDescription& column) const {
 }
 
 std::optional<wire::ComparisonRequest> StreamPeer::comparison(Remember remember) const {
-    // Bytes without an encoding may have no UTF-8 form to digest.
-    if (!shares_encoding_ && pg::database_encoding() == "SQL_ASCII") {
-        return std::nullopt;
-    }
     // A lasting key is as secret as the token, so those who merely write rows cannot aim at a digest.
     const bool is_lasting = has_rounds_ && remember == Remember::yes;
     return wire::ComparisonRequest{

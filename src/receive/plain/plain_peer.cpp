@@ -1,6 +1,9 @@
 #include "receive/plain/plain_peer.hpp"
 
 #include "pg/core/text_forms.hpp"
+#include "policy/secret.hpp"
+#include "receive/peer/stepped_peer.hpp"
+#include "receive/plain/server_cuts.hpp"
 #include "receive/plain/server_feed.hpp"
 #include "receive/plain/server_schema.hpp"
 #include "tables/schema/money.hpp"
@@ -21,7 +24,7 @@ void summarize(ServerLink& link, ServerTable& table) {
     }
 }
 
-class PlainPeer final : public Peer {
+class PlainPeer final : public Peer, public SteppedPeer {
 public:
     explicit PlainPeer(PeerAccess access)
         : access_{std::move(access)}, link_{std::make_unique<ServerLink>(access_, bytes_)} {}
@@ -72,11 +75,7 @@ public:
     [[nodiscard]] std::string encoding() const override { return link_->encoding(); }
 
     [[nodiscard]] std::optional<wire::ComparisonRequest> comparison(Remember /*remember*/) const override {
-        // Bytes without an encoding may have no UTF-8 form to digest.
-        if (!link_->shares_encoding() && pg::database_encoding() == "SQL_ASCII") {
-            return std::nullopt;
-        }
-        return wire::ComparisonRequest{};
+        return wire::ComparisonRequest{.key = {}, .shares_encoding = link_->shares_encoding()};
     }
 
     std::unique_ptr<RowFeed> rows(const wire::RowsRequest& request,
@@ -84,14 +83,33 @@ public:
         return open_server_feed(idle_link(), catalog_.value(), request, snapshot_);
     }
 
-    std::optional<std::string> export_snapshot() override {
+    bool work_for(const std::string& /*job*/) override { return true; }
+
+    std::string hold_snapshot(const wire::RowsRequest& whole) override {
+        whole_ = whole.tables;
         // The snapshot lasts as long as the transaction that exported it, so that needs a session of its own.
         ServerLink& link = snapshot_holder_.emplace(access_, bytes_);
         link.begin();
-        return snapshot_ = link.text("SELECT pg_catalog.pg_export_snapshot()");
+        // A server that has restarted may give the same name again.
+        return link.text("SELECT pg_catalog.pg_export_snapshot()") + ' ' + policy::new_uuid();
     }
 
-    void import_snapshot(const std::string& name) override { snapshot_ = name; }
+    void read_from(const std::string& snapshot) override {
+        snapshot_ = snapshot.substr(0, snapshot.rfind(' '));
+    }
+
+    wire::Cuts cuts(const wire::CutsRequest& request) override {
+        ServerLink& link = idle_link();
+        link.begin(snapshot_);
+        wire::Cuts found = find_cuts_on_server(
+            link, catalog_.value(), *std::ranges::find(whole_, request.table, &wire::TableRequest::name),
+            request);
+        link.commit();
+        return found;
+    }
+
+    /// The snapshot ends with the peer that holds it.
+    void release(bool /*is_completed*/) override {}
 
     [[nodiscard]] std::int64_t bytes_transferred() const override { return bytes_; }
 
@@ -110,6 +128,9 @@ private:
     std::optional<ServerCatalog> catalog_;
     std::optional<wire::SchemaDescription> schema_;
     std::string schema_stamp_;
+
+    // These three are for a job in steps.
+    std::vector<wire::TableRequest> whole_;
     std::optional<ServerLink> snapshot_holder_;
     std::optional<std::string> snapshot_;
 };

@@ -8,6 +8,7 @@
 #include "receive/plain/server_attachments.hpp"
 #include "tables/schema/types.hpp"
 #include "tables/values/record_writer.hpp"
+#include "wire/plain/copy_rows.hpp"
 #include "wire/stream/row_batch.hpp"
 
 extern "C" {
@@ -19,79 +20,6 @@ namespace {
 
 /// Small enough for the processor's cache.
 constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
-
-/// Takes the rows out of the messages of a binary COPY, each of which has one row at most.
-class CopyReader {
-public:
-    CopyReader(ServerLink& link, const std::string& query, std::size_t columns)
-        : link_{link}, columns_{static_cast<std::int16_t>(columns)} {
-        link.start_copy(query);
-    }
-
-    /// Returns false if no row is left.
-    bool append_row(std::string& batch) {
-        while (!has_ended_) {
-            const std::optional<std::string_view> message = link_.read_copy();
-            has_ended_ = !message;
-            unread_ = message.value_or("");
-            if (!std::exchange(has_begun_, true)) {
-                skip_header();
-            }
-            if (const int count = unread_.empty() ? -1 : take_number<std::int16_t>(); count != -1) {
-                append_values(batch, count);
-                return true;
-            }
-        }
-        return false;
-    }
-
-private:
-    void skip_header() {
-        constexpr std::string_view signature_and_flags{"PGCOPY\n\377\r\n\0\0\0\0\0", 15};
-        if (take(signature_and_flags.size()) != signature_and_flags) {
-            throw link_.malformed_answer();
-        }
-        take(take_number<std::int32_t>());
-    }
-
-    void append_values(std::string& batch, int count) {
-        // A row without columns must still take up room, to be counted.
-        if (count == 0) {
-            wire::append_null(batch);
-        }
-        for (int i = 0; i < count; ++i) {
-            const auto size = take_number<std::int32_t>();
-            size == -1 ? wire::append_null(batch) : wire::append_value(batch, take(size));
-        }
-        if (count != columns_ || !unread_.empty()) {
-            throw link_.malformed_answer();
-        }
-    }
-
-    template <class Number>
-    Number take_number() {
-        std::uint32_t number = 0;
-        for (const char byte : take(sizeof(Number))) {
-            number = number << 8U | static_cast<unsigned char>(byte);
-        }
-        return static_cast<Number>(number);
-    }
-
-    std::string_view take(std::size_t size) {
-        if (size > unread_.size()) {
-            throw link_.malformed_answer();
-        }
-        const std::string_view taken = unread_.substr(0, size);
-        unread_.remove_prefix(size);
-        return taken;
-    }
-
-    ServerLink& link_;
-    std::int16_t columns_;
-    std::string_view unread_;
-    bool has_begun_ = false;
-    bool has_ended_ = false;
-};
 
 /// Returns a batch with each row as one JSON record. A value whose type may not exist here becomes a string.
 std::string as_records(std::string& batch, const ServerQuery& query, int encoding) {
@@ -146,9 +74,7 @@ public:
             listed.push_back(catalog.table_named(table.name));
         }
         ids_ = ids_text(listed);
-        link.begin(
-            (snapshot ? fmt::format("SET TRANSACTION SNAPSHOT {};", pg::quoted_literal(*snapshot)) : "") +
-            lock_sql(listed));
+        link.begin(snapshot, lock_sql(listed));
         for (ServerTable& table : describe_tables(link, catalog, listed)) {
             queries_.emplace_back(std::move(table), request.tables[queries_.size()]);
         }
@@ -173,6 +99,7 @@ public:
         query_ = &queries_.at(next_table_++);
         condition_ = "true";
         copy_.reset();
+        has_copy_ended_ = false;
         return query_->request().filter;
     }
 
@@ -190,9 +117,13 @@ public:
     bool read_rows(std::string& batch, std::int64_t /*rows_so_far*/) override {
         batch.clear();
         if (!copy_) {
-            copy_.emplace(link_, query_->rows_sql(condition_), query_->request().columns.size());
+            link_.start_copy(query_->rows_sql(condition_));
+            copy_.emplace(query_->request().columns.size());
         }
-        while (batch.size() < batch_bytes && copy_->append_row(batch)) {
+        while (batch.size() < batch_bytes && !has_copy_ended_) {
+            const std::optional<std::string_view> message = link_.read_copy();
+            has_copy_ended_ = !message;
+            copy_->append_row(message.value_or(""), batch);
         }
         if (query_->request().page) {
             batch = as_records(batch, *query_, pg::prepare_encoding(link_.encoding()));
@@ -223,10 +154,11 @@ private:
     std::vector<ServerQuery> queries_;
     std::optional<ServerAttachments> attachments_;
     std::size_t next_table_ = 0;
-    // These three are about the table that has started.
+    // These four are about the table that has started.
     const ServerQuery* query_ = nullptr;
     std::string condition_;
-    std::optional<CopyReader> copy_;
+    std::optional<wire::CopyParser> copy_;
+    bool has_copy_ended_ = false;
 };
 
 } // namespace

@@ -2,6 +2,7 @@
 
 #include "base/text.hpp"
 #include "pg/catalog/lock_wait.hpp"
+#include "pg/catalog/names.hpp"
 #include "pg/core/encoding.hpp"
 #include "pg/core/text_forms.hpp"
 #include "pg/server/sleep.hpp"
@@ -98,7 +99,7 @@ bool ServerLink::is_idle() const {
     return PQtransactionStatus(session_.get()) == PQTRANS_IDLE;
 }
 
-void ServerLink::begin(const std::string& first) {
+void ServerLink::begin(const std::optional<std::string>& snapshot, const std::string& locks) {
     std::vector<std::string> settings{
         // Values are printed and read as in pg::CanonicalText.
         "DateStyle = ISO", "IntervalStyle = postgres", "TimeZone = 'GMT'", "extra_float_digits = 3",
@@ -115,8 +116,24 @@ void ServerLink::begin(const std::string& first) {
         settings.emplace_back("client_connection_check_interval = '1s'");
     }
     run(fmt::format("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL {}; {}",
-                    joined(settings, "; SET LOCAL "), first));
+                    joined(settings, "; SET LOCAL "), locks));
     is_search_path_restricted_ = true;
+    if (snapshot) {
+        import_snapshot(*snapshot);
+    }
+}
+
+void ServerLink::import_snapshot(const std::string& snapshot) {
+    try {
+        run("SET TRANSACTION SNAPSHOT " + pg::quoted_literal(snapshot));
+    } catch (const Error& error) {
+        if (error.reason != Reason::peer_failed) {
+            throw;
+        }
+        throw Error{Reason::snapshot_lost, "\"{}\" no longer has the job's snapshot", name_}
+            .with_detail("{}.", error.message)
+            .with_hint("The job takes a new one. All its connections must reach the same server.");
+    }
 }
 
 void ServerLink::commit() {

@@ -33,8 +33,8 @@ public:
     /// False inside a transaction, and after a failure.
     [[nodiscard]] bool is_idle() const;
 
-    /// `first` are statements to run before the snapshot is taken.
-    void begin(const std::string& first = {});
+    /// Reads an exported `snapshot`, or throws `snapshot_lost`. A new one is taken only after the `locks`.
+    void begin(const std::optional<std::string>& snapshot = {}, const std::string& locks = {});
     void commit();
 
     /// Runs the body of one of the extension's SQL functions, and returns its rows as objects.
@@ -64,6 +64,7 @@ public:
 private:
     using Result = std::unique_ptr<pg_result, void (*)(pg_result*)>;
 
+    void import_snapshot(const std::string& snapshot);
     void run(const std::string& statements);
     void restrict_search_path(bool is_restricted);
     std::vector<wire::Json> call_portably(const std::string& function, bool for_each,

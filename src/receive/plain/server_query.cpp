@@ -107,8 +107,11 @@ std::string ServerQuery::value_sql(std::size_t position) const {
                        false);
 }
 
-std::string ServerQuery::select(std::string_view select_list) const {
-    return fmt::format("SELECT {} FROM {} AS t WHERE {}", select_list, table_.rows_sql, filter_sql_);
+std::string ServerQuery::select(std::string_view select_list, std::optional<double> sample_percent) const {
+    return fmt::format("SELECT {} FROM {} AS t{} WHERE {}", select_list, table_.rows_sql,
+                       sample_percent ? fmt::format(" TABLESAMPLE pg_catalog.system ({})", *sample_percent)
+                                      : "",
+                       filter_sql_);
 }
 
 std::string ServerQuery::rows_sql(std::string_view condition) const {

@@ -22,7 +22,8 @@ public:
     /// Returns SQL for a requested column, whose binary form is what the request asks for.
     [[nodiscard]] std::string value_sql(std::size_t position) const;
     /// Returns a query for the rows in scope, which ends with its WHERE clause.
-    [[nodiscard]] std::string select(std::string_view select_list) const;
+    [[nodiscard]] std::string select(std::string_view select_list,
+                                     std::optional<double> sample_percent = {}) const;
     /// Returns a query for the requested values of those rows in scope that meet the condition.
     [[nodiscard]] std::string rows_sql(std::string_view condition) const;
 

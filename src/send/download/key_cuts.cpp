@@ -14,12 +14,6 @@ extern "C" {
 namespace peersync::send {
 namespace {
 
-/// A sample takes whole pages, so this many rows for each step are about a hundred pages.
-constexpr double sampled_rows_per_step = 10'000;
-
-/// Without an index, each range costs a scan of the table.
-constexpr std::int64_t max_ranges_without_index = 16;
-
 /// Filters order text bytewise, so only an index in that order serves them.
 bool has_index_for_ranges(const pg::OpenRelation& table, const tables::Column& column) {
     return std::ranges::any_of(tables::keys_of(table), [&](const tables::Key& key) {
@@ -37,9 +31,7 @@ std::vector<std::string> spaced_values(const pg::Select& select, Oid type, std::
     pg::Cursor{select}.for_each([&](const pg::RowView& row) {
         if (passed++ >= stride && cuts.size() < room) {
             const pg::CanonicalText canonical;
-            auto cut = pg::Value{type, row.values[0], false}.as<std::string>();
-            if (cut.size() <= wire::max_cut_bytes && (cuts.empty() || cuts.back() != cut)) {
-                cuts.push_back(std::move(cut));
+            if (wire::add_cut(cuts, pg::Value{type, row.values[0], false}.as<std::string>())) {
                 passed = 1;
             }
         }
@@ -61,21 +53,16 @@ wire::Cuts find_cuts(tables::Source source, const wire::Condition& filter, const
         return cuts;
     }
 
-    const std::int64_t max_ranges = has_index_for_ranges(table, *column)
-                                        ? std::int64_t{wire::max_cuts}
-                                        : max_ranges_without_index * std::ssize(request.ranges);
-    const auto rows = static_cast<double>(std::max(request.rows, tables::estimate_rows(source) / max_ranges));
-    const double sampled = std::min(rows, sampled_rows_per_step);
-    if (sampled < rows) {
-        source.sample_percent = 100 * sampled / rows;
-    }
+    const wire::CutSampling sampling{request, tables::estimate_rows(source),
+                                     has_index_for_ranges(table, *column)};
+    source.sample_percent = sampling.percent;
     const std::string name = pg::quoted(column->name);
     std::size_t room = wire::max_cuts;
     for (std::size_t i = 0; i < cuts.size(); ++i) {
         pg::Select select = tables::select_from(source, name, wire::step_filter(filter, request.ranges[i]));
         select.sql +=
             fmt::format(" AND {0} IS NOT NULL ORDER BY {0}{1}", name, is_text ? R"( COLLATE "C")" : "");
-        cuts[i] = spaced_values(select, column->type.type, static_cast<std::int64_t>(sampled), room);
+        cuts[i] = spaced_values(select, column->type.type, sampling.stride, room);
         room -= cuts[i].size();
     }
     return cuts;

@@ -29,6 +29,28 @@ Json CutsRequest::to_json() const {
     return table_name_to_json(table).set("column", column).set("rows", rows).set("ranges", list);
 }
 
+CutSampling::CutSampling(const CutsRequest& request, std::int64_t rows_of_table, bool has_index_for_ranges) {
+    // A sample takes whole pages, so this many rows for each step are about a hundred pages.
+    constexpr std::int64_t sampled_rows_per_step = 10'000;
+    // Without an index, each range costs a scan of the table.
+    constexpr std::int64_t max_ranges_without_index = 16;
+    const std::int64_t max_ranges =
+        has_index_for_ranges ? std::int64_t{max_cuts} : max_ranges_without_index * std::ssize(request.ranges);
+    const std::int64_t rows = std::max(request.rows, rows_of_table / max_ranges);
+    stride = std::min(rows, sampled_rows_per_step);
+    if (stride < rows) {
+        percent = 100.0 * static_cast<double>(stride) / static_cast<double>(rows);
+    }
+}
+
+bool add_cut(std::vector<std::string>& cuts, std::string value) {
+    if (value.size() > max_cut_bytes || (!cuts.empty() && cuts.back() == value)) {
+        return false;
+    }
+    cuts.push_back(std::move(value));
+    return true;
+}
+
 Cuts cuts_from_json(const Json& json, const CutsRequest& request) {
     Cuts cuts;
     std::size_t count = 0;

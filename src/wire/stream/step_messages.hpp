@@ -30,6 +30,19 @@ struct CutsRequest {
     [[nodiscard]] Json to_json() const;
 };
 
+/// How a sender finds cuts: it sorts a sample of the table's pages, and takes every `stride`th value.
+struct CutSampling {
+    CutSampling(const CutsRequest& request, std::int64_t rows_of_table, bool has_index_for_ranges);
+
+    std::int64_t stride;
+    /// This is unset if the whole table is read.
+    std::optional<double> percent;
+};
+
+/// Adds a value to the cuts of a range, unless it is too long or the same as the last. Returns whether it
+/// did.
+bool add_cut(std::vector<std::string>& cuts, std::string value);
+
 /// For each range, its cuts as canonical text in ascending order. Text ascends bytewise.
 using Cuts = std::vector<std::vector<std::string>>;
 
