@@ -86,6 +86,30 @@ def test_masks_filters_and_the_password_hold_in_every_step(sender, receiver):
     assert receiver.row("SELECT count(*), count(body), max(id % 2) FROM item") == (3000, 0, 0)
 
 
+@pytest.mark.parametrize("condition", ["id NOT IN (TABLE public.opt_out)", "public.has_not_opted_out(id)"])
+@pytest.mark.parametrize("rebuild", [
+    "TRUNCATE opt_out; INSERT INTO opt_out SELECT generate_series(1500, 3000)",
+    "CREATE TABLE anew AS TABLE opt_out; DROP TABLE opt_out; ALTER TABLE anew RENAME TO opt_out"],
+    ids=["truncated", "replaced"])
+def test_a_table_that_a_filter_reads_never_looks_empty_to_a_job(sender, receiver, condition, rebuild):
+    receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '20ms'")
+    pair = connected(sender, receiver)
+    sender.run("""CREATE TABLE opt_out AS SELECT generate_series(1500, 3000) AS id;
+                  CREATE INDEX ON opt_out (id);
+                  CREATE FUNCTION has_not_opted_out(int) RETURNS boolean STABLE LANGUAGE plpgsql
+                  AS 'BEGIN RETURN NOT EXISTS (SELECT FROM public.opt_out WHERE id = $1); END'""")
+    sender.call("sync_update_connection", "dst", row_filters={"item": condition})
+    pair.set_up("CREATE TABLE early (id int PRIMARY KEY)", sender="INSERT INTO early VALUES (1)")
+    gate = Gate(receiver, "early", "id = 1")
+    job = queue_steps(pair, "early, item")
+    gate.wait_for_one()
+    sender.run(rebuild)
+    gate.open()
+    result_of(pair, job)
+    assert receiver.row("SELECT count(*), max(id) FROM item") == (1499, 1499)
+    assert quota_used(sender)[1] == 1500
+
+
 def test_a_revocation_stops_the_job_at_its_next_step(sender, receiver):
     pair = connected(sender, receiver)
     gate = Gate(receiver, "item", "id = 500")

@@ -157,6 +157,9 @@ private:
             }
             store::Progress::turn_to(i, store::Phase::sending);
             send_rows(i, rows, reading, reservation);
+            if (i + 1 == reading.tables().size()) {
+                require_whole_tables(reading, held_);
+            }
             if (rows.stopped_at()) {
                 sink_.stop_short(*rows.stopped_at());
             }
@@ -176,6 +179,9 @@ private:
             }
             if (count == 0) {
                 return;
+            }
+            if (index == 0 && batches == 0) {
+                require_whole_tables(reading, held_);
             }
             // Asking the planner would be a good part of the cost of a small table.
             if (batches == 1 && !table.request.comparison) {
@@ -260,6 +266,18 @@ bool download(Gate& gate, wire::RowsRequest request, RowSink& sink, bool is_appr
     Download download{gate, std::move(request), sink, is_approved};
     download.run();
     return download.is_approved();
+}
+
+void require_whole_tables(const LockedTables& reading, const HeldSnapshot* held) {
+    if (reading.has_read_only_whole_tables()) {
+        return;
+    }
+    if (held != nullptr) {
+        held->drop();
+        throw snapshot_lost();
+    }
+    throw Error{Reason::schema_changed, "a table that the sender's rules read was rewritten during the pull"}
+        .with_hint("Pull again.");
 }
 
 void download_step(Gate& gate, wire::RowsRequest request, RowSink& sink, const JobStep& step) {

@@ -59,4 +59,7 @@ void download_step(Gate& gate, wire::RowsRequest request, RowSink& sink, const J
 void read_held_snapshot(const Gate& gate, const wire::RowsRequest& request, const JobStep& step,
                         const std::function<void(const LockedTables&)>& read);
 
+/// Throws unless LockedTables::has_read_only_whole_tables(). A job then gets a new snapshot.
+void require_whole_tables(const LockedTables& reading, const HeldSnapshot* held);
+
 } // namespace peersync::send

@@ -210,6 +210,7 @@ wire::Cuts cuts_for_job(Gate& gate, const std::string& job, const std::string& s
     wire::Cuts cuts;
     read_held_snapshot(gate, whole, step, [&](const LockedTables& reading) {
         cuts = find_cuts(reading.tables().front().source, of_job, request);
+        require_whole_tables(reading, &step.snapshot);
     });
     charge_for(cuts, gate, step.download);
     return cuts;

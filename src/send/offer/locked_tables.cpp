@@ -7,7 +7,10 @@
 #include <algorithm>
 
 extern "C" {
+#include <access/transam.h>
 #include <catalog/pg_class.h>
+#include <catalog/pg_inherits.h>
+#include <utils/lsyscache.h>
 }
 
 namespace peersync::send {
@@ -28,10 +31,11 @@ std::vector<Oid> parts_of(Oid table) {
 }
 
 /// pg_class is read from the snapshot, while pg_relation_filenode() tells what is there now.
-bool have_same_storage(const std::vector<Oid>& parts) {
-    return store::owner_value<std::int64_t>("SELECT count(*) FROM pg_class WHERE oid = ANY ($1)"
-                                            " AND relfilenode = coalesce(pg_relation_filenode(oid), 0)",
-                                            parts) == std::ssize(parts);
+bool have_same_storage(const std::vector<Oid>& tables, const std::vector<Oid>& may_be_new = {}) {
+    return store::owner_value<bool>(
+        "SELECT NOT EXISTS (SELECT FROM unnest($1) AS id LEFT JOIN pg_class ON oid = id"
+        " WHERE coalesce(relfilenode <> coalesce(pg_relation_filenode(oid), 0), id <> ALL ($2)))",
+        tables, may_be_new);
 }
 
 /// An extension may move rows out of a table of its own and drop that, as when a chunk is decompressed. The
@@ -155,10 +159,33 @@ bool LockedTables::is_in_snapshot() const {
     for (const RequestedTable& table : tables_) {
         std::ranges::copy(pg::with_storage(table.source.table, AccessShareLock),
                           std::inserter(parts, parts.end()));
+        if (!tables::is_read_as_stored(table.source)) {
+            // Planning locks the tables that a view, a policy or a rule names.
+            tables::estimate_rows(table.source);
+        }
     }
     return std::ranges::all_of(tables_,
                                [&](const RequestedTable& table) { return has_known_partitions(table); }) &&
-           have_same_storage({parts.begin(), parts.end()}) && !has_lost_extension_storage();
+           have_same_storage({parts.begin(), parts.end()}) && !has_lost_extension_storage() &&
+           has_read_only_whole_tables();
+}
+
+bool LockedTables::has_read_only_whole_tables() const {
+    if (std::ranges::all_of(tables_, tables::is_read_as_stored, &RequestedTable::source)) {
+        return true;
+    }
+    auto locked = store::owner_value<std::vector<Oid>>(
+        "SELECT ARRAY(SELECT relation FROM pg_locks WHERE pid = pg_backend_pid() AND relation >= $1)",
+        Oid{FirstNormalObjectId});
+    std::erase_if(locked, [](Oid id) {
+        const char kind = pg::call(get_rel_relkind, id);
+        return kind != RELKIND_RELATION && kind != RELKIND_MATVIEW;
+    });
+    // A partition or a chunk that is newer than the snapshot rightly looks empty.
+    std::vector<Oid> children;
+    std::ranges::copy_if(locked, std::back_inserter(children),
+                         [](Oid id) { return pg::call(has_superclass, id); });
+    return have_same_storage(locked, children);
 }
 
 bool LockedTables::same_as(const LockedTables& other) const {

@@ -39,6 +39,9 @@ public:
     /// Whether the snapshot shows the tables' rows. The snapshot was taken before the locks, and TRUNCATE or
     /// a rewrite in between leaves nothing for it to see.
     [[nodiscard]] bool is_in_snapshot() const;
+    /// Whether that holds for every table that has been read so far. A function in a filter opens its tables
+    /// only when it runs, and a list of forbidden rows that looked empty would forbid none.
+    [[nodiscard]] bool has_read_only_whole_tables() const;
     /// False if a partition has been attached since the rules were applied, which our locks do not prevent.
     [[nodiscard]] bool has_known_partitions(const RequestedTable& table) const;
 
