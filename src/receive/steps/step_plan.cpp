@@ -44,23 +44,6 @@ bool may_reject_for_order(const Target& target) {
                                          target.plan.target) > (target.plan.key.empty() ? 0 : 1);
 }
 
-Parents parents_in(const ImportPlan& plan, const std::set<std::string>& mirrored) {
-    std::vector<const TablePlan*> plans;
-    std::ranges::transform(plan.targets, std::back_inserter(plans),
-                           [](const Target& one) { return &one.plan; });
-    Parents parents(plans.size());
-    for (const RelatedTables& tie : related_tables(plans, plan.references)) {
-        parents[tie.child].insert(tie.parent);
-        // Such a parent cannot get its rows in one step and lose its surplus in another.
-        const Target& parent = plan.targets[tie.parent];
-        if (mirrored.contains(parent.plan.label) &&
-            (parent.plan.matching == Matching::by_whole_row || may_reject_for_order(parent))) {
-            parents[tie.parent].insert(tie.child);
-        }
-    }
-    return parents;
-}
-
 std::vector<bool> ancestors_of(std::size_t table, const Parents& parents) {
     std::vector<bool> is_ancestor(parents.size());
     for (std::vector<std::size_t> waiting{table}; !waiting.empty();) {
@@ -74,6 +57,34 @@ std::vector<bool> ancestors_of(std::size_t table, const Parents& parents) {
         }
     }
     return is_ancestor;
+}
+
+Parents parents_in(const ImportPlan& plan, const std::set<std::string>& mirrored) {
+    std::vector<const TablePlan*> plans;
+    std::ranges::transform(plan.targets, std::back_inserter(plans),
+                           [](const Target& one) { return &one.plan; });
+    Parents by_keys(plans.size());
+    // Such a parent cannot get its rows in one step and lose its surplus in another.
+    std::set<std::size_t> indivisible;
+    for (const RelatedTables& tie : related_tables(plans, plan.references)) {
+        by_keys[tie.child].insert(tie.parent);
+        const Target& parent = plan.targets[tie.parent];
+        if (mirrored.contains(parent.plan.label) &&
+            (parent.plan.matching == Matching::by_whole_row || may_reject_for_order(parent))) {
+            indivisible.insert(tie.parent);
+        }
+    }
+    // So it forms a circle with all its descendants, and none of those is left to wait for.
+    Parents parents = by_keys;
+    for (std::size_t table = 0; table < plans.size() && !indivisible.empty(); ++table) {
+        const std::vector<bool> is_ancestor = ancestors_of(table, by_keys);
+        for (const std::size_t parent : indivisible) {
+            if (is_ancestor[parent]) {
+                parents[parent].insert(table);
+            }
+        }
+    }
+    return parents;
 }
 
 /// Returns the groups by the first of their tables.
