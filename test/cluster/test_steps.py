@@ -95,6 +95,16 @@ def test_rows_of_different_steps_can_trade_a_unique_value(pair, on_error):
     pair.assert_same("parent")
 
 
+def test_no_row_is_set_aside_for_the_order_of_steps(pair):
+    pair.set_up(f"{FAMILY}; CREATE TABLE toy (id int PRIMARY KEY, child_id int REFERENCES child)",
+                sender="INSERT INTO parent VALUES (3, 1); INSERT INTO child VALUES (3, 3);"
+                       "INSERT INTO toy VALUES (3, 3)",
+                receiver="INSERT INTO parent VALUES (2, 1)")
+    result = pull_in_steps(pair, strategy="mirror", on_error="skip")
+    assert [row.failed for row in result] == [0, 0, 0]
+    pair.assert_same("parent", "child", "toy")
+
+
 def test_a_step_that_needs_what_a_later_one_frees_is_tried_again_after_it(pair):
     pair.set_up(f"{FAMILY}; {family(1, 3000)}",
                 sender="UPDATE parent SET code = 0 WHERE id = 3000;"
@@ -167,6 +177,15 @@ def test_more_partitions_are_created_and_loaded_than_one_transaction_can_lock(ne
         pair.pull(create_missing=True)
     assert counts(pull_in_steps(pair, create_missing=True, workers=2)) == {"item": (200, 0, 0, 0)}
     pair.assert_same("item")
+
+
+def test_the_index_serves_the_ranges_of_the_largest_keys(pair):
+    first = 2 ** 63 - 20_000
+    pair.set_up("CREATE TABLE item (id bigint PRIMARY KEY, body text)", sender=items(first + 19_999, first))
+    assert counts(pull_in_steps(pair)) == {"item": (20_000, 0, 0, 0)}
+    scans = "SELECT idx_scan, seq_scan FROM pg_stat_user_tables WHERE relname = 'item'"
+    wait_until(lambda: sum(pair.sender.row(scans)) > 20)
+    assert pair.sender.row(scans).seq_scan < 5
 
 
 def test_max_delete_percent_is_of_all_steps_together(pair):

@@ -7,6 +7,7 @@
 #include "tables/schema/types.hpp"
 
 #include <algorithm>
+#include <charconv>
 
 extern "C" {
 #include <catalog/pg_type.h>
@@ -24,10 +25,10 @@ Oid type_of_literal(const wire::Literal& literal, Oid column_type) {
     const std::string text = literal.text.value_or("");
     if (is_integer(column_type)) {
         // A whole number stays an integer, so that an index on the column is of use.
-        constexpr std::size_t safe_digits = 18;
-        const bool whole =
-            text.size() <= safe_digits && text.find_first_not_of("-0123456789") == std::string::npos;
-        return whole ? INT8OID : NUMERICOID;
+        std::int64_t number = 0;
+        const auto [end, failure] = std::from_chars(text.data(), text.data() + text.size(), number);
+        return !literal.text || (failure == std::errc{} && end == text.data() + text.size()) ? INT8OID
+                                                                                             : NUMERICOID;
     }
     return column_type == DATEOID && text.find(':') != std::string::npos ? TIMESTAMPOID : column_type;
 }
