@@ -49,6 +49,22 @@ def test_a_key_column_that_nothing_completes_is_named(pair):
     assert "matched by all their values, since its key has (branch)" in pair.receiver.notices[-1]
 
 
+@pytest.mark.parametrize("column, value", [("text DEFAULT true", "true"), ("int DEFAULT 1.6", 2),
+                                           ("numeric(2, 1) DEFAULT 1.45", 1.5), ("char(2) DEFAULT 'n'", "n ")])
+def test_a_default_in_the_key_has_the_value_that_sql_gives_it(pair, column, value):
+    pair.set_up(sender=f"{SALE}; INSERT INTO sale VALUES (1, 20)",
+                receiver=GATHERED.replace("smallint", column))
+    pair.pull("sale", "mirror")
+    assert rows(pair.receiver) == [(value, 1, 20)]
+
+
+def test_a_mirror_that_forgets_set_columns_deletes_no_branch(pair):
+    pair.set_up(sender=f"{SALE}; INSERT INTO sale VALUES (1, 20)",
+                receiver=f"{GATHERED}; INSERT INTO sale VALUES (1, 1, 20), (2, 5, 50)")
+    with refused("no_primary_key", "(branch)", "would delete", "set_columns"):
+        pair.pull("sale", "mirror")
+
+
 def test_references_hold_within_a_branch_and_a_table_without_the_column_is_shared(either_path):
     either_path.set_up("CREATE TABLE product (id int PRIMARY KEY)", sender=f"""{SALE};
         CREATE TABLE line (id int PRIMARY KEY, sale int);

@@ -45,6 +45,13 @@ pg::Select rows_without_incoming_key(MatchedTable& table, const pg::RowStore& ca
         .stores = {{"here", &candidates}, {"incoming", &table.rows()}}};
 }
 
+/// No pull could have written the rows here without set_columns, so without it a mirror must not delete them.
+bool has_forgotten_branch(const Target& target) {
+    const std::optional<PartialKey>& key = target.plan.partial_key;
+    return key && key->arrives_in_part && key->lacks_default && !target.triggers.any_fires &&
+           !target.options.only_compares;
+}
+
 Error changed_rows_look_new(const Target& target, std::int64_t surplus) {
     const TablePlan& plan = target.plan;
     const std::string lack = plan.partial_key
@@ -53,8 +60,10 @@ Error changed_rows_look_new(const Target& target, std::int64_t surplus) {
                                  : "no key";
     return Error{Reason::no_primary_key,
                  "table \"{}\" has {}, so a changed row cannot be told from a new one", plan.label, lack}
-        .with_detail("It has {} row(s) that did not arrive, which {} would keep beside their new versions.",
-                     surplus, keyword_of(target.options.strategy))
+        .with_detail("It has {} row(s) that did not arrive, which {} would {}.", surplus,
+                     keyword_of(target.options.strategy),
+                     target.options.strategy == Strategy::mirror ? "delete"
+                                                                 : "keep beside their new versions")
         .with_hint("Name the columns that identify a row with match_on, or {}.",
                    plan.partial_key ? "complete the key with set_columns" : "use the strategy mirror");
 }
@@ -96,7 +105,7 @@ void limit_deletes(const std::string& table, std::int64_t deletes, double max_pe
 
 void check_surplus(MatchedTable& table) {
     const Target& target = table.target();
-    if (target.options.strategy == Strategy::mirror) {
+    if (target.options.strategy == Strategy::mirror && !has_forgotten_branch(target)) {
         limit_deletes(target.plan.label, table.surplus().size(), target.options.max_delete_percent,
                       [&] { return count_rows_here(target); });
     } else if (!table.surplus().empty()) {

@@ -2,25 +2,36 @@
 
 #include "pg/core/text_forms.hpp"
 #include "tables/schema/keys.hpp"
+#include "tables/schema/types.hpp"
 
 #include <algorithm>
 
 extern "C" {
+#include <catalog/pg_type.h>
 #include <nodes/nodeFuncs.h>
 }
 
 namespace peersync::receive {
 namespace {
 
+/// Whether a constant of this type means the same when its text is read as the column's type.
+bool needs_no_cast(Oid type, const pg::ColumnType& column) {
+    const bool may_be_rounded =
+        column.modifier != -1 && column.type != VARCHAROID && column.type != BPCHAROID;
+    return tables::is_integer(type) ? tables::is_integer(column.type) || column.type == NUMERICOID
+                                    : tables::are_interchangeable(type, column.type) && !may_be_rounded;
+}
+
 /// The default is only looked at, since evaluating it would run the owner's code.
 std::optional<std::string> constant_default(const pg::OpenRelation& table, const tables::Column& column) {
     Node* tree = pg::call(strip_implicit_coercions, tables::default_of(table, column));
-    if (tree == nullptr || !IsA(tree, Const) || castNode(Const, tree)->constisnull) {
+    const Const* constant = tree != nullptr && IsA(tree, Const) ? castNode(Const, tree) : nullptr;
+    if (constant == nullptr || constant->constisnull ||
+        !needs_no_cast(constant->consttype, tables::base_of(column.type))) {
         return std::nullopt;
     }
     const pg::CanonicalText canonical;
-    return pg::Value{castNode(Const, tree)->consttype, castNode(Const, tree)->constvalue, false}
-        .as<std::string>();
+    return pg::Value{constant->consttype, constant->constvalue, false}.as<std::string>();
 }
 
 PartialKey part_of(const tables::Key& key, const pg::OpenRelation& table,
@@ -32,6 +43,7 @@ PartialKey part_of(const tables::Key& key, const pg::OpenRelation& table,
             continue;
         }
         partial.missing_columns.push_back(column.name);
+        partial.lacks_default |= tables::default_of(table, column) == nullptr && !column.is_generated;
         if (std::optional<std::string> value = constant_default(table, column)) {
             partial.constants.emplace(column.name, std::move(*value));
         }

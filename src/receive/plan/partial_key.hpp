@@ -15,6 +15,8 @@ struct PartialKey {
     std::vector<std::string> missing_columns;
     /// If this is false, the key is the target's own, and says nothing about the sender's rows.
     bool arrives_in_part = false;
+    /// Only a trigger could fill one of the missing columns.
+    bool lacks_default = false;
     /// The defaults of the missing columns, if each is a constant. They complete the key as set_columns
     /// would.
     std::map<std::string, std::string> constants = {};
