@@ -1354,14 +1354,16 @@ END
 $$;
 
 CREATE FUNCTION peersync.plain_reader()
-RETURNS TABLE (id oid, usable_schemas name[], extensions_schemas name[], unlockable oid[])
+RETURNS TABLE (id oid, usable_schemas name[], extensions_schemas name[], unlockable oid[], only_on_primary oid[])
 LANGUAGE sql STABLE AS $$
     SELECT oid,
            ARRAY(SELECT nspname FROM pg_namespace
                  WHERE has_schema_privilege(oid, 'USAGE') AND nspname !~ '^(pg_|information_schema$|peersync$)'),
            ARRAY(SELECT nspname FROM pg_namespace AS n
                  JOIN pg_depend ON (classid, objid, deptype) = (n.tableoid, n.oid, 'e')),
-           ARRAY(SELECT oid FROM pg_class WHERE relkind IN ('m', 'f'))
+           ARRAY(SELECT oid FROM pg_class WHERE relkind IN ('m', 'f')),
+           ARRAY(SELECT coalesce(relid::oid, oid) FROM pg_class LEFT JOIN pg_partition_ancestors(oid) ON true
+                 WHERE relpersistence = 'u' AND relkind = 'r' AND pg_is_in_recovery())
     FROM pg_roles WHERE rolname = current_user
 $$;
 
@@ -1441,6 +1443,13 @@ LANGUAGE sql STABLE AS $$
     FROM seen FULL JOIN present USING (root, part) JOIN pg_class ON oid = part
     WHERE seen.part IS NULL OR present.part IS NULL OR relfilenode <> coalesce(pg_relation_filenode(oid), 0)
        OR part = root AND to_regclass(format('%s.%I', relnamespace::regnamespace, relname)) IS DISTINCT FROM root
+    UNION ALL
+    SELECT o.identity
+    FROM pg_locks LEFT JOIN pg_class ON oid = relation, pg_identify_object('pg_class'::regclass, relation, 0) AS o
+    WHERE pid = pg_backend_pid() AND relation >= 16384 AND o.type IN ('table', 'materialized view')
+      AND coalesce(relfilenode <> pg_relation_filenode(oid), pg_partition_root(relation) IS NULL AND NOT EXISTS (
+          SELECT FROM pg_depend
+          WHERE (classid, objid, deptype) = ('pg_namespace'::regclass, to_regnamespace(o.schema), 'e')))
 $$;
 
 CREATE FUNCTION peersync.plain_sequences(pulled oid[])

@@ -31,14 +31,16 @@ $$;
 -- What peersync.users_tables() does not tell: the role that reads, the schemas that it may use, the schemas in which
 -- extensions keep their own data or other tables' rows, and the relations that LOCK refuses.
 CREATE FUNCTION peersync.plain_reader()
-RETURNS TABLE (id oid, usable_schemas name[], extensions_schemas name[], unlockable oid[])
+RETURNS TABLE (id oid, usable_schemas name[], extensions_schemas name[], unlockable oid[], only_on_primary oid[])
 LANGUAGE sql STABLE AS $$
     SELECT oid,
            ARRAY(SELECT nspname FROM pg_namespace
                  WHERE has_schema_privilege(oid, 'USAGE') AND nspname !~ '^(pg_|information_schema$|peersync$)'),
            ARRAY(SELECT nspname FROM pg_namespace AS n
                  JOIN pg_depend ON (classid, objid, deptype) = (n.tableoid, n.oid, 'e')),
-           ARRAY(SELECT oid FROM pg_class WHERE relkind IN ('m', 'f'))
+           ARRAY(SELECT oid FROM pg_class WHERE relkind IN ('m', 'f')),
+           ARRAY(SELECT coalesce(relid::oid, oid) FROM pg_class LEFT JOIN pg_partition_ancestors(oid) ON true
+                 WHERE relpersistence = 'u' AND relkind = 'r' AND pg_is_in_recovery())
     FROM pg_roles WHERE rolname = current_user
 $$;
 
@@ -112,8 +114,9 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- Those of the tables that the snapshot does not see whole: they have been renamed, truncated or rewritten since,
--- or have gained or lost a partition that may hold rows. The catalogs are read from the snapshot, while the functions
--- tell what is there now.
+-- or have gained or lost a partition that may hold rows. The same goes for the tables that views and policies have
+-- read so far, of which a new partition or chunk rightly looks empty. The catalogs are read from the snapshot, while
+-- the functions tell what is there now.
 CREATE FUNCTION peersync.plain_changed_tables(tables oid[]) RETURNS TABLE (name text)
 LANGUAGE sql STABLE AS $$
     WITH RECURSIVE seen (root, part) AS (
@@ -127,6 +130,13 @@ LANGUAGE sql STABLE AS $$
     FROM seen FULL JOIN present USING (root, part) JOIN pg_class ON oid = part
     WHERE seen.part IS NULL OR present.part IS NULL OR relfilenode <> coalesce(pg_relation_filenode(oid), 0)
        OR part = root AND to_regclass(format('%s.%I', relnamespace::regnamespace, relname)) IS DISTINCT FROM root
+    UNION ALL
+    SELECT o.identity
+    FROM pg_locks LEFT JOIN pg_class ON oid = relation, pg_identify_object('pg_class'::regclass, relation, 0) AS o
+    WHERE pid = pg_backend_pid() AND relation >= 16384 AND o.type IN ('table', 'materialized view')
+      AND coalesce(relfilenode <> pg_relation_filenode(oid), pg_partition_root(relation) IS NULL AND NOT EXISTS (
+          SELECT FROM pg_depend
+          WHERE (classid, objid, deptype) = ('pg_namespace'::regclass, to_regnamespace(o.schema), 'e')))
 $$;
 
 -- The sequences that no column owns, and that only these tables draw from, if any does.

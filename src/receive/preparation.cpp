@@ -3,6 +3,7 @@
 #include "pg/catalog/names.hpp"
 #include "pg/core/report.hpp"
 #include "receive/match/delta.hpp"
+#include "receive/plan/exclusions.hpp"
 #include "receive/plan/filter.hpp"
 #include "receive/plan/mirror_scope.hpp"
 #include "store/site/own_tables.hpp"
@@ -74,7 +75,16 @@ std::vector<ChosenTable> ask_for_tables(Peer& peer, const store::Connection& con
                                 .wants_code = arguments.copy_code,
                                 .known_stamp = known_stamp};
     std::ranges::transform(patterns, std::back_inserter(request.patterns), &policy::TablePattern::text);
-    std::vector<ChosenTable> chosen = choose_tables(connection.id, arguments, patterns, peer.tables(request));
+    std::vector<wire::TableDescription> offered = peer.tables(request);
+    std::vector<policy::TableName> meant = peer.excluded_tables();
+    std::ranges::transform(offered, std::back_inserter(meant), &wire::TableDescription::name);
+    std::vector<ChosenTable> chosen = choose_tables(connection.id, arguments, patterns, std::move(offered));
+    check_exclusions(arguments.exclude, meant, chosen);
+    if (chosen.empty() && !meant.empty()) {
+        throw Error{Reason::table_not_found, R"(exclude leaves none of the tables that match "{}")",
+                    joined(arguments.tables)}
+            .with_hint("Exclude fewer tables.");
+    }
     if (chosen.empty()) {
         throw Error{Reason::table_not_found, R"("{}" offers no table that matches "{}")", connection.name,
                     joined(arguments.tables)}

@@ -233,6 +233,7 @@ def test_a_connection_is_pointed_at_a_standby_in_one_statement(new_server, recei
     plain.sender.run(f"{NOTES}; {THREE_NOTES}")
     plain.pull(create_missing=True)
     plain.sender.run("ALTER TABLE note RENAME body TO words; UPDATE note SET words = 'd' WHERE id = 1")
+    plain.sender.run("CREATE UNLOGGED TABLE scratch (id int)")
     moved = address_of(plain.sender, port=standby.port)
     for server in (primary, standby):
         server.stop()
@@ -248,3 +249,7 @@ def test_a_connection_is_pointed_at_a_standby_in_one_statement(new_server, recei
     assert standby.session().value("SELECT pg_is_in_recovery()")
     assert counts(plain.pull("*", "mirror", alter_schema="safe", method="delta")) == {"note": (0, 1, 2, 0)}
     assert receiver.column("SELECT words FROM note ORDER BY id") == ["d", "b", "c"]
+    assert any("unlogged tables, which are left out: public.scratch" in said for said in receiver.notices)
+    assert [row.table_name for row in receiver.call("sync_list_tables", "src")] == ["public.note"]
+    with refused("not_supported", "public.scratch", "unlogged", "primary"):
+        plain.pull("scratch")

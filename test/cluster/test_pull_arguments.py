@@ -3,6 +3,7 @@
 import pytest
 
 from harness import counts, refused, row_versions
+from harness.plain import from_plain_server
 
 PEOPLE = "CREATE TABLE people (id serial PRIMARY KEY, name text, secret text)"
 TWO_PEOPLE = "INSERT INTO people (name, secret) VALUES ('a', 's1'), ('b', 's2')"
@@ -19,6 +20,22 @@ def test_tables_are_named_as_people_type_them(owned):
         assert set(counts(owned.pull(typed))) == expected, typed
     with refused("invalid_argument", "no table"):
         owned.pull(" , ")
+
+
+@pytest.mark.parametrize("source", ["site", "plain server"])
+def test_exclude_says_when_it_leaves_nothing_out(pair, source):
+    pair = pair if source == "site" else from_plain_server(pair)
+    pair.set_up("""CREATE TABLE event (id int) PARTITION BY LIST (id);
+                   CREATE TABLE event_old PARTITION OF event DEFAULT""",
+                sender="CREATE TABLE log ()", receiver="CREATE TABLE ours ()")
+    with refused("invalid_argument", "partition", "event_old", "filter"):
+        pair.pull("*", "mirror", exclude="log, *_old")
+    with refused("table_not_found", "exclude leaves none"):
+        pair.pull("*", exclude="*")
+    pair.receiver.notices.clear()
+    assert list(counts(pair.pull("*", exclude="LOG, ours, lgo"))) == ["event"]
+    (warning,) = pair.receiver.notices
+    assert "match no table: lgo" in warning
 
 
 def test_target_sends_rows_to_other_tables(pair):

@@ -109,6 +109,22 @@ def test_a_plain_server_serves_one_snapshot_until_that_is_lost(sender_server, re
     wait_until(lambda: not plain.sender.rows(f"SELECT {sessions}"))
 
 
+@pytest.mark.parametrize("source", ["site", "plain server"])
+def test_a_table_below_a_view_never_looks_empty_to_a_job(sender, sender_server, receiver, source):
+    receiver.run(f"ALTER DATABASE {receiver.name} SET peersync.job_retry_delay = '20ms'")
+    pair = (Pair(sender, receiver).connect(allowed_tables=["early", "seen"]) if source == "site"
+            else plain_pair(sender_server, receiver))
+    pair.set_up("CREATE TABLE early (id int PRIMARY KEY)", receiver="CREATE TABLE seen (id int, body text)",
+                sender=f"INSERT INTO early VALUES (1); {ITEMS}; {items(50)}; CREATE VIEW seen AS TABLE item")
+    gate = Gate(receiver, "early", "id = 1")
+    job = queue_steps(pair, "early, seen", "mirror", filter="true")
+    gate.wait_for_one()
+    pair.sender.run(f"TRUNCATE item; {items(50)}")
+    gate.open()
+    result_of(pair, job)
+    assert receiver.value("SELECT count(*) FROM seen") == 50
+
+
 def test_a_new_snapshot_is_no_reason_to_touch_rows_that_others_have_written_here(sender, receiver):
     pair = connected(sender, receiver)
     job, gate = held_up(pair, "skip")

@@ -73,6 +73,10 @@ TEST(SiteUrl, RefusesWhatLibcurlWouldReadInASurprisingWay) {
     EXPECT_EQ(refusal_of("https://@example.com"), prefix + "it must not hold a user name or a password");
     EXPECT_EQ(refusal_of("https://example.com:0"), prefix + "its port is not a number from 1 to 65535");
     EXPECT_EQ(refusal_of("https://a%3Ab"), prefix + "its host has a character that no host name has");
+    for (const char* address : {"jdbc:postgresql://db:5432/shop", "postgresql+psycopg2://u:p@db:5432/shop"}) {
+        EXPECT_EQ(refusal_of(address),
+                  prefix + "a server's address begins with postgresql://, and names no driver");
+    }
     EXPECT_EQ(refusal_of("https://[fe80::1%eth0]"), prefix + "what is in brackets is no IPv6 address");
     EXPECT_EQ(refusal_of("https://2001:db8::1/shop"),
               prefix + "an IPv6 address goes in brackets, as in https://[2001:db8::1]:7432");

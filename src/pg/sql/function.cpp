@@ -81,7 +81,7 @@ bool Call::has_secret_argument() const {
     for (std::size_t i = 0; i < names_.size(); ++i) {
         const std::string& name = names_[i];
         const bool is_secret = name.ends_with("password") || name == "token" || name == "auth_token_hash" ||
-                               name == "invite" || name == "code";
+                               name == "invite" || name == "code" || name == "auto_sync_options";
         const Value argument = as_passed(i);
         const bool is_text =
             intended_types_[i] == InvalidOid ? argument.type == TEXTOID : intended_types_[i] != JSONBOID;

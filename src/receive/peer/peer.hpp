@@ -89,6 +89,9 @@ public:
 
     virtual std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) = 0;
 
+    /// Returns the tables that the last tables() left out for its exclusions, if the peer honours those.
+    [[nodiscard]] virtual std::vector<policy::TableName> excluded_tables() const { return {}; }
+
     /// Returns the schema that came with the last tables(), if the peer describes it as objects.
     virtual std::optional<wire::SchemaDescription> take_schema() { return std::nullopt; }
     /// Returns that schema's stamp, or an empty string.

@@ -111,6 +111,7 @@ std::vector<wire::TableDescription> StreamPeer::tables(const wire::TablesRequest
     has_attachments_ = answer.has_attachments;
     has_rounds_ = answer.has_rounds;
     schema_stamp_ = answer.schema ? answer.schema->stamp : "";
+    excluded_ = std::move(answer.excluded);
     schema_ = std::move(answer.schema);
     return std::move(answer.tables);
 }

@@ -12,6 +12,7 @@ public:
     explicit StreamPeer(PeerClient link) : link_{std::move(link)} {}
 
     std::vector<wire::TableDescription> tables(const wire::TablesRequest& request) override;
+    [[nodiscard]] std::vector<policy::TableName> excluded_tables() const override { return excluded_; }
     std::optional<wire::SchemaDescription> take_schema() override {
         return std::exchange(schema_, std::nullopt);
     }
@@ -49,6 +50,7 @@ private:
     bool shares_encoding_ = false;
     bool has_attachments_ = false;
     bool has_rounds_ = false;
+    std::vector<policy::TableName> excluded_;
     std::optional<wire::SchemaDescription> schema_;
     std::string schema_stamp_;
 };

@@ -33,7 +33,8 @@ public:
         ServerLink& link = idle_link();
         link.begin();
         const ServerCatalog& catalog = catalog_.emplace(link);
-        const std::vector<ServerListing> listed = catalog.select(request);
+        excluded_.clear();
+        const std::vector<ServerListing> listed = catalog.select(request, excluded_);
         std::vector<wire::TableDescription> descriptions;
         for (ServerTable& table : describe_tables(link, catalog, listed)) {
             if (request.depth == wire::Depth::summary) {
@@ -49,6 +50,8 @@ public:
         link.commit();
         return descriptions;
     }
+
+    [[nodiscard]] std::vector<policy::TableName> excluded_tables() const override { return excluded_; }
 
     std::optional<wire::SchemaDescription> take_schema() override {
         return std::exchange(schema_, std::nullopt);
@@ -126,6 +129,7 @@ private:
     std::int64_t bytes_ = 0;
     std::unique_ptr<ServerLink> link_;
     std::optional<ServerCatalog> catalog_;
+    std::vector<policy::TableName> excluded_;
     std::optional<wire::SchemaDescription> schema_;
     std::string schema_stamp_;
 

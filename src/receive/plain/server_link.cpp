@@ -169,6 +169,11 @@ std::vector<std::string> ServerLink::receive() {
     std::vector<std::string> values;
     std::size_t size = 0;
     while (const Result result = next_result()) {
+        // libpq gives the result that begins a COPY again and again.
+        if (const ExecStatusType status = PQresultStatus(result.get());
+            status == PGRES_COPY_OUT || status == PGRES_COPY_IN || status == PGRES_COPY_BOTH) {
+            throw malformed_answer();
+        }
         if (PQntuples(result.get()) == 0) {
             continue;
         }

@@ -1,5 +1,5 @@
 // A ServerLink runs SQL on a plain server, in read-only transactions that each see one snapshot. Every wait
-// honours a cancel, no answer but a COPY's may be of any size, and each error names the connection.
+// honours a cancel, only a COPY may give any number of rows, and each error names the connection.
 //
 // The session keeps no state between transactions but its encoding, so a pooler may stand in between.
 #pragma once

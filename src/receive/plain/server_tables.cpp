@@ -152,7 +152,20 @@ std::vector<const ServerListing*> meant_by(const policy::TablePattern& pattern,
                     catalog.sender, printable(pg::quoted(meant.front()->name))}
             .with_hint("Grant it USAGE on the schema and SELECT on the table there.");
     }
+    if (!pattern.has_wildcard() && meant.front()->is_only_on_primary) {
+        throw Error{Reason::not_supported,
+                    R"(table "{}" is unlogged, so standby "{}" does not have its rows)",
+                    printable(pg::quoted(meant.front()->name)), catalog.sender}
+            .with_hint("Pull it from the primary.");
+    }
     return meant;
+}
+
+void report_left_out(std::string_view why, const std::vector<std::string>& tables) {
+    if (!tables.empty()) {
+        pg::report(pg::Level::notice,
+                   fmt::format("{}, which are left out: {}", why, printable(joined(tables), 1000)));
+    }
 }
 
 } // namespace
@@ -166,6 +179,7 @@ ServerCatalog::ServerCatalog(ServerLink& link) : sender{link.name()} {
     usable_schemas = set_of("usable_schemas");
     const std::set<std::string> of_extensions = set_of("extensions_schemas");
     const std::set<std::string> unlockable = set_of("unlockable");
+    const std::set<std::string> only_on_primary = set_of("only_on_primary");
     for (const Json& row : link.call("users_tables", {reader["id"].string()})) {
         const policy::TableName name{wire::identifier_from_json(row["schema_name"]),
                                      wire::identifier_from_json(row["table_name"])};
@@ -178,13 +192,15 @@ ServerCatalog::ServerCatalog(ServerLink& link) : sender{link.name()} {
                                          .is_partition = row["is_partition"].boolean(),
                                          .is_readable = row["is_readable"].boolean(),
                                          .is_lockable = !unlockable.contains(row["id"].string()),
+                                         .is_only_on_primary = only_on_primary.contains(row["id"].string()),
                                          .ancestors = row["ancestors"].strings(),
                                          .depends_on = row["depends_on"].strings()});
         }
     }
 }
 
-std::vector<ServerListing> ServerCatalog::select(const wire::TablesRequest& request) const {
+std::vector<ServerListing> ServerCatalog::select(const wire::TablesRequest& request,
+                                                 std::vector<policy::TableName>& excluded) const {
     std::map<policy::TableName, const ServerListing*> meant;
     for (const policy::TablePattern& pattern : policy::parse_table_patterns(request.patterns)) {
         pg::check_for_interrupts();
@@ -199,19 +215,22 @@ std::vector<ServerListing> ServerCatalog::select(const wire::TablesRequest& requ
     const std::vector<policy::TablePattern> exclusions = policy::parse_table_patterns(request.exclusions);
     std::vector<ServerListing> selected;
     std::vector<std::string> unreadable;
+    std::vector<std::string> unlogged;
     for (const auto& [name, table] : meant) {
-        if (is_excluded(exclusions, name) ||
-            (table->is_partition && std::ranges::any_of(table->ancestors, holds_its_partitions))) {
+        if (table->is_partition && std::ranges::any_of(table->ancestors, holds_its_partitions)) {
             continue;
         }
-        table->is_readable ? selected.push_back(*table) : unreadable.push_back(pg::quoted(name));
+        if (is_excluded(exclusions, name)) {
+            excluded.push_back(name);
+        } else if (!table->is_readable || table->is_only_on_primary) {
+            (table->is_readable ? unlogged : unreadable).push_back(pg::quoted(name));
+        } else {
+            selected.push_back(*table);
+        }
     }
-    if (!unreadable.empty()) {
-        pg::report(
-            pg::Level::notice,
-            fmt::format(R"(the role of connection "{}" may not read these tables, which are left out: {})",
-                        sender, printable(joined(unreadable), 1000)));
-    }
+    report_left_out(fmt::format(R"(the role of connection "{}" may not read these tables)", sender),
+                    unreadable);
+    report_left_out(fmt::format(R"(standby "{}" has no rows of these unlogged tables)", sender), unlogged);
     return selected;
 }
 

@@ -17,6 +17,8 @@ struct ServerListing {
     bool is_partition;
     bool is_readable;
     bool is_lockable;
+    /// The server is a standby, and the table or one of its partitions is unlogged.
+    bool is_only_on_primary;
     std::vector<std::string> ancestors;
     std::vector<std::string> depends_on;
 };
@@ -27,7 +29,8 @@ struct ServerCatalog {
 
     /// Returns the tables that a request means, in name order. A partition goes as part of its parent where
     /// both are meant. Throws for a pattern other than `*` that means none.
-    [[nodiscard]] std::vector<ServerListing> select(const wire::TablesRequest& request) const;
+    [[nodiscard]] std::vector<ServerListing> select(const wire::TablesRequest& request,
+                                                    std::vector<policy::TableName>& excluded) const;
     /// Throws `schema_changed` if there is no such table.
     [[nodiscard]] const ServerListing& table_named(const policy::TableName& name) const;
 

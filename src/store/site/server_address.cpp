@@ -101,7 +101,8 @@ ServerAddress ServerAddress::parse(std::string_view typed) {
     const std::unique_ptr<PQconninfoOption, void (*)(PQconninfoOption*)> parsed{
         PQconninfoParse(text.c_str(), nullptr), PQconninfoFree};
     if (!parsed) {
-        throw bad_address("it has an option that libpq does not know, or a % that starts no escape");
+        throw bad_address("it has an option that libpq does not know, a space in a value without quotes, or "
+                          "a % that starts no escape");
     }
     ServerAddress address;
     for (const PQconninfoOption* option = parsed.get(); option->keyword != nullptr; ++option) {

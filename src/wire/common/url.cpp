@@ -50,6 +50,9 @@ std::string escaped(std::string_view text, bool (*is_kept)(char)) {
 }
 
 std::string_view cause_of(CURLUcode failure, std::string_view text) {
+    if (lowered(text.substr(0, text.find("://"))).find("postgres") != npos && text.find("://") != npos) {
+        return "a server's address begins with postgresql://, and names no driver";
+    }
     if (failure != CURLUE_BAD_IPV6 && text.find('[') == npos && std::ranges::count(text, ':') > 2) {
         return "an IPv6 address goes in brackets, as in https://[2001:db8::1]:7432";
     }

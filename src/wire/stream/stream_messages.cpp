@@ -124,6 +124,10 @@ TablesAnswer TablesAnswer::from_json(const Json& json) {
     for (const Json& table : json["tables"].elements()) {
         answer.tables.push_back(TableDescription::from_json(table));
     }
+    if (const Json excluded = json["excluded"]; !excluded.is_null()) {
+        std::ranges::transform(excluded.elements(), std::back_inserter(answer.excluded),
+                               table_name_from_json);
+    }
     if (const Json schema = json["schema"]; !schema.is_null()) {
         answer.schema = SchemaDescription::from_json(schema);
     }
@@ -137,10 +141,15 @@ Json TablesAnswer::to_json() const {
     for (const TableDescription& table : tables) {
         list.push_back(table.to_json());
     }
+    Json names = Json::array();
+    for (const policy::TableName& name : excluded) {
+        names.push_back(table_name_to_json(name));
+    }
     return Json::object({{"success", true},
                          {"version", stream_version},
                          {"encoding", encoding},
                          {"tables", list},
+                         {"excluded", names},
                          {"schema", schema ? schema->to_json() : Json{}},
                          {"attachments", has_attachments},
                          {"rounds", has_rounds}});

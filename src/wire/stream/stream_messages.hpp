@@ -63,6 +63,8 @@ struct TablesAnswer {
     /// The encoding of the sender's database.
     std::string encoding;
     std::vector<TableDescription> tables;
+    /// The tables that only the request's exclusions have kept out of `tables`.
+    std::vector<policy::TableName> excluded = {};
     std::optional<SchemaDescription> schema = {};
     /// The sender honours RowsRequest::attachments.
     bool has_attachments = false;
