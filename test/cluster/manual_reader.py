@@ -3,12 +3,11 @@
 import itertools
 import re
 import subprocess
-from pathlib import Path
 
-from harness import refused
+from harness import PROJECT, refused
 from harness.installation import clean_environment
 
-SHOP = Path(__file__).with_name("manual_tables.sql").read_text()
+SHOP = (PROJECT / "docs/shop.sql").read_text()
 
 # An sql block, and the text block right after it, which shows what psql prints.
 EXAMPLE = re.compile(r"(?s)```sql\n(?P<sql>.*?)```\n(?:\n```text\n(?P<output>.*?)```\n)?")
