@@ -44,9 +44,13 @@ std::string_view dynamic_strings(const dl_phdr_info& object) {
 
 bool names_a_hook(const dl_phdr_info& object) {
     const std::string_view strings = dynamic_strings(object);
-    return std::ranges::any_of(statement_hooks, [&](std::string_view hook) {
-        return strings.find(std::string{hook} + '\0') != std::string_view::npos;
-    });
+    const auto has = [&](std::string_view text) {
+        return memmem(strings.data(), strings.size(), text.data(), text.size()) != nullptr;
+    };
+    // Every new session searches megabytes here, and the first test spares most libraries the others.
+    return !strings.empty() && has("_hook") &&
+           std::ranges::any_of(statement_hooks,
+                               [&](std::string_view hook) { return has(std::string{hook} + '\0'); });
 }
 
 /// Turns `/usr/lib/postgis-3.so` into `postgis`.
