@@ -107,9 +107,15 @@ void write_pem(const std::string& file, std::string_view pem) {
     // The server's umask takes the group's right away, unless the whole data directory grants it.
     const Descriptor output{open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640)};
     expect(static_cast<bool>(output), "create", draft);
-    expect(write(output.number(), pem.data(), pem.size()) == std::ssize(pem) && fsync(output.number()) == 0 &&
-               rename(draft.c_str(), file.c_str()) == 0,
-           "write", file);
+    const bool is_written = write(output.number(), pem.data(), pem.size()) == std::ssize(pem) &&
+                            fsync(output.number()) == 0 && rename(draft.c_str(), file.c_str()) == 0;
+    if (!is_written) {
+        // The draft may hold the private key.
+        const int failure = errno;
+        unlink(draft.c_str());
+        errno = failure;
+    }
+    expect(is_written, "write", file);
 }
 
 std::string pin_of(const X509& certificate) {
