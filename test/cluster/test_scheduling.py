@@ -38,6 +38,15 @@ def wait_for_the_chores(receiver):
     receiver.call("sync_wait", receiver.value("SELECT sync_import_async('tick', '{\"id\": 1}')"))
 
 
+def test_jobs_start_although_the_history_cannot_be_maintained(notes):
+    notes.receiver.run("""
+        CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN RAISE 'no room'; END$$;
+        CREATE TRIGGER refuse BEFORE DELETE ON peersync.usage EXECUTE FUNCTION refuse()""")
+    (result,) = notes.receiver.call("sync_wait", queue(notes))
+    assert result.created == 3
+    assert "could not do its chores: no room" in notes.receiver.server.log()
+
+
 def test_auto_sync_pulls_at_once_and_then_every_interval(notes):
     notes.sender.call("sync_update_connection", "dst", download_password="open sesame")
     notes.receiver.run("CREATE ROLE loader; ALTER TABLE note OWNER TO loader")

@@ -128,6 +128,16 @@ std::chrono::milliseconds time_until(pg::Timestamp due) {
         std::clamp<pg::Timestamp>(due, now, now + longest_maintenance_delay) - now);
 }
 
+/// A fault in here, such as a lack of temporary space, must not keep jobs from starting.
+std::optional<pg::Timestamp> maintain_history_and_connections() {
+    try {
+        return pg::in_subtransaction(store::run_maintenance);
+    } catch (const Error& error) {
+        log_failure("do its chores", error);
+        return pg::now() + maintenance_retry_delay;
+    }
+}
+
 Done run_maintenance() {
     show_activity("doing chores");
     try {
@@ -137,7 +147,7 @@ Done run_maintenance() {
         return pg::in_transaction([]() -> Done {
             std::vector<store::OutboxMessage> outbox = store::take_due_messages();
             constexpr pg::Timestamp never = pg::Timestamp::max();
-            const pg::Timestamp maintenance_due = store::run_maintenance().value_or(never);
+            const pg::Timestamp maintenance_due = maintain_history_and_connections().value_or(never);
             const store::JobOutlook jobs = store::maintain_jobs();
             const pg::Timestamp due = std::min(maintenance_due, jobs.due.value_or(never));
             return {.again_in = due == never ? std::nullopt : std::optional{time_until(due)},
