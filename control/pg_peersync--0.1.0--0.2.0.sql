@@ -1514,6 +1514,16 @@ LEFT JOIN LATERAL (
 WHERE c.id IN (SELECT id FROM peersync.visible_connection)
 ORDER BY c.name;
 
+CREATE OR REPLACE FUNCTION peersync.history_due_at(retention interval) RETURNS timestamptz
+LANGUAGE sql
+RETURN least(
+    (SELECT clock_timestamp() + interval '1 minute' FROM peersync.running_pull LIMIT 1),
+    (SELECT min(approval_expires_at) FROM peersync.pull WHERE status IN ('pending_approval', 'approved')),
+    (SELECT min(rejected_at) + retention + least(retention, interval '1 minute') FROM peersync.rejected_row),
+    (SELECT requested_at + retention + least(retention, interval '1 minute') FROM peersync.closed_pull
+     ORDER BY requested_at LIMIT 1)
+);
+
 -- Finishing the script. Every other change goes above this line.
 
 CREATE OR REPLACE VIEW peersync.member AS

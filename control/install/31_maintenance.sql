@@ -75,5 +75,6 @@ RETURN least(
     (SELECT clock_timestamp() + interval '1 minute' FROM peersync.running_pull LIMIT 1),
     (SELECT min(approval_expires_at) FROM peersync.pull WHERE status IN ('pending_approval', 'approved')),
     (SELECT min(rejected_at) + retention + least(retention, interval '1 minute') FROM peersync.rejected_row),
-    (SELECT min(requested_at) + retention + least(retention, interval '1 minute') FROM peersync.closed_pull)
+    (SELECT requested_at + retention + least(retention, interval '1 minute') FROM peersync.closed_pull
+     ORDER BY requested_at LIMIT 1)
 );

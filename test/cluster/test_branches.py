@@ -49,8 +49,9 @@ def test_a_key_column_that_nothing_completes_is_named(pair):
     assert "matched by all their values, since its key has (branch)" in pair.receiver.notices[-1]
 
 
-@pytest.mark.parametrize("column, value", [("text DEFAULT true", "true"), ("int DEFAULT 1.6", 2),
-                                           ("numeric(2, 1) DEFAULT 1.45", 1.5), ("char(2) DEFAULT 'n'", "n ")])
+@pytest.mark.parametrize("column, value", [
+    ("text DEFAULT true", "true"), ("int DEFAULT 1.6", 2),
+    ("numeric(2, 1) DEFAULT 1.45", 1.5), ("char(2) DEFAULT 'n'", "n ")])
 def test_a_default_in_the_key_has_the_value_that_sql_gives_it(pair, column, value):
     pair.set_up(sender=f"{SALE}; INSERT INTO sale VALUES (1, 20)",
                 receiver=GATHERED.replace("smallint", column))

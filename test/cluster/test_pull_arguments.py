@@ -50,7 +50,8 @@ def test_target_sends_rows_to_other_tables(pair):
     ({"nobody": "people"}, "invalid_argument"), ({"people": 5}, "invalid_argument"),
     ({"*": "people"}, "invalid_argument"), ({"people": "nowhere"}, "missing_table"),
     ({"people": "pg_catalog.pg_description"}, "unsupported_target"),
-    ({"people": "peersync.audit"}, "unsupported_target"), ({"people": "PG_TEMP.people"}, "unsupported_target"),
+    ({"people": "peersync.audit"}, "unsupported_target"),
+    ({"people": "PG_TEMP.people"}, "unsupported_target"),
 ])
 def test_a_target_that_cannot_be_is_refused(pair, target, reason):
     pair.set_up(both=f"{PEOPLE}; CREATE TABLE twin (LIKE people)", sender=TWO_PEOPLE)

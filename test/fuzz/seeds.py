@@ -49,7 +49,8 @@ SEEDS: dict[str, list[bytes]] = {
         b"T" + as_json(TABLE) + b'\nR\x81\x01a\nE{"error":"no","error_code":"cancelled","hint":"h"}',
         b"PEERSYNCE" + struct.pack(">II", 11, 2) + b"\x28\xb5\x2f\xfd\x20\x02\x11\0\0{}",
         bytes(192),
-        b"PGCOPY\n\xff\r\n" + bytes(9) + b"|".join([struct.pack(">hici", 2, 1, b"a", -1)] * 2 + [b"\xff\xff"]),
+        b"PGCOPY\n\xff\r\n" + bytes(9)
+        + b"|".join([struct.pack(">hici", 2, 1, b"a", -1)] * 2 + [b"\xff\xff"]),
         as_json(TABLE | {"kind": "content", "number": 1}) + b"\nbytes",
     ],
     "json": [as_json(value) for value in [
