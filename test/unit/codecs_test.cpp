@@ -67,13 +67,18 @@ TEST(WebSocketCodec, AMessageOfAnyLengthIsWholeOnlyAtItsLastByte) {
     }
 }
 
-TEST(WebSocketCodec, AMessageMayBeSentInPiecesWhileAReadWaits) {
+TEST(WebSocketCodec, AMessageMayBeSentWhileAReadWaits) {
     WebSocketEnds ends;
     EXPECT_FALSE(ends.server.next());
-    ends.server.send("a\xC3", false);
-    ends.server.send("\xA4");
+    ends.server.send("a\xC3\xA4");
     ends.client.add("\x82\x01x" + ends.from_server);
     EXPECT_EQ(ends.client.next(), "a\xC3\xA4");
+}
+
+TEST(WebSocketCodec, ACharacterMayBeSplitBetweenFrames) {
+    WebSocketEnds ends;
+    ends.client.add("\x01\x02z\xC3\x80\x01\xA4");
+    EXPECT_EQ(ends.client.next(), "z\xC3\xA4");
 }
 
 TEST(WebSocketCodec, MalformedAndOversizedFramesAreRefused) {
