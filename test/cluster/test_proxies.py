@@ -15,14 +15,14 @@ IMPATIENT = "proxy_read_timeout 3s; send_timeout 3s;"
 
 @contextmanager
 def behind_nginx(installation, server, settings=""):
-    """Yields the proxy's URL, and a function that counts the requests so far."""
+    """Yields the proxy's URL, and a function that counts the requests of pulls so far."""
     log = installation.new_folder("requests") / "log"
     with ExitStack() as stack:
         port = stack.enter_context(reserve_port()).getsockname()[1]
         stack.enter_context(nginx(installation, f"""server {{
             listen 127.0.0.1:{port}; access_log {log}; {settings}
             location / {{ proxy_pass {server.url}/; }} }}"""))
-        yield f"http://127.0.0.1:{port}", lambda: log.read_text().count("POST")
+        yield f"http://127.0.0.1:{port}", lambda: log.read_text().count("/sync/api/stream/")
 
 
 def test_a_large_difference_passes_the_limit_on_bodies(installation, sender, receiver):
@@ -50,9 +50,8 @@ def test_any_number_of_tables_is_compared_in_the_same_requests(installation, sen
     sender.run(";".join(f"INSERT INTO {table} VALUES (0)" for table in tables))
     with behind_nginx(installation, sender.server) as (url, requests):
         pair.connect(url)
-        before = requests()
         assert set(counts(pair.pull("*", method="delta")).values()) == {(1, 0, 9, 0)}
-    assert requests() - before == 4
+    assert requests() == 4
 
 
 def test_a_receiver_that_is_slow_to_answer_outlasts_the_idle_limit(installation, new_server):
