@@ -2,7 +2,7 @@
 # make deb               a Debian package in build/
 # make dist              an archive of the last commit for PGXN, in build/
 # make demo              a first pull between two throwaway servers; KEEP=1 leaves them running
-# make test              GoogleTest, pg_regress and pytest, in about ten minutes; test/run runs a part of them
+# make test              GoogleTest, pg_regress and pytest, in about eleven minutes; test/run runs a part of them
 # make bench             the benchmark
 # make lint              formatting, static analysis and the structure of src/
 #
