@@ -114,7 +114,8 @@ int JsonPath::vagueness() const {
 }
 
 std::string step_to(const std::string& key) {
-    const bool is_bare = !key.empty() && key.find_first_of(not_in_bare_keys) == std::string::npos;
+    const bool is_bare =
+        !key.empty() && trimmed(key) == key && key.find_first_of(not_in_bare_keys) == std::string::npos;
     return '.' + (is_bare ? key : wire::Json{key}.dump());
 }
 

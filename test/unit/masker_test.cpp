@@ -10,6 +10,12 @@ std::string with_mask(std::string_view stored, std::string_view value) {
 }
 
 // Receivers store these values. If one changed, every row of their copies would.
+TEST(JsonPath, ThePathToAKeyKeepsItsBlanks) {
+    for (const std::string key : {"mail\u00A0", "\u00A0mail", "mail "}) {
+        EXPECT_EQ(masks::JsonPath::parse('$' + masks::step_to(key)).steps.at(0).name, key);
+    }
+}
+
 TEST(Masker, NeverChanges) {
     const std::vector<std::string> results{with_mask(R"("first_name")", "Ada"),
                                            with_mask(R"("last_name")", "Lovelace"),
