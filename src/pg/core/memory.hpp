@@ -17,6 +17,14 @@ public:
         : context_{call([] {
               return AllocSetContextCreate(CurrentMemoryContext, "pg_peersync", ALLOCSET_DEFAULT_SIZES);
           })} {}
+    /// Keeps its first 8 MB through reset(). malloc would give them back to the kernel each time, and every
+    /// page would then fault again.
+    struct Reused {};
+    explicit Memory(Reused /*unused*/)
+        : context_{call([] {
+              return AllocSetContextCreate(CurrentMemoryContext, "pg_peersync", ALLOCSET_DEFAULT_MAXSIZE,
+                                           ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_MAXSIZE);
+          })} {}
     ~Memory() { release(MemoryContextDelete, context_); }
 
     void reset() const { call(MemoryContextReset, context_); }

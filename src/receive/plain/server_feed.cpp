@@ -19,7 +19,7 @@ namespace peersync::receive {
 namespace {
 
 /// Small enough for the processor's cache.
-constexpr std::size_t batch_bytes = std::size_t{256} * 1024;
+constexpr std::size_t batch_bytes = std::size_t{128} * 1024;
 
 /// Returns a batch with each row as one JSON record. A value whose type may not exist here becomes a string.
 std::string as_records(std::string& batch, const ServerQuery& query, int encoding) {

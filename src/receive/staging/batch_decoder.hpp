@@ -36,7 +36,7 @@ private:
     RowRejector& rejections_;
     int encoding_;
     pg::Memory memory_;
-    pg::Memory batch_memory_;
+    pg::Memory batch_memory_{pg::Memory::Reused{}};
     std::vector<tables::ValueDecoder> decoders_;
     std::vector<Datum> constants_;
     std::vector<Field> fields_;
