@@ -49,8 +49,10 @@ public:
         }
         upgrade_.session_state = head.session_state;
         bytes_to_come_ = *length;
-        // The codec answers a ping only between replies, so nothing of its own gets into this frame.
-        send_(text_frame_head(*length));
+        if (*length > 0) {
+            // The codec answers a ping only between replies, so nothing of its own gets into this frame.
+            send_(text_frame_head(*length));
+        }
     }
 
     void write(std::string_view bytes) override {
