@@ -23,8 +23,8 @@ bool needs_no_cast(Oid type, const pg::ColumnType& column) {
 }
 
 /// The default is only looked at, since evaluating it would run the owner's code.
-std::optional<std::string> constant_default(const pg::OpenRelation& table, const tables::Column& column) {
-    Node* tree = pg::call(strip_implicit_coercions, tables::default_of(table, column));
+std::optional<std::string> constant_in(Node* default_tree, const tables::Column& column) {
+    Node* tree = pg::call(strip_implicit_coercions, default_tree);
     const Const* constant = tree != nullptr && IsA(tree, Const) ? castNode(Const, tree) : nullptr;
     if (constant == nullptr || constant->constisnull ||
         !needs_no_cast(constant->consttype, tables::base_of(column.type))) {
@@ -43,8 +43,9 @@ PartialKey part_of(const tables::Key& key, const pg::OpenRelation& table,
             continue;
         }
         partial.missing_columns.push_back(column.name);
-        partial.lacks_default |= tables::default_of(table, column) == nullptr && !column.is_generated;
-        if (std::optional<std::string> value = constant_default(table, column)) {
+        Node* default_tree = tables::default_of(table, column);
+        partial.lacks_default |= default_tree == nullptr && !column.is_generated;
+        if (std::optional<std::string> value = constant_in(default_tree, column)) {
             partial.constants.emplace(column.name, std::move(*value));
         }
     }

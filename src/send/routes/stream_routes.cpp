@@ -119,16 +119,19 @@ void mark_unnoticed_columns(const Offer& offer, std::vector<wire::TableDescripti
 wire::TablesAnswer describe_tables(const Offer& offer, const wire::TablesRequest& request) {
     const bool sends_objects = request.depth == wire::Depth::definition && request.takes_objects;
     const wire::Depth depth = sends_objects ? wire::Depth::columns : request.depth;
-    std::vector<Oid> named = offer.select(policy::parse_table_patterns(request.patterns));
+    const std::vector<Oid> meant = offer.select(policy::parse_table_patterns(request.patterns));
     const std::vector<policy::TablePattern> exclusions = policy::parse_table_patterns(request.exclusions);
     wire::TablesAnswer answer{
         .encoding = pg::database_encoding(), .tables = {}, .has_attachments = true, .has_rounds = true};
-    const auto is_left_out = [&](Oid table) { return is_excluded(exclusions, offer.tables().at(table)); };
-    for (const Oid table : named) {
-        is_left_out(table) ? answer.excluded.push_back(offer.tables().at(table))
-                           : answer.tables.push_back(offer.describe(table, depth));
+    std::vector<Oid> named;
+    for (const Oid table : meant) {
+        if (const policy::TableName& name = offer.tables().at(table); is_excluded(exclusions, name)) {
+            answer.excluded.push_back(name);
+        } else {
+            named.push_back(table);
+            answer.tables.push_back(offer.describe(table, depth));
+        }
     }
-    std::erase_if(named, is_left_out);
     for (const Oid table : reference_graph(offer, named, request.follow).tables) {
         if (std::ranges::count(named, table) == 0) {
             answer.tables.emplace_back(offer.describe(table, depth)).is_reached = true;
